@@ -1,0 +1,121 @@
+/** Byte handling for hot paths: nothing here allocates for each record. Numbers are little-endian. */
+
+/** A stretch of memory with both kinds of view on it. */
+export class Block {
+  readonly bytes: Buffer;
+  readonly view: DataView;
+
+  constructor(bytes: Buffer) {
+    this.bytes = bytes;
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+
+  /** Private memory with an ArrayBuffer of its own, not cleared. */
+  static allocate(length: number): Block {
+    return new Block(Buffer.allocUnsafeSlow(length));
+  }
+
+  static over(buffer: ArrayBufferLike): Block {
+    return new Block(Buffer.from(buffer));
+  }
+}
+
+export const EMPTY_BLOCK: Block = Block.allocate(0);
+
+/** A run of bytes that belongs to someone else. Slices are reused: copy one to keep it. */
+export class Slice {
+  block: Block = EMPTY_BLOCK;
+  start = 0;
+  end = 0;
+
+  static of(bytes: Buffer): Slice {
+    return new Slice().set(new Block(bytes), 0, bytes.length);
+  }
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  set(block: Block, start: number, end: number): this {
+    this.block = block;
+    this.start = start;
+    this.end = end;
+    return this;
+  }
+
+  /** A copy that the caller owns. */
+  toBuffer(): Buffer {
+    const copy = Buffer.allocUnsafe(this.length);
+    this.block.bytes.copy(copy, 0, this.start, this.end);
+    return copy;
+  }
+
+  clone(): Slice {
+    return Slice.of(this.toBuffer());
+  }
+
+  toString(): string {
+    return this.block.bytes.toString('utf8', this.start, this.end);
+  }
+}
+
+/** Up to here a loop beats the call into the runtime. */
+const LOOP_COPY_BYTES = 256;
+
+/** Copies between runs that do not overlap. */
+export function copyBytes(from: Block, fromAt: number, to: Block, toAt: number, length: number): void {
+  if (length > LOOP_COPY_BYTES) {
+    from.bytes.copy(to.bytes, toAt, fromAt, fromAt + length);
+    return;
+  }
+  const source = from.view;
+  const target = to.view;
+  let done = 0;
+  for (; done + 4 <= length; done += 4) target.setInt32(toAt + done, source.getInt32(fromAt + done, true), true);
+  for (; done < length; done++) target.setUint8(toAt + done, source.getUint8(fromAt + done));
+}
+
+/** Orders two runs as `memcmp` does, the shorter first on a tie. */
+export function compareBytes(
+  a: DataView,
+  aAt: number,
+  aLength: number,
+  b: DataView,
+  bAt: number,
+  bLength: number,
+): number {
+  const length = aLength < bLength ? aLength : bLength;
+  let done = 0;
+  for (; done + 4 <= length; done += 4) {
+    const left = a.getUint32(aAt + done);
+    const right = b.getUint32(bAt + done);
+    if (left !== right) return left < right ? -1 : 1;
+  }
+  for (; done < length; done++) {
+    const difference = a.getUint8(aAt + done) - b.getUint8(bAt + done);
+    if (difference !== 0) return difference;
+  }
+  return aLength - bLength;
+}
+
+export function compareSlices(a: Slice, b: Slice): number {
+  return compareBytes(a.block.view, a.start, a.length, b.block.view, b.start, b.length);
+}
+
+/** How many leading bytes two runs share, up to `limit`. */
+export function sharedLength(a: DataView, aAt: number, b: DataView, bAt: number, limit: number): number {
+  let length = 0;
+  while (length < limit && a.getUint8(aAt + length) === b.getUint8(bAt + length)) length++;
+  return length;
+}
+
+export function getUint48(view: DataView, at: number): number {
+  const high = view.getUint16(at + 4, true);
+  const low = view.getUint32(at, true);
+  return high === 0 ? low : high * 2 ** 32 + low;
+}
+
+export function setUint48(view: DataView, at: number, value: number): void {
+  view.setUint32(at, value >>> 0, true);
+  view.setUint16(at + 4, value < 2 ** 32 ? 0 : Math.floor(value / 2 ** 32), true);
+}

@@ -1,0 +1,82 @@
+/** What went wrong, as a stable string. A write that fails with any code but the last did not happen. */
+export type ErrorCode =
+  | 'SPINDLE_INVALID'
+  | 'SPINDLE_LIMIT'
+  | 'SPINDLE_NOT_FOUND'
+  | 'SPINDLE_CLOSED'
+  | 'SPINDLE_READ_ONLY'
+  | 'SPINDLE_ABORTED'
+  | 'SPINDLE_LOCKED'
+  | 'SPINDLE_LOCK_TIMEOUT'
+  | 'SPINDLE_CONFLICT'
+  | 'SPINDLE_CONSTRAINT'
+  | 'SPINDLE_PARSE'
+  | 'SPINDLE_PASSWORD'
+  | 'SPINDLE_VERSION'
+  | 'SPINDLE_CORRUPT'
+  | 'SPINDLE_IO'
+  | 'SPINDLE_DISK_FULL'
+  | 'SPINDLE_WORKER'
+  | 'SPINDLE_COMMIT_UNKNOWN';
+
+/** The one class of error that Spindle throws. Branch on `code`; the message is for people. */
+export class SpindleError extends Error {
+  /** The kind of failure. */
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+SpindleError.prototype.name = 'SpindleError';
+
+export function invalid(message: string, cause?: unknown): SpindleError {
+  return new SpindleError('SPINDLE_INVALID', message, cause === undefined ? undefined : { cause });
+}
+
+/** An input past a limit. The message always holds both numbers. */
+export function overLimit(what: string, sizeBytes: number, limitBytes: number, advice = ''): SpindleError {
+  const message = `${what} is ${sizeBytes} bytes, and the limit is ${limitBytes} bytes`;
+  return new SpindleError('SPINDLE_LIMIT', advice === '' ? message : `${message}. ${advice}`);
+}
+
+export function hasCode(error: unknown, code: ErrorCode): error is SpindleError {
+  return error instanceof SpindleError && error.code === code;
+}
+
+/** The `code` of an error from the operating system, such as `ENOENT`. */
+export function systemCode(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  const message = (error as { message?: unknown } | null | undefined)?.message;
+  return typeof message === 'string' ? message : String(error);
+}
+
+/** Wraps a failure of the operating system. `action` completes "Could not …". */
+export function ioError(action: string, cause: unknown): SpindleError {
+  if (cause instanceof SpindleError) return cause;
+  const code = systemCode(cause);
+  if (code === 'ENOSPC' || code === 'EDQUOT' || code === 'EFBIG') {
+    const message = `Could not ${action}: the disk is full (${code}). Free some space and try again`;
+    return new SpindleError('SPINDLE_DISK_FULL', message, { cause });
+  }
+  return new SpindleError('SPINDLE_IO', `Could not ${action}: ${messageOf(cause)}`, { cause });
+}
+
+/** Bytes on disk that are not what was written. `place` is the page or offset. */
+export function corrupt(file: string, place: string, problem: string): SpindleError {
+  const message = `${file} is damaged at ${place}: ${problem}. Keep a copy of the directory and restore from a backup`;
+  return new SpindleError('SPINDLE_CORRUPT', message);
+}
+
+/** Names a value's type for a message, without printing what may be private or huge. */
+export function describeType(value: unknown): string {
+  if (value === null || value === undefined) return String(value);
+  const name = typeof value === 'object' ? Object.prototype.toString.call(value).slice(8, -1) : typeof value;
+  const shown = name === 'Object' || name === 'Array' ? name.toLowerCase() : name;
+  return `${/^[aeio]/i.test(shown) ? 'an' : 'a'} ${shown}`;
+}

@@ -1,0 +1,34 @@
+/** Every limit that a user can meet. docs/api.md lists them. */
+
+const KiB = 2 ** 10;
+const MiB = 2 ** 20;
+const GiB = 2 ** 30;
+
+/** Encoded. Two such keys fit a branch page of the smallest size. */
+export const MAX_KEY_BYTES = 1980;
+/** Encoded: 1 GiB of content, with room for its encoding's own header. */
+export const MAX_VALUE_BYTES = GiB + KiB;
+/** One request or one result: a batch, the keys or values of a `getMany`. */
+export const MAX_MESSAGE_BYTES = 2 * GiB - MiB;
+/** Arrays within keys, and arrays and objects within values. */
+export const MAX_NESTING_DEPTH = 100;
+/** The name of a database, or the id of a prepared transaction, as UTF-8. */
+export const MAX_NAME_BYTES = 1024;
+
+export const MIN_PAGE_BYTES = 4 * KiB;
+export const MAX_PAGE_BYTES = 64 * KiB;
+export const MAX_PAGES = 2 ** 31 - 2 ** 16;
+export const MIN_CACHE_PAGES = 32;
+export const MAX_CACHE_BYTES = 256 * GiB;
+/** The longest growable SharedArrayBuffer on Node 20. */
+export const MAX_MEMORY_STORE_BYTES = 4 * GiB;
+
+/** What an optimistic transaction has written, plus the keys and bounds it has read. */
+export const MAX_OPTIMISTIC_BYTES = 64 * MiB;
+/** Different commits that open snapshots and ranges hold at once. */
+export const MAX_PINNED_VERSIONS = 60_000;
+
+export const MAX_THREADS = 128;
+export const MAX_REQUESTS = 2 ** 24;
+export const MIN_PRIORITY = -4;
+export const MAX_PRIORITY = 4;
