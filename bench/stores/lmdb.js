@@ -1,0 +1,24 @@
+import { open as openLmdb } from 'lmdb';
+
+/** LMDB maps its file and has no cache to size. */
+export function open(directory) {
+  // With `overlappingSync`, a write would resolve before it is on the disk.
+  const db = openLmdb({ path: directory, noSubdir: false, encoding: 'binary', overlappingSync: false });
+  return {
+    get: (key) => db.get(key),
+    getSync: (key) => db.get(key),
+    put: (key, value) => db.put(key, value),
+    putMany: (keys, values) =>
+      db.batch(() => {
+        for (let i = 0; i < keys.length; i++) db.put(keys[i], values[i]);
+      }),
+    scan(visit) {
+      for (const { key, value } of db.getRange()) visit(key, value);
+    },
+    update: (key, change) =>
+      db.transaction(() => {
+        db.put(key, change(db.get(key)));
+      }),
+    close: () => db.close(),
+  };
+}
