@@ -10,9 +10,13 @@ export class Block {
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
-  /** Private memory with an ArrayBuffer of its own, not cleared. */
+  /** Private memory, not cleared. Small blocks share an ArrayBuffer. */
   static allocate(length: number): Block {
-    return new Block(Buffer.allocUnsafeSlow(length));
+    return new Block(Buffer.allocUnsafe(length));
+  }
+
+  static zeroed(length: number): Block {
+    return new Block(Buffer.alloc(length));
   }
 
   static over(buffer: ArrayBufferLike): Block {
@@ -32,6 +36,10 @@ export class Slice {
     return new Slice().set(new Block(bytes), 0, bytes.length);
   }
 
+  static ofText(text: string): Slice {
+    return Slice.of(Buffer.from(text));
+  }
+
   get length(): number {
     return this.end - this.start;
   }
@@ -41,6 +49,10 @@ export class Slice {
     this.start = start;
     this.end = end;
     return this;
+  }
+
+  assign(other: Slice): this {
+    return this.set(other.block, other.start, other.end);
   }
 
   /** A copy that the caller owns. */
@@ -84,7 +96,7 @@ export function compareBytes(
   bAt: number,
   bLength: number,
 ): number {
-  const length = aLength < bLength ? aLength : bLength;
+  const length = Math.min(aLength, bLength);
   let done = 0;
   for (; done + 4 <= length; done += 4) {
     const left = a.getUint32(aAt + done);

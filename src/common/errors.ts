@@ -80,3 +80,31 @@ export function describeType(value: unknown): string {
   const shown = name === 'Object' || name === 'Array' ? name.toLowerCase() : name;
   return `${/^[aeio]/i.test(shown) ? 'an' : 'a'} ${shown}`;
 }
+
+/** An error as plain data, to cross between threads. */
+export interface ErrorRecord {
+  code: ErrorCode;
+  message: string;
+  cause?: { message: string; code?: string; errno?: number; syscall?: string; stack?: string };
+}
+
+/** Anything but a SpindleError that escapes on a pool thread is a fault of that thread. */
+export function toSpindleError(error: unknown): SpindleError {
+  if (error instanceof SpindleError) return error;
+  return new SpindleError('SPINDLE_WORKER', `The request failed unexpectedly: ${messageOf(error)}`, { cause: error });
+}
+
+export function recordError(error: SpindleError): ErrorRecord {
+  const { code, message } = error;
+  if (error.cause === undefined) return { code, message };
+  const { errno, syscall, stack } = error.cause as NodeJS.ErrnoException;
+  return {
+    code,
+    message,
+    cause: { message: messageOf(error.cause), code: systemCode(error.cause), errno, syscall, stack },
+  };
+}
+
+export function reviveError({ code, message, cause }: ErrorRecord): SpindleError {
+  return new SpindleError(code, message, cause && { cause: Object.assign(new Error(cause.message), cause) });
+}

@@ -5,7 +5,7 @@ const MiB = 2 ** 20;
 const GiB = 2 ** 30;
 
 /** Encoded. Two such keys fit a branch page of the smallest size. */
-export const MAX_KEY_BYTES = 1980;
+export const MAX_KEY_BYTES = 1978;
 /** Encoded: 1 GiB of content, with room for its encoding's own header. */
 export const MAX_VALUE_BYTES = GiB + KiB;
 /** One request or one result: a batch, the keys or values of a `getMany`. */
@@ -18,7 +18,8 @@ export const MAX_NAME_BYTES = 1024;
 export const MIN_PAGE_BYTES = 4 * KiB;
 export const MAX_PAGE_BYTES = 64 * KiB;
 export const MAX_PAGES = 2 ** 31 - 2 ** 16;
-export const MIN_CACHE_PAGES = 32;
+/** The writer holds a path from root to leaf, so a smaller cache is rounded up to this. */
+export const MIN_CACHE_PAGES = 64;
 export const MAX_CACHE_BYTES = 256 * GiB;
 /** The longest growable SharedArrayBuffer on Node 20. */
 export const MAX_MEMORY_STORE_BYTES = 4 * GiB;

@@ -1,0 +1,145 @@
+/**
+ * A log segment: a header, then frames, then perhaps zeros laid down in advance. The header:
+ *
+ *    0  8    "SPINLOG\0"
+ *    8  u32  CRC-32 of bytes 12 to 64
+ *   12  u32  segment number
+ *   16  16   the store's id
+ *   32  f64  the last commit before this segment
+ *   40  u32  random, so that no other file's frames pass for this one's
+ *   44       zero
+ *
+ * A frame, at a multiple of 8:
+ *
+ *    0  u32  CRC-32 of the rest of the frame, seeded with the header's checksum
+ *    4  u32  the frame's own position, modulo 2³², by which frames are found past damage
+ *    8  u32  checksum of the frame before, or of the header
+ *   12  u32  length of the payload
+ *   16  u8   kind, then 7 zeros
+ *   24  u48  the position up to which the segment was known to be synced
+ *   30  u48  the file's size at that sync
+ *   36  u48  the last commit of the frame's unit
+ *   42  u48  when it was written, in milliseconds since 1970
+ *   48  32   zero; room for a cipher's nonce and tag
+ *   80       payload: whole operations (redo-format.ts), padded with zeros
+ *
+ * A unit is any number of `more` frames and then an `end` frame. It holds whole commits, and counts only when
+ * complete. A `next` frame closes a segment, and says that the following one exists.
+ */
+
+import { Block, copyBytes, getUint48, type Slice, setUint48 } from '../../common/bytes.js';
+import { STORE_ID_BYTES } from '../storage/header.js';
+import { checksum } from '../storage/page-format.js';
+
+export const SEGMENT_HEADER_BYTES = 64;
+/** A segment is made at this size. */
+export const MIN_SEGMENT_BYTES = 2 ** 14;
+export const FRAME_HEADER_BYTES = 80;
+export const FRAME_ALIGNMENT = 8;
+export const MAX_PAYLOAD_BYTES = 2 ** 20;
+export const MAX_FRAME_BYTES = FRAME_HEADER_BYTES + MAX_PAYLOAD_BYTES;
+
+export const FrameKind = { more: 1, end: 2, next: 3 } as const;
+export type FrameKind = (typeof FrameKind)[keyof typeof FrameKind];
+
+const MAGIC = Buffer.from('SPINLOG\0');
+const SEGMENT_CHECKSUM_AT = 8;
+const NUMBER_AT = 12;
+const STORE_ID_AT = 16;
+const BASE_COMMIT_AT = 32;
+const RANDOM_AT = 40;
+
+export const POSITION_AT = 4;
+const PREVIOUS_AT = 8;
+export const LENGTH_AT = 12;
+const KIND_AT = 16;
+const SYNCED_AT = 24;
+const SYNCED_SIZE_AT = 30;
+const COMMIT_AT = 36;
+const TIME_AT = 42;
+
+export interface SegmentHeader {
+  readonly number: number;
+  readonly storeId: Buffer;
+  readonly baseCommit: number;
+}
+
+export interface FrameHeader {
+  readonly previous: number;
+  readonly kind: number;
+  readonly synced: number;
+  readonly syncedSize: number;
+  readonly commit: number;
+  readonly time: number;
+}
+
+/** Writes a segment's header at the start of a zeroed block, and gives the salt of its frames. */
+export function encodeSegmentHeader(block: Block, header: SegmentHeader, random: number): number {
+  const { bytes, view } = block;
+  bytes.set(MAGIC);
+  view.setUint32(NUMBER_AT, header.number, true);
+  bytes.set(header.storeId, STORE_ID_AT);
+  view.setFloat64(BASE_COMMIT_AT, header.baseCommit, true);
+  view.setUint32(RANDOM_AT, random, true);
+  const salt = checksum(block, NUMBER_AT, SEGMENT_HEADER_BYTES);
+  view.setUint32(SEGMENT_CHECKSUM_AT, salt, true);
+  return salt;
+}
+
+export function decodeSegmentHeader(bytes: Buffer): (SegmentHeader & { salt: number }) | undefined {
+  const block = new Block(bytes);
+  const salt = block.view.getUint32(SEGMENT_CHECKSUM_AT, true);
+  if (!MAGIC.equals(bytes.subarray(0, MAGIC.length))) return undefined;
+  if (salt !== checksum(block, NUMBER_AT, SEGMENT_HEADER_BYTES)) return undefined;
+  return {
+    number: block.view.getUint32(NUMBER_AT, true),
+    storeId: bytes.subarray(STORE_ID_AT, STORE_ID_AT + STORE_ID_BYTES),
+    baseCommit: block.view.getFloat64(BASE_COMMIT_AT, true),
+    salt,
+  };
+}
+
+export function frameBytes(payloadBytes: number): number {
+  return FRAME_HEADER_BYTES + ((payloadBytes + FRAME_ALIGNMENT - 1) & -FRAME_ALIGNMENT);
+}
+
+/** Writes a frame at the start of `block`, and gives its checksum. */
+export function encodeFrame(block: Block, salt: number, position: number, header: FrameHeader, payload: Slice): number {
+  const { view } = block;
+  const length = frameBytes(payload.length);
+  for (let at = KIND_AT; at < FRAME_HEADER_BYTES; at += 8) view.setFloat64(at, 0);
+  view.setFloat64(length - FRAME_ALIGNMENT, 0);
+  view.setUint32(POSITION_AT, position >>> 0, true);
+  view.setUint32(PREVIOUS_AT, header.previous, true);
+  view.setUint32(LENGTH_AT, payload.length, true);
+  view.setUint8(KIND_AT, header.kind);
+  setUint48(view, SYNCED_AT, header.synced);
+  setUint48(view, SYNCED_SIZE_AT, header.syncedSize);
+  setUint48(view, COMMIT_AT, header.commit);
+  setUint48(view, TIME_AT, header.time);
+  copyBytes(payload.block, payload.start, block, FRAME_HEADER_BYTES, payload.length);
+  const sum = checksum(block, POSITION_AT, length, salt);
+  view.setUint32(0, sum, true);
+  return sum;
+}
+
+/** The header of the frame of `length` bytes at `at`, if its checksum holds. */
+export function decodeFrame(
+  block: Block,
+  at: number,
+  length: number,
+  salt: number,
+): (FrameHeader & { checksum: number }) | undefined {
+  const { view } = block;
+  const sum = view.getUint32(at, true);
+  if (sum !== checksum(block, at + POSITION_AT, at + length, salt)) return undefined;
+  return {
+    checksum: sum,
+    previous: view.getUint32(at + PREVIOUS_AT, true),
+    kind: view.getUint8(at + KIND_AT),
+    synced: getUint48(view, at + SYNCED_AT),
+    syncedSize: getUint48(view, at + SYNCED_SIZE_AT),
+    commit: getUint48(view, at + COMMIT_AT),
+    time: getUint48(view, at + TIME_AT),
+  };
+}

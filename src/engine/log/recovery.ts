@@ -1,0 +1,106 @@
+/**
+ * Decides what the log holds, before anything is changed, and then replays it.
+ *
+ *   The chain of frames ends, and…                                Verdict
+ *   the last frame leads to a segment that is missing             damage
+ *   a later frame says that the log was synced past the end       damage
+ *   a frame says that the file was longer                         damage
+ *   a later segment has frames                                    damage
+ *   none of these                                                 a torn tail: keep the complete units
+ */
+
+import type { Slice } from '../../common/bytes.js';
+import { corrupt } from '../../common/errors.js';
+import { type Directory, logName, segmentsIn } from '../storage/files.js';
+import type { Header } from '../storage/header.js';
+import { FrameKind, MIN_SEGMENT_BYTES, SEGMENT_HEADER_BYTES } from './log-format.js';
+import { SegmentReader } from './segment-reader.js';
+
+export interface LogSurvey {
+  /** The segments to replay, each up to the end of its last complete unit. */
+  readonly segments: readonly { number: number; end: number }[];
+  readonly lastCommit: number;
+}
+
+function withSegment<T>(directory: Directory, number: number, use: (reader: SegmentReader) => T): T {
+  const file = directory.open(logName(number), 'read');
+  try {
+    return use(new SegmentReader(file));
+  } finally {
+    file.close();
+  }
+}
+
+export function surveyLog(directory: Directory, header: Header, names: readonly string[]): LogSurvey {
+  const present = segmentsIn(names);
+  const segments: { number: number; end: number }[] = [];
+  let lastCommit = header.commit;
+  let number = header.logSegment;
+  for (let expected = !header.clean || present.includes(number); expected; number++) {
+    if (!present.includes(number)) {
+      throw corrupt(directory.storage.pathOf(logName(number)), 'offset 0', 'the file is missing');
+    }
+    const found = withSegment(directory, number, (reader) => surveySegment(reader, header, number, lastCommit));
+    segments.push({ number, end: found.end });
+    lastCommit = found.lastCommit;
+    expected = found.leadsOn;
+  }
+  for (const later of present.filter((other) => other >= number)) {
+    if (withSegment(directory, later, (reader) => reader.survivors(SEGMENT_HEADER_BYTES).next().done)) continue;
+    const last = segments.at(-1) ?? { number, end: 0 };
+    const problem = `the log breaks off, yet ${logName(later)} holds later commits`;
+    throw corrupt(directory.storage.pathOf(logName(last.number)), `offset ${last.end}`, problem);
+  }
+  return { segments, lastCommit };
+}
+
+function surveySegment(
+  reader: SegmentReader,
+  store: Header,
+  number: number,
+  baseCommit: number,
+): { end: number; lastCommit: number; leadsOn: boolean } {
+  const { header } = reader;
+  if (!header.storeId.equals(store.storeId)) throw reader.damage(0, 'it belongs to another store');
+  if (header.number !== number || header.baseCommit !== baseCommit) {
+    throw reader.damage(0, `it follows commit ${header.baseCommit}, and the store is at commit ${baseCommit}`);
+  }
+  let end = SEGMENT_HEADER_BYTES;
+  let chainEnd = end;
+  let lastCommit = baseCommit;
+  let syncedSize = 0;
+  for (const frame of reader.chain()) {
+    if (frame.kind === FrameKind.next) return { end, lastCommit, leadsOn: true };
+    chainEnd = frame.end;
+    syncedSize = frame.syncedSize;
+    if (frame.kind === FrameKind.end) {
+      end = frame.end;
+      lastCommit = frame.commit;
+    }
+  }
+  if (reader.size < Math.max(syncedSize, MIN_SEGMENT_BYTES))
+    throw reader.damage(reader.size, 'the file has been cut short');
+  for (const frame of reader.survivors(chainEnd)) {
+    if (frame.synced > chainEnd) throw reader.damage(chainEnd, 'a record that had been synced is not valid');
+  }
+  return { end, lastCommit, leadsOn: false };
+}
+
+/** Gives `apply` every change of the surveyed log, in order. */
+export function replayLog(directory: Directory, survey: LogSurvey, apply: (chunk: Slice) => void): void {
+  for (const { number, end } of survey.segments) {
+    withSegment(directory, number, (reader) => {
+      let reached = SEGMENT_HEADER_BYTES;
+      for (const frame of reader.chain()) {
+        if (frame.position >= end) break;
+        try {
+          apply(frame.payload);
+        } catch (error) {
+          throw error instanceof RangeError ? reader.damage(frame.position, 'a record makes no sense') : error;
+        }
+        reached = frame.end;
+      }
+      if (reached !== end) throw reader.damage(reached, 'a record changed while it was being read');
+    });
+  }
+}

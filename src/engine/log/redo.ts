@@ -1,0 +1,171 @@
+import { ByteWriter } from '../../common/byte-writer.js';
+import { Block, copyBytes, Slice } from '../../common/bytes.js';
+import { ioError } from '../../common/errors.js';
+import type { KeyRange } from '../../common/key-range.js';
+import { type Directory, type DiskFile, spoolName } from '../storage/files.js';
+import type { TreeId } from '../storage/page-format.js';
+import { MAX_PAYLOAD_BYTES } from './log-format.js';
+import { Change } from './redo-format.js';
+
+/** A longer value is logged in parts, so that no change outgrows a frame. */
+const PART_BYTES = MAX_PAYLOAD_BYTES / 2;
+const RECORD_OVERHEAD_BYTES = 11;
+
+/** Where long runs of changes go once they have used `memoryBytes`. */
+export class Spooler {
+  private serial = 0;
+
+  constructor(
+    readonly directory: Directory,
+    readonly memoryBytes: number,
+  ) {}
+
+  nextName(): string {
+    return spoolName(++this.serial);
+  }
+}
+
+interface Chunk {
+  /** Its offset in the whole run, and so in the spool file. */
+  readonly start: number;
+  length: number;
+  readonly block: Block | undefined;
+}
+
+/** A run of changes that have not reached the log, in chunks that each fit a frame. See redo-format.ts. */
+export class Redo {
+  /** An upper bound: `truncate` does not lower it. */
+  changes = 0;
+  private readonly chunks: Chunk[] = [];
+  private readonly tail: ByteWriter;
+  private tailStart = 0;
+  private readonly slice = new Slice();
+  private spool: { name: string; file: DiskFile } | undefined;
+
+  constructor(
+    capacityBytes: number,
+    private readonly spooler: Spooler | undefined,
+  ) {
+    this.tail = new ByteWriter(capacityBytes);
+  }
+
+  get bytes(): number {
+    return this.tailStart + this.tail.length;
+  }
+
+  get chunkCount(): number {
+    return this.chunks.length + (this.tail.length > 0 ? 1 : 0);
+  }
+
+  put(tree: TreeId, key: Slice, value: Slice): void {
+    let at = value.start;
+    do {
+      const length = Math.min(value.end - at, PART_BYTES);
+      this.makeRoom(RECORD_OVERHEAD_BYTES + key.length + length);
+      const start = this.tail.skip(RECORD_OVERHEAD_BYTES + key.length + length);
+      const { block } = this.tail;
+      const keyEnd = start + 7 + key.length;
+      block.view.setUint8(start, at === value.start ? Change.put : Change.extend);
+      block.view.setUint32(start + 1, tree, true);
+      block.view.setUint16(start + 5, key.length, true);
+      copyBytes(key.block, key.start, block, start + 7, key.length);
+      block.view.setUint32(keyEnd, length, true);
+      copyBytes(value.block, at, block, keyEnd + 4, length);
+      this.changes++;
+      at += length;
+    } while (at < value.end);
+  }
+
+  delete(tree: TreeId, key: Slice): void {
+    this.begin(Change.delete, tree, key.length);
+    this.tail.u16(key.length);
+    this.tail.copy(key.block, key.start, key.length);
+  }
+
+  clear(tree: TreeId, range: KeyRange): void {
+    this.begin(Change.clear, tree, range.lower.length + range.upper.length);
+    range.write(this.tail);
+  }
+
+  createTree(tree: TreeId): void {
+    this.begin(Change.createTree, tree, 0);
+  }
+
+  dropTree(tree: TreeId): void {
+    this.begin(Change.dropTree, tree, 0);
+  }
+
+  commit(): void {
+    this.makeRoom(1);
+    this.tail.u8(Change.commit);
+  }
+
+  /** Adds changes that are already encoded. */
+  append(chunk: Slice, changes: number): void {
+    this.makeRoom(chunk.length);
+    this.tail.copy(chunk.block, chunk.start, chunk.length);
+    this.changes += changes;
+  }
+
+  /** The slice lasts until the next call. */
+  chunk(index: number): Slice {
+    if (index === this.chunks.length) return this.tail.content(this.slice);
+    const { start, length, block } = this.chunks[index];
+    if (block !== undefined) return this.slice.set(block, 0, length);
+    const read = Block.allocate(length);
+    const file = this.spool?.file;
+    if (file?.read(read.bytes, 0, length, start) !== length)
+      throw ioError(`read ${file?.path}`, 'it has been cut short');
+    return this.slice.set(read, 0, length);
+  }
+
+  /** Forgets what was added since `bytes` had this value. */
+  truncate(bytes: number): void {
+    const { chunks } = this;
+    if (bytes < this.tailStart) {
+      while (chunks.length > 0 && chunks[chunks.length - 1].start >= bytes) chunks.pop();
+      const last = chunks.at(-1);
+      if (last !== undefined) last.length = bytes - last.start;
+      this.tailStart = bytes;
+    }
+    this.tail.length = bytes - this.tailStart;
+  }
+
+  /** Empties it and removes its spool file. */
+  reset(): this {
+    this.truncate(0);
+    this.tail.reset();
+    this.changes = 0;
+    if (this.spool !== undefined) {
+      this.spool.file.close();
+      this.spooler?.directory.discard(this.spool.name);
+      this.spool = undefined;
+    }
+    return this;
+  }
+
+  private begin(change: Change, tree: TreeId, dataBytes: number): void {
+    this.makeRoom(2 * RECORD_OVERHEAD_BYTES + dataBytes);
+    this.tail.u8(change);
+    this.tail.u32(tree);
+    this.changes++;
+  }
+
+  private makeRoom(bytes: number): void {
+    const { tail, tailStart: start, spooler } = this;
+    const { length } = tail;
+    if (length + bytes <= MAX_PAYLOAD_BYTES) return;
+    if (spooler === undefined || start < spooler.memoryBytes) {
+      this.chunks.push({ start, length, block: tail.detach() });
+    } else {
+      if (this.spool === undefined) {
+        const name = spooler.nextName();
+        this.spool = { name, file: spooler.directory.open(name, 'create') };
+      }
+      this.spool.file.write(tail.block.bytes, 0, length, start);
+      this.chunks.push({ start, length, block: undefined });
+      tail.length = 0;
+    }
+    this.tailStart = start + length;
+  }
+}

@@ -1,0 +1,129 @@
+import { Block, Slice } from '../../common/bytes.js';
+import { hasCode, messageOf, SpindleError } from '../../common/errors.js';
+import { bestEffort, type Directory, type DiskFile, logName } from '../storage/files.js';
+import {
+  encodeFrame,
+  encodeSegmentHeader,
+  FRAME_HEADER_BYTES,
+  FrameKind,
+  frameBytes,
+  MAX_FRAME_BYTES,
+  MIN_SEGMENT_BYTES,
+  SEGMENT_HEADER_BYTES,
+  type SegmentHeader,
+} from './log-format.js';
+import type { Redo } from './redo.js';
+
+/**
+ * Syncing an overwrite is much quicker than syncing an append, which changes the file's size too.
+ * So zeros are laid down ahead of small frames. For large ones that would cost more than it saves.
+ */
+const MAX_AHEAD_BYTES = 2 ** 20;
+const SMALL_FRAME_BYTES = 2 ** 15;
+
+const NOTHING = new Slice();
+let zeros: Buffer | undefined;
+let frameBlock: Block | undefined;
+
+/** Appends units to one log segment. A unit whose write fails can never be replayed, unless the error says so. */
+export class SegmentWriter {
+  /** Where the next frame goes. */
+  end = SEGMENT_HEADER_BYTES;
+  size = MIN_SEGMENT_BYTES;
+  /** What the last good sync covered. */
+  synced = SEGMENT_HEADER_BYTES;
+  syncedSize = MIN_SEGMENT_BYTES;
+  readonly number: number;
+  readonly file: DiskFile;
+  private readonly salt: number;
+  private previous: number;
+  /** True while the file may hold, at `end`, a complete unit that was reported as failed. */
+  private tainted = false;
+
+  /** `sync` syncs the file, once no other sync of it is under way. */
+  constructor(
+    private readonly directory: Directory,
+    header: SegmentHeader,
+    private readonly sync: () => void,
+  ) {
+    const content = Block.zeroed(MIN_SEGMENT_BYTES);
+    this.number = header.number;
+    this.salt = encodeSegmentHeader(content, header, directory.storage.random());
+    this.previous = this.salt;
+    this.file = directory.create(logName(header.number), content.bytes);
+  }
+
+  /** Writes `redo` as one unit, or without it the frame that leads to the next segment. */
+  append(redo: Redo | undefined, commit: number): void {
+    if (this.tainted) this.erase();
+    frameBlock ??= Block.allocate(MAX_FRAME_BYTES);
+    const { synced, syncedSize } = this;
+    const time = this.directory.storage.now();
+    const count = redo?.chunkCount ?? 1;
+    let { end, previous } = this;
+    for (let index = 0; index < count; index++) {
+      const last = index === count - 1;
+      const payload = redo?.chunk(index) ?? NOTHING;
+      const kind = redo === undefined ? FrameKind.next : last ? FrameKind.end : FrameKind.more;
+      const length = frameBytes(payload.length);
+      previous = encodeFrame(frameBlock, this.salt, end, { previous, kind, synced, syncedSize, commit, time }, payload);
+      if (end + length > this.size && length <= SMALL_FRAME_BYTES) this.layZeros();
+      try {
+        this.file.write(frameBlock.bytes, 0, length, end);
+      } catch (error) {
+        if (last && this.mayHold(frameBlock.bytes.subarray(0, length), end)) this.revoke(error);
+        throw error;
+      }
+      end += length;
+      this.size = Math.max(this.size, end);
+    }
+    this.end = end;
+    this.previous = previous;
+  }
+
+  private layZeros(): void {
+    const { size } = this;
+    const length = Math.min(Math.max(size, 2 * SMALL_FRAME_BYTES), MAX_AHEAD_BYTES);
+    bestEffort(() => {
+      zeros ??= Buffer.alloc(MAX_AHEAD_BYTES);
+      this.file.write(zeros, 0, length, size);
+      this.size = size + length;
+    });
+  }
+
+  /** A write that reported failure may have gone through all the same. */
+  private mayHold(frame: Buffer, position: number): boolean {
+    const found = Buffer.alloc(frame.length);
+    try {
+      return this.file.read(found, 0, found.length, position) === found.length && found.equals(frame);
+    } catch {
+      return true;
+    }
+  }
+
+  private revoke(cause: unknown): void {
+    this.tainted = true;
+    try {
+      this.erase();
+    } catch {
+      throw commitUnknown(cause);
+    }
+  }
+
+  private erase(): void {
+    this.file.write(Buffer.alloc(FRAME_HEADER_BYTES), 0, FRAME_HEADER_BYTES, this.end);
+    this.sync();
+    this.tainted = false;
+  }
+}
+
+export function commitUnknown(failure: unknown): SpindleError {
+  const message = `This write may or may not be stored: reopen the environment and look. ${messageOf(failure)}`;
+  return new SpindleError('SPINDLE_COMMIT_UNKNOWN', message, { cause: (failure as Error).cause ?? failure });
+}
+
+/** For a failure that concerns other commits than the caller's, which certainly did not happen. */
+export function asCertain(error: unknown, path: string): unknown {
+  if (!hasCode(error, 'SPINDLE_COMMIT_UNKNOWN')) return error;
+  return new SpindleError('SPINDLE_IO', `Could not write ${path}: ${messageOf(error.cause)}`, { cause: error.cause });
+}

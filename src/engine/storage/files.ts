@@ -1,0 +1,166 @@
+/** Files as the engine wants them: whole reads and writes, and failures as SpindleErrors that name the file. */
+
+import { ioError, messageOf, SpindleError } from '../../common/errors.js';
+import type { OpenMode, Storage, StorageFile } from './storage.js';
+
+export const DATA_FILE = 'spindle.data';
+const TEMPORARY_SUFFIX = '.tmp';
+const LOG_NAME = /^spindle-(\d{10})\.log$/;
+const TEMPORARY_NAME = /^spindle[.-].*\.tmp$/;
+
+export function logName(segment: number): string {
+  return `spindle-${String(segment).padStart(10, '0')}.log`;
+}
+
+export function spoolName(serial: number): string {
+  return `spindle-spool-${serial}${TEMPORARY_SUFFIX}`;
+}
+
+export function isTemporary(name: string): boolean {
+  return TEMPORARY_NAME.test(name);
+}
+
+/** The numbers of the log segments among `names`, oldest first. */
+export function segmentsIn(names: readonly string[]): number[] {
+  const numbers = names.flatMap((name) => LOG_NAME.exec(name)?.[1] ?? []);
+  return numbers.map(Number).sort((a, b) => a - b);
+}
+
+/**
+ * After a failed sync the operating system may have dropped the data and will report success next time,
+ * so nothing written since the last good sync can be trusted, and the sync must not be tried again.
+ */
+export class SyncFailure extends SpindleError {
+  constructor(message: string, cause: unknown) {
+    super('SPINDLE_IO', message, { cause });
+  }
+
+  static of(path: string, cause: unknown): SyncFailure {
+    const wayOut = 'Writing has stopped and reads go on; close and reopen the environment to write again';
+    return new SyncFailure(`Could not sync ${path}: ${messageOf(cause)}. ${wayOut}`, cause);
+  }
+}
+
+function attempt<T>(action: string, call: () => T): T {
+  try {
+    return call();
+  } catch (error) {
+    throw ioError(action, error);
+  }
+}
+
+export class DiskFile {
+  constructor(
+    private readonly file: StorageFile,
+    readonly path: string,
+  ) {}
+
+  get handle(): number {
+    return this.file.handle;
+  }
+
+  /** Gives the count read, which is short only at the end of the file. */
+  read(bytes: Uint8Array, start: number, length: number, position: number): number {
+    let done = 0;
+    try {
+      while (done < length) {
+        const count = this.file.read(bytes, start + done, length - done, position + done);
+        if (count === 0) break;
+        done += count;
+      }
+    } catch (error) {
+      throw ioError(`read ${this.path}`, error);
+    }
+    return done;
+  }
+
+  write(bytes: Uint8Array, start: number, length: number, position: number): void {
+    try {
+      for (let done = 0; done < length; ) {
+        const count = this.file.write(bytes, start + done, length - done, position + done);
+        if (count === 0) throw new Error('the system took none of the bytes');
+        done += count;
+      }
+    } catch (error) {
+      throw ioError(`write ${this.path}`, error);
+    }
+  }
+
+  sync(): void {
+    try {
+      this.file.sync();
+    } catch (error) {
+      throw SyncFailure.of(this.path, error);
+    }
+  }
+
+  size(): number {
+    return attempt(`measure ${this.path}`, () => this.file.size());
+  }
+
+  truncate(size: number): void {
+    attempt(`truncate ${this.path}`, () => this.file.truncate(size));
+  }
+
+  close(): void {
+    bestEffort(() => this.file.close());
+  }
+}
+
+/** For tidying whose failure costs only space, and which a later open or checkpoint does again. */
+export function bestEffort(tidy: () => void): void {
+  try {
+    tidy();
+  } catch {
+    // Nothing depends on it.
+  }
+}
+
+export class Directory {
+  constructor(readonly storage: Storage) {}
+
+  list(): string[] {
+    return attempt(`list ${this.storage.pathOf('')}`, () => this.storage.list());
+  }
+
+  open(name: string, mode: OpenMode): DiskFile {
+    const path = this.storage.pathOf(name);
+    return attempt(`open ${path}`, () => new DiskFile(this.storage.open(name, mode), path));
+  }
+
+  adopt(name: string, handle: number): DiskFile {
+    return new DiskFile(this.storage.adopt(handle), this.storage.pathOf(name));
+  }
+
+  /** Makes a file that a crash leaves either absent or whole, and opens it. */
+  create(name: string, content: Uint8Array): DiskFile {
+    const temporary = name + TEMPORARY_SUFFIX;
+    const file = this.open(temporary, 'create');
+    try {
+      try {
+        file.write(content, 0, content.length, 0);
+        file.sync();
+      } finally {
+        file.close();
+      }
+      attempt(`rename ${file.path}`, () => this.storage.rename(temporary, name));
+    } catch (error) {
+      this.discard(temporary);
+      throw error;
+    }
+    this.sync();
+    return this.open(name, 'write');
+  }
+
+  sync(): void {
+    try {
+      this.storage.syncDirectory();
+    } catch (error) {
+      throw SyncFailure.of(this.storage.pathOf(''), error);
+    }
+  }
+
+  discard(name: string): void {
+    bestEffort(() => this.storage.remove(name));
+  }
+}

@@ -1,0 +1,171 @@
+/**
+ * The data file's header: one sector, kept twice, at offsets 0 and 4096. It describes the last checkpoint.
+ *
+ *     0  8    "SPINDLE\0"
+ *     8  u32  CRC-32 of bytes 12 to 512
+ *    12  u32  format version. Every version keeps the fields up to here.
+ *    16  u32  page size
+ *    20  u32  flags: 1 = closed cleanly, so no log need exist. A reader refuses any flag that it does not know.
+ *    24  16   the store's id, which its log segments repeat
+ *    40  f64  generation: of two valid copies the higher counts
+ *    48  f64  the last stamp given to a page
+ *    56  f64  the last commit that the checkpoint holds
+ *    64  f64  when it began, in milliseconds since 1970
+ *    72  u32  pages in use or free
+ *    76  u32  the log segment that holds the next commit
+ *    80  20   root of the catalog (btree/tree-root.ts)
+ *   100  18   the space map, as a large value without head (btree/large-value.ts); zero in a new store
+ *   118       zero
+ *
+ * A checkpoint writes and syncs one copy, then the other, so either alone is enough to open the store.
+ */
+
+import { Block, Slice } from '../../common/bytes.js';
+import { corrupt, SpindleError } from '../../common/errors.js';
+import { HEAD_AT } from '../btree/large-value.js';
+import { TreeRoot } from '../btree/tree-root.js';
+import { CATALOG_TREE } from '../txn/system-trees.js';
+import type { DiskFile } from './files.js';
+import { checksum, type Stamp } from './page-format.js';
+
+export const FORMAT_VERSION = 1;
+export const HEADER_BYTES = 512;
+export const HEADER_OFFSETS = [0, 4096] as const;
+export const STORE_ID_BYTES = 16;
+
+const MAGIC = Buffer.from('SPINDLE\0');
+const CHECKSUM_AT = 8;
+const VERSION_AT = 12;
+const PAGE_SIZE_AT = 16;
+const FLAGS_AT = 20;
+const STORE_ID_AT = 24;
+const GENERATION_AT = 40;
+const STAMP_AT = 48;
+const COMMIT_AT = 56;
+const TIME_AT = 64;
+const PAGE_COUNT_AT = 72;
+const LOG_SEGMENT_AT = 76;
+const CATALOG_AT = 80;
+const SPACE_MAP_AT = 100;
+const CLEAN = 1;
+
+export interface Header {
+  readonly pageSize: number;
+  readonly clean: boolean;
+  readonly storeId: Buffer;
+  readonly generation: number;
+  readonly stamp: Stamp;
+  readonly commit: number;
+  readonly time: number;
+  readonly pageCount: number;
+  readonly logSegment: number;
+  readonly catalog: TreeRoot;
+  readonly spaceMap: Slice;
+}
+
+export const NO_SPACE_MAP: Slice = Slice.of(Buffer.alloc(HEAD_AT));
+
+export function encodeHeader(header: Header): Buffer {
+  const block = Block.zeroed(HEADER_BYTES);
+  const { bytes, view } = block;
+  bytes.set(MAGIC);
+  view.setUint32(VERSION_AT, FORMAT_VERSION, true);
+  view.setUint32(PAGE_SIZE_AT, header.pageSize, true);
+  view.setUint32(FLAGS_AT, header.clean ? CLEAN : 0, true);
+  bytes.set(header.storeId, STORE_ID_AT);
+  view.setFloat64(GENERATION_AT, header.generation, true);
+  view.setFloat64(STAMP_AT, header.stamp, true);
+  view.setFloat64(COMMIT_AT, header.commit, true);
+  view.setFloat64(TIME_AT, header.time, true);
+  view.setUint32(PAGE_COUNT_AT, header.pageCount, true);
+  view.setUint32(LOG_SEGMENT_AT, header.logSegment, true);
+  header.catalog.write(view, CATALOG_AT);
+  bytes.set(header.spaceMap.toBuffer(), SPACE_MAP_AT);
+  view.setUint32(CHECKSUM_AT, checksum(block, VERSION_AT, HEADER_BYTES), true);
+  return bytes;
+}
+
+function decodeHeader(block: Block): Header {
+  const { bytes, view } = block;
+  return {
+    pageSize: view.getUint32(PAGE_SIZE_AT, true),
+    clean: (view.getUint32(FLAGS_AT, true) & CLEAN) !== 0,
+    storeId: bytes.subarray(STORE_ID_AT, STORE_ID_AT + STORE_ID_BYTES),
+    generation: view.getFloat64(GENERATION_AT, true),
+    stamp: view.getFloat64(STAMP_AT, true),
+    commit: view.getFloat64(COMMIT_AT, true),
+    time: view.getFloat64(TIME_AT, true),
+    pageCount: view.getUint32(PAGE_COUNT_AT, true),
+    logSegment: view.getUint32(LOG_SEGMENT_AT, true),
+    catalog: new TreeRoot(CATALOG_TREE).read(view, CATALOG_AT),
+    spaceMap: new Slice().set(block, SPACE_MAP_AT, SPACE_MAP_AT + HEAD_AT),
+  };
+}
+
+/** Both copies of the header, as the file has them. */
+export class HeaderCopies {
+  private readonly copies: Block[];
+
+  constructor(private readonly file: DiskFile) {
+    this.copies = HEADER_OFFSETS.map((offset) => {
+      const block = Block.zeroed(HEADER_BYTES);
+      file.read(block.bytes, 0, HEADER_BYTES, offset);
+      return block;
+    });
+  }
+
+  /** Whether the file looks like ours at all. */
+  get hasMagic(): boolean {
+    return this.copies.some(hasMagic);
+  }
+
+  get agree(): boolean {
+    return this.copies[0].bytes.equals(this.copies[1].bytes);
+  }
+
+  newest(): Header {
+    return decodeHeader(this.copies[this.newestIndex()]);
+  }
+
+  /**
+   * Makes both copies the newest. Copies that differ may come from a checkpoint that stopped before its sync,
+   * so the newest is written again and made durable before the other is touched.
+   */
+  mend(): void {
+    if (this.agree) return;
+    const newest = this.newestIndex();
+    for (const index of [newest, 1 - newest]) writeHeader(this.file, index, this.copies[newest].bytes);
+  }
+
+  private newestIndex(): number {
+    const { copies } = this;
+    const valid = copies.filter(isValid);
+    const newer = valid.length > 0 ? valid.find(isNewer) : copies.every(hasMagic) && copies.every(isNewer) && copies[0];
+    if (newer) {
+      const version = newer.view.getUint32(VERSION_AT, true);
+      const found = version > FORMAT_VERSION ? `has format version ${version}` : 'uses a feature of a later release';
+      const message = `${this.file.path} ${found}, and this release reads version ${FORMAT_VERSION}. Upgrade spindledb`;
+      throw new SpindleError('SPINDLE_VERSION', message);
+    }
+    if (valid.length === 0) throw corrupt(this.file.path, 'page 0', 'neither copy of the header is valid');
+    valid.sort((a, b) => b.view.getFloat64(GENERATION_AT, true) - a.view.getFloat64(GENERATION_AT, true));
+    return copies.indexOf(valid[0]);
+  }
+}
+
+export function writeHeader(file: DiskFile, copy: number, bytes: Uint8Array): void {
+  file.write(bytes, 0, HEADER_BYTES, HEADER_OFFSETS[copy]);
+  file.sync();
+}
+
+function hasMagic({ bytes }: Block): boolean {
+  return MAGIC.equals(bytes.subarray(0, MAGIC.length));
+}
+
+function isValid(block: Block): boolean {
+  return hasMagic(block) && block.view.getUint32(CHECKSUM_AT, true) === checksum(block, VERSION_AT, HEADER_BYTES);
+}
+
+function isNewer({ view }: Block): boolean {
+  return view.getUint32(VERSION_AT, true) > FORMAT_VERSION || (view.getUint32(FLAGS_AT, true) & ~CLEAN) !== 0;
+}

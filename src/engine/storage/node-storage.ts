@@ -1,0 +1,125 @@
+import { randomInt } from 'node:crypto';
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { systemCode } from '../../common/errors.js';
+import type { OpenMode, Storage, StorageFile } from './storage.js';
+
+const FLAGS: Record<OpenMode, string> = { read: 'r', write: 'r+', create: 'w+' };
+
+/** Told of every descriptor, so that someone else can close them should this thread die. */
+export interface DescriptorLedger {
+  add(descriptor: number): void;
+  remove(descriptor: number): void;
+}
+
+class NodeFile implements StorageFile {
+  constructor(
+    readonly handle: number,
+    private readonly ledger: DescriptorLedger | undefined,
+  ) {}
+
+  read(bytes: Uint8Array, start: number, length: number, position: number): number {
+    return fs.readSync(this.handle, bytes, start, length, position);
+  }
+
+  write(bytes: Uint8Array, start: number, length: number, position: number): number {
+    return fs.writeSync(this.handle, bytes, start, length, position);
+  }
+
+  sync(): void {
+    fs.fdatasyncSync(this.handle);
+  }
+
+  size(): number {
+    return fs.fstatSync(this.handle).size;
+  }
+
+  truncate(size: number): void {
+    fs.ftruncateSync(this.handle, size);
+  }
+
+  close(): void {
+    // In this order a death in between leaks a descriptor; in the other it would close one that is someone else's.
+    this.ledger?.remove(this.handle);
+    fs.closeSync(this.handle);
+  }
+}
+
+/** A directory of the real file system. */
+export class NodeStorage implements Storage {
+  private parentsSynced = false;
+
+  constructor(
+    private readonly directory: string,
+    private readonly ledger?: DescriptorLedger,
+  ) {}
+
+  pathOf(name: string): string {
+    return join(this.directory, name);
+  }
+
+  list(): string[] {
+    return fs.readdirSync(this.directory);
+  }
+
+  open(name: string, mode: OpenMode): StorageFile {
+    const descriptor = fs.openSync(this.pathOf(name), FLAGS[mode]);
+    this.ledger?.add(descriptor);
+    return new NodeFile(descriptor, this.ledger);
+  }
+
+  adopt(handle: number): StorageFile {
+    return new NodeFile(handle, undefined);
+  }
+
+  rename(from: string, to: string): void {
+    fs.renameSync(this.pathOf(from), this.pathOf(to));
+  }
+
+  remove(name: string): void {
+    fs.unlinkSync(this.pathOf(name));
+  }
+
+  syncDirectory(): void {
+    // Windows cannot open a directory, and its file systems journal their entries.
+    if (process.platform === 'win32') return;
+    syncPath(this.directory);
+    if (!this.parentsSynced) this.syncParents();
+  }
+
+  random(): number {
+    return randomInt(2 ** 32);
+  }
+
+  now(): number {
+    return Date.now();
+  }
+
+  /** Any of them may have been made a moment ago, by us or by a process that died before it synced. */
+  private syncParents(): void {
+    const { dev } = fs.statSync(this.directory);
+    for (let path = this.directory; dirname(path) !== path; path = dirname(path)) {
+      try {
+        if (fs.statSync(dirname(path)).dev !== dev) break;
+        syncPath(dirname(path));
+      } catch (error) {
+        // A directory that we may not read is not one that we made.
+        if (systemCode(error) === 'EACCES' || systemCode(error) === 'EPERM') break;
+        throw error;
+      }
+    }
+    this.parentsSynced = true;
+  }
+}
+
+function syncPath(directory: string): void {
+  const descriptor = fs.openSync(directory, 'r');
+  try {
+    fs.fsyncSync(descriptor);
+  } catch (error) {
+    // Some file systems have no such call for directories.
+    if (systemCode(error) !== 'EINVAL' && systemCode(error) !== 'ENOTSUP') throw error;
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}

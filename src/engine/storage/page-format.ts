@@ -1,0 +1,89 @@
+/**
+ * What all pages have in common. Page n lies at n × the page size; the first two hold the file's headers.
+ *
+ *    0  u32  CRC-32 of the rest of the page
+ *    4  u32  page number
+ *    8  f64  birth stamp
+ *   16  u8   kind
+ *   17  u8   level: 0 for leaves and value data, one more than its children otherwise
+ *   18  u16  (for tree nodes: see btree/node.ts)
+ *   20  u32  the tree that the page belongs to
+ *   24  8    (for tree nodes)
+ *   32       body
+ *  −28  28   zero; room for a cipher's nonce and tag
+ *
+ * A pointer to a page is its bytes 4 to 16: number and stamp. No two pages are ever given one stamp, and a page is
+ * written at most once under its stamp, so a pointer names exactly one content. A page is valid when its checksum
+ * holds and it has the number and stamp of the pointer that led to it.
+ */
+
+import { crc32 } from 'node:zlib';
+import type { Block } from '../../common/bytes.js';
+
+export type PageNumber = number & { readonly unit?: 'page' };
+/** A whole number that grows with every page made. */
+export type Stamp = number & { readonly unit?: 'stamp' };
+export type TreeId = number & { readonly unit?: 'tree' };
+
+export const NO_PAGE: PageNumber = 0;
+export const FIRST_PAGE: PageNumber = 2;
+
+export const PageKind = { leaf: 1, branch: 2, valueData: 3, valueIndex: 4 } as const;
+export type PageKind = (typeof PageKind)[keyof typeof PageKind];
+
+const CHECKSUM_AT = 0;
+export const IDENTITY_AT = 4;
+export const KIND_AT = 16;
+export const LEVEL_AT = 17;
+export const TREE_AT = 20;
+export const BODY_AT = 32;
+export const SEAL_BYTES = 28;
+export const POINTER_BYTES = 12;
+
+export function bodyBytes(pageSize: number): number {
+  return pageSize - BODY_AT - SEAL_BYTES;
+}
+
+export function pointerPage(view: DataView, at: number): PageNumber {
+  return view.getInt32(at, true);
+}
+
+export function pointerBirth(view: DataView, at: number): Stamp {
+  return view.getFloat64(at + 4, true);
+}
+
+export function setPointer(view: DataView, at: number, page: PageNumber, birth: Stamp): void {
+  view.setInt32(at, page, true);
+  view.setFloat64(at + 4, birth, true);
+}
+
+export function numberOf(view: DataView, base: number): PageNumber {
+  return pointerPage(view, base + IDENTITY_AT);
+}
+
+export function birthOf(view: DataView, base: number): Stamp {
+  return pointerBirth(view, base + IDENTITY_AT);
+}
+
+export function levelOf(view: DataView, base: number): number {
+  return view.getUint8(base + LEVEL_AT);
+}
+
+/** The CRC-32 of part of a block. */
+export function checksum(block: Block, start: number, end: number, seed = 0): number {
+  const { bytes } = block;
+  return crc32(new Uint8Array(bytes.buffer, bytes.byteOffset + start, end - start), seed);
+}
+
+export function sealPage(block: Block, base: number, pageSize: number): void {
+  block.view.setUint32(base + CHECKSUM_AT, checksum(block, base + IDENTITY_AT, base + pageSize), true);
+}
+
+/** Why a page from the disk is not the one that was asked for, if it is not. */
+export function pageProblem(block: Block, pageSize: number, page: PageNumber, birth: Stamp): string | undefined {
+  const { view } = block;
+  if (view.getUint32(CHECKSUM_AT, true) !== checksum(block, IDENTITY_AT, pageSize)) return 'its checksum is wrong';
+  if (numberOf(view, 0) !== page) return `it holds page ${numberOf(view, 0)}`;
+  if (birthOf(view, 0) !== birth) return 'it holds another version of the page, so a write was lost';
+  return undefined;
+}

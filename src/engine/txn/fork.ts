@@ -1,0 +1,142 @@
+import { Block, Slice } from '../../common/bytes.js';
+import { SpindleError } from '../../common/errors.js';
+import type { KeyRange } from '../../common/key-range.js';
+import { ROOT_BYTES, TreeRoot } from '../btree/tree-root.js';
+import { Change, ChangeReader } from '../log/redo-format.js';
+import type { TreeId } from '../storage/page-format.js';
+import { PageAccount } from './page-account.js';
+import { FIRST_USER_TREE } from './system-trees.js';
+import { catalogKey, type Roots, rootOf, View } from './view.js';
+import type { Workshop } from './workshop.js';
+
+const rootRecord = new Slice().set(Block.allocate(ROOT_BYTES), 0, ROOT_BYTES);
+const changes = new ChangeReader();
+
+/**
+ * A private, changeable state of all trees, which shares every unchanged page with the state it came from.
+ * It logs nothing. After an operation has thrown, it is good only for `account.abort()`.
+ */
+export class Fork implements Roots {
+  readonly account: PageAccount;
+  /** The trees that it has changed. Null for one that it dropped. */
+  private readonly changed = new Map<TreeId, TreeRoot | null>();
+  /** Saves walking up a long line of parents. */
+  private inherited: Map<TreeId, TreeRoot | undefined> | undefined;
+
+  /** `newest` gives the state that says whether a tree missing from `parent` was created since, or dropped. */
+  constructor(
+    private readonly workshop: Workshop,
+    private readonly parent: Roots,
+    private readonly newest?: () => Roots,
+  ) {
+    this.account = new PageAccount(workshop);
+  }
+
+  find(tree: TreeId): TreeRoot | undefined {
+    const root = this.changed.get(tree);
+    if (root !== undefined) return root ?? undefined;
+    return this.parent instanceof Fork ? this.inherit(tree) : this.parent.find(tree);
+  }
+
+  /** Throws if the tree cannot be written to, and changes nothing. */
+  require(tree: TreeId): void {
+    if (tree < FIRST_USER_TREE || this.find(tree) !== undefined || this.newest?.().find(tree) !== undefined) return;
+    throw new SpindleError('SPINDLE_NOT_FOUND', 'The database has been dropped. Open it again to make a new one');
+  }
+
+  put(tree: TreeId, key: Slice, value: Slice): void {
+    this.workshop.inserter.put(this.account, this.edit(tree), key, value);
+  }
+
+  /** Removes the records of ranks `from` up to `to`. */
+  remove(tree: TreeId, from: number, to: number): void {
+    this.workshop.remover.remove(this.account, this.edit(tree), from, to);
+  }
+
+  /** The rank of a key, or a negative number. */
+  locate(tree: TreeId, key: Slice): number {
+    return this.workshop.cursor.open(rootOf(this, tree)).locate(key);
+  }
+
+  ranksOf(tree: TreeId, range: KeyRange): [from: number, to: number] {
+    const cursor = this.workshop.cursor.open(rootOf(this, tree));
+    const from = cursor.startOf(range);
+    return [from, Math.max(from, cursor.endOf(range))];
+  }
+
+  createTree(tree: TreeId): void {
+    this.changed.set(tree, new TreeRoot(tree));
+  }
+
+  dropTree(tree: TreeId): void {
+    this.remove(tree, 0, rootOf(this, tree).records);
+    this.changed.set(tree, null);
+  }
+
+  /** Applies encoded changes, and gives their number. */
+  replay(chunk: Slice): number {
+    let count = 0;
+    for (changes.open(chunk); changes.next(); count++) {
+      const { change, tree, key, value } = changes;
+      if (change === Change.put) {
+        this.put(tree, key, value);
+      } else if (change === Change.extend) {
+        if (!this.workshop.inserter.extend(this.account, this.edit(tree), key, value)) {
+          throw new RangeError('There is no large value to extend');
+        }
+      } else if (change === Change.delete) {
+        const rank = this.locate(tree, key);
+        if (rank >= 0) this.remove(tree, rank, rank + 1);
+      } else if (change === Change.clear) {
+        this.remove(tree, ...this.ranksOf(tree, changes.range));
+      } else if (change === Change.createTree) {
+        this.createTree(tree);
+      } else if (change === Change.dropTree) {
+        this.dropTree(tree);
+      }
+    }
+    return count;
+  }
+
+  /** Takes over the changes of a fork that was made from this one's present state. */
+  absorb(child: Fork): void {
+    for (const [tree, root] of child.changed) this.changed.set(tree, root);
+    this.account.absorb(child.account);
+  }
+
+  /** Records the changed roots in a copy of the catalog. The fork must not change afterwards. */
+  finish(base: View): View {
+    const { inserter, remover, cursor, catalogLookup } = this.workshop;
+    const catalog = base.catalog.clone();
+    for (const [tree, root] of this.changed) {
+      if (root !== null) {
+        root.write(rootRecord.block.view, 0);
+        inserter.put(this.account, catalog, catalogKey(tree), rootRecord);
+      } else {
+        const rank = cursor.open(catalog).locate(catalogKey(tree));
+        if (rank >= 0) remover.remove(this.account, catalog, rank, rank + 1);
+      }
+    }
+    return new View(catalogLookup, catalog, this.changed);
+  }
+
+  private edit(tree: TreeId): TreeRoot {
+    let root = this.changed.get(tree);
+    if (root === undefined || root === null) {
+      this.require(tree);
+      root = rootOf(this, tree).clone();
+      this.changed.set(tree, root);
+    }
+    return root;
+  }
+
+  /** A parent does not change while it has a child. A loop, since forks nest deeper than the stack. */
+  private inherit(tree: TreeId): TreeRoot | undefined {
+    this.inherited ??= new Map();
+    let holder: Roots = this;
+    while (holder instanceof Fork && !holder.changed.has(tree) && !holder.inherited?.has(tree)) holder = holder.parent;
+    const root = holder instanceof Fork && !holder.changed.has(tree) ? holder.inherited?.get(tree) : holder.find(tree);
+    this.inherited.set(tree, root);
+    return root;
+  }
+}

@@ -1,0 +1,67 @@
+import { ByteReader } from '../../common/byte-reader.js';
+import { ByteWriter } from '../../common/byte-writer.js';
+import { Slice } from '../../common/bytes.js';
+import { KeyRange } from '../../common/key-range.js';
+import type { TreeComparer } from '../btree/compare.js';
+import type { TreeId } from '../storage/page-format.js';
+import { type Roots, rootOf } from './view.js';
+
+const KEY = 1;
+const RANGE = 2;
+
+export interface ReadVisitor {
+  /** Gives false to stop. */
+  key(tree: TreeId, key: Slice): boolean;
+  range(tree: TreeId, range: KeyRange): boolean;
+}
+
+const input = new ByteReader();
+const key = new Slice();
+const range = new KeyRange();
+
+/** Says whether the visitor let it reach the end. */
+export function visitReads(encoded: Slice, visitor: ReadVisitor): boolean {
+  for (input.open(encoded.block, encoded.start, encoded.end); !input.done; ) {
+    const kind = input.u8();
+    const tree = input.u32();
+    if (!(kind === KEY ? visitor.key(tree, input.field(key)) : visitor.range(tree, range.read(input)))) return false;
+  }
+  return true;
+}
+
+/**
+ * The keys and ranges on which a transaction's outcome depends. A prepared transaction stores this form:
+ *
+ *   u8 1, u32 tree, u32 length, key      or      u8 2, u32 tree, a range (common/key-range.ts)
+ */
+export class ReadSet {
+  private readonly out = new ByteWriter(128);
+
+  get bytes(): number {
+    return this.out.length;
+  }
+
+  get encoded(): Slice {
+    return this.out.content(new Slice());
+  }
+
+  addKey(tree: TreeId, read: Slice): void {
+    this.out.u8(KEY);
+    this.out.u32(tree);
+    this.out.field(read);
+  }
+
+  addRange(tree: TreeId, read: KeyRange): void {
+    this.out.u8(RANGE);
+    this.out.u32(tree);
+    read.write(this.out);
+  }
+
+  /** Whether every read would find in `after` what it found in `before`. If so, it may as well have been made there. */
+  holds(comparer: TreeComparer, before: Roots, after: Roots): boolean {
+    return visitReads(this.encoded, {
+      key: (tree, read) => comparer.sameAtKey(rootOf(before, tree), rootOf(after, tree), read),
+      range: (tree, read) => comparer.sameInRange(rootOf(before, tree), rootOf(after, tree), read),
+    });
+  }
+}

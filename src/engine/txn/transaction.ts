@@ -1,0 +1,101 @@
+import { invalid, overLimit, SpindleError, toSpindleError } from '../../common/errors.js';
+import { MAX_OPTIMISTIC_BYTES } from '../../common/limits.js';
+import type { TreeRoot } from '../btree/tree-root.js';
+import { Draft } from './draft.js';
+import type { Fork } from './fork.js';
+import type { Version } from './history.js';
+
+/** An open transaction, at any depth. A family shares one base, one record of changes and one of reads. */
+export class Transaction {
+  child: Transaction | undefined;
+  /** Why it can no longer commit. */
+  private failure: SpindleError | undefined;
+  /** Where its own changes begin in the family's record. */
+  private readonly mark: number;
+  /** The states that its unfinished ranges are reading. */
+  private frozen: Map<number, TreeRoot> | undefined;
+
+  constructor(
+    readonly id: number,
+    readonly base: Version,
+    readonly draft: Draft,
+    readonly parent: Transaction | undefined,
+  ) {
+    this.mark = draft.redo.bytes;
+  }
+
+  get isExclusive(): boolean {
+    return this.draft.reads === undefined;
+  }
+
+  get hasChanges(): boolean {
+    return this.draft.redo.bytes > this.mark;
+  }
+
+  /** Runs one operation, whose input has `inputBytes`. One that fails halfway leaves the transaction uncommittable. */
+  run(operation: (draft: Draft) => void, inputBytes: number): void {
+    const { draft } = this;
+    const { edits, reads, redo } = draft;
+    this.assertUsable();
+    const bytes = reads === undefined ? 0 : reads.bytes + redo.bytes + inputBytes;
+    if (bytes > MAX_OPTIMISTIC_BYTES) {
+      const advice = 'Pass { exclusive: true } for a transaction of any size';
+      throw this.fail(
+        overLimit('What this optimistic transaction reads and writes', bytes, MAX_OPTIMISTIC_BYTES, advice),
+      );
+    }
+    try {
+      operation(draft);
+    } catch (error) {
+      throw draft.edits === edits ? error : this.fail(toSpindleError(error));
+    }
+  }
+
+  assertUsable(): void {
+    if (this.failure !== undefined) throw this.failure;
+    if (this.child !== undefined) {
+      throw invalid('This transaction has an open child. Use the child, or commit or abort it first');
+    }
+  }
+
+  /** Keeps `root` as it is now, for the range called `scan`, until `thaw`. */
+  freeze(scan: number, root: TreeRoot): void {
+    this.frozen ??= new Map();
+    this.frozen.set(scan, root.clone());
+    this.draft.fork.account.freeze();
+  }
+
+  frozenRoot(scan: number): TreeRoot | undefined {
+    if (this.failure !== undefined) throw this.failure;
+    return this.frozen?.get(scan);
+  }
+
+  thaw(scan: number): void {
+    // A child reads the pages of the present state, and those are not among the garbage.
+    if (this.frozen?.delete(scan) && this.frozen.size === 0) this.draft.fork.account.thaw();
+  }
+
+  beginChild(id: number, fork: Fork): Transaction {
+    this.assertUsable();
+    const { redo, reads, lookup } = this.draft;
+    this.child = new Transaction(id, this.base, new Draft(fork, redo, reads, lookup), this);
+    return this.child;
+  }
+
+  /** Ends a child that has none of its own. What it read stays on record either way, since its caller saw it. */
+  endChild(child: Transaction, commit: boolean): void {
+    this.child = undefined;
+    if (commit) {
+      this.draft.fork.absorb(child.draft.fork);
+    } else {
+      child.draft.fork.account.abort();
+      child.draft.redo.truncate(child.mark);
+    }
+  }
+
+  private fail(error: SpindleError): SpindleError {
+    const message = `The transaction can only be aborted, because an operation in it failed: ${error.message}`;
+    this.failure = new SpindleError(error.code, message, { cause: error.cause ?? error });
+    return error;
+  }
+}

@@ -1,0 +1,199 @@
+import { invalid, SpindleError, toSpindleError } from '../../common/errors.js';
+import { TreeComparer } from '../btree/compare.js';
+import { Redo } from '../log/redo.js';
+import type { Writer } from '../writer.js';
+import { Draft } from './draft.js';
+import { Fork } from './fork.js';
+import type { Job, Waiter } from './job.js';
+import { ReadSet } from './read-set.js';
+import { Transaction } from './transaction.js';
+import type { Roots } from './view.js';
+
+/**
+ * Begins and ends transactions. Each is a fork of the tip, and takes effect at its commit as if it had all run then:
+ * either nothing has been committed since, and its fork is adopted, or all that it read is checked to be unchanged,
+ * and its changes are replayed.
+ */
+export class Transactions {
+  private readonly open = new Map<number, Transaction>();
+  private readonly comparer: TreeComparer;
+  private readonly newest = (): Roots => this.writer.committer.roots;
+  private closing = false;
+
+  constructor(private readonly writer: Writer) {
+    this.comparer = new TreeComparer(writer.store.pager);
+  }
+
+  get count(): number {
+    return this.open.size;
+  }
+
+  get(id: number): Transaction {
+    const transaction = this.open.get(id);
+    if (transaction === undefined) throw new SpindleError('SPINDLE_CLOSED', 'The transaction has already ended');
+    return transaction;
+  }
+
+  /** Begins an optimistic transaction, unless it has begun. */
+  ensure(id: number): Transaction {
+    return this.open.get(id) ?? this.begin(id, new ReadSet());
+  }
+
+  /** Settles `job` once the transaction holds the write lock. */
+  beginExclusive(id: number, job: Job): void {
+    const { writer } = this;
+    writer.queue.submit(job, () => {
+      if (this.closing) throw closedError();
+      writer.prepared.reservations.checkReservation('everything');
+      if (job.claim()) {
+        writer.admit();
+        this.begin(id, undefined);
+        writer.queue.lock();
+      }
+      job.settle();
+    });
+  }
+
+  beginChild(id: number, parent: Transaction): void {
+    this.open.set(id, parent.beginChild(id, new Fork(this.writer.workshop, parent.draft.fork, this.newest)));
+  }
+
+  /** Ends the transaction, whatever the outcome. */
+  commit(transaction: Transaction, job: Job): void {
+    const { writer } = this;
+    const { draft, parent } = transaction;
+    if (!this.mayEnd(transaction, job)) return;
+    if (parent !== undefined) {
+      this.open.delete(transaction.id);
+      parent.endChild(transaction, true);
+      job.settle();
+    } else if (!transaction.hasChanges) {
+      this.abort(transaction, job);
+    } else {
+      this.finish(transaction, job, () => {
+        const { committer, history, prepared } = writer;
+        if (committer.isEmpty && history.tip === transaction.base && prepared.count === 0) {
+          committer.adopt(draft);
+          return true;
+        }
+        this.validate(transaction);
+        draft.fork.account.abort();
+        writer.apply((group) => {
+          for (let index = 0; index < draft.redo.chunkCount; index++) group.replay(draft.redo.chunk(index));
+        });
+        return false;
+      });
+    }
+  }
+
+  /** Ends the transaction. On success its changes wait, durably, under `name`. */
+  prepare(transaction: Transaction, name: string, job: Job): void {
+    if (transaction.parent !== undefined) throw invalid('Only an outermost transaction can be prepared');
+    if (!this.mayEnd(transaction, job)) return;
+    this.finish(transaction, job, () => {
+      this.validate(transaction);
+      transaction.draft.fork.account.abort();
+      this.writer.prepared.add(name, transaction.draft);
+      return false;
+    });
+  }
+
+  /** What a transaction saw may not be durable yet, so `job` is settled only once it is. */
+  abort(transaction: Transaction, job: Waiter): void {
+    this.discard(transaction);
+    this.writer.committer.afterPublishing(transaction.base, job);
+  }
+
+  abortIfOpen(id: number, job: Waiter): void {
+    const transaction = this.open.get(id);
+    if (transaction === undefined) job.settle();
+    else this.abort(transaction, { settle: () => job.settle() });
+  }
+
+  /** Aborts the open transactions. Those whose commits are waiting in line go on. */
+  close(): void {
+    this.closing = true;
+    for (const transaction of this.open.values()) this.discard(transaction);
+  }
+
+  private begin(id: number, reads: ReadSet | undefined): Transaction {
+    const { committer, history, workshop, spooler, log } = this.writer;
+    if (!committer.isEmpty) committer.seal();
+    const base = history.hold(log?.failure === undefined ? history.tip : history.published);
+    base.transactions++;
+    const fork = new Fork(workshop, base.view, this.newest);
+    const draft = new Draft(fork, new Redo(256, spooler), reads, workshop.lookup);
+    const transaction = new Transaction(id, base, draft, undefined);
+    this.open.set(id, transaction);
+    return transaction;
+  }
+
+  private mayEnd(transaction: Transaction, job: Job): boolean {
+    try {
+      transaction.assertUsable();
+      return true;
+    } catch (error) {
+      this.discard(transaction);
+      job.settle(toSpindleError(error));
+      return false;
+    }
+  }
+
+  /** Runs `step` with the right to write, then lets go of the transaction. `step` says whether its draft was adopted. */
+  private finish(transaction: Transaction, job: Job, step: () => boolean): void {
+    const { writer } = this;
+    const run = (): void => {
+      writer.admit();
+      const adopted = step();
+      writer.committer.join(job, job.level);
+      this.release(transaction, adopted);
+    };
+    const fail = (error?: SpindleError): void => {
+      job.settle(error);
+      this.release(transaction, false);
+    };
+    this.open.delete(transaction.id);
+    if (!transaction.isExclusive) {
+      writer.queue.submit({ lockTimeout: job.lockTimeout, cancelled: false, settle: fail }, run);
+      return;
+    }
+    try {
+      run();
+    } catch (error) {
+      fail(toSpindleError(error));
+    }
+  }
+
+  private validate({ draft, base }: Transaction): void {
+    if (draft.reads?.holds(this.comparer, base.view, this.writer.committer.roots) !== false) return;
+    const message =
+      'Another write changed what this transaction had read, so it was rolled back. Run it again, as env.transaction does';
+    throw new SpindleError('SPINDLE_CONFLICT', message);
+  }
+
+  /** Aborts a transaction and those within it. */
+  private discard(transaction: Transaction): void {
+    let innermost = transaction;
+    while (innermost.child !== undefined) innermost = innermost.child;
+    for (let ending = innermost; ; ending = ending.parent as Transaction) {
+      this.open.delete(ending.id);
+      if (ending.parent === undefined) this.release(ending, false);
+      else ending.parent.endChild(ending, false);
+      if (ending === transaction) return;
+    }
+  }
+
+  private release({ draft, base, isExclusive }: Transaction, adopted: boolean): void {
+    if (!adopted) {
+      draft.fork.account.abort();
+      draft.redo.reset();
+    }
+    base.transactions--;
+    this.writer.history.release(base);
+    if (isExclusive) this.writer.queue.unlock();
+  }
+}
+
+export function closedError(): SpindleError {
+  return new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this request waited for a lock');
+}

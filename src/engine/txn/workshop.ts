@@ -1,0 +1,40 @@
+import { Cursor } from '../btree/cursor.js';
+import { Lookup } from '../btree/lookup.js';
+import { TreeInserter } from '../btree/tree-inserter.js';
+import { TreeRemover } from '../btree/tree-remover.js';
+import { PageWriter } from '../cache/page-writer.js';
+import type { Pager } from '../cache/pager.js';
+import type { PageNumber } from '../storage/page-format.js';
+import type { Space } from '../storage/space.js';
+import type { PageAccount } from './page-account.js';
+
+/** The tools that all of a writer's forks share. They are used by one at a time. */
+export class Workshop {
+  readonly pages: PageWriter;
+  readonly inserter: TreeInserter;
+  readonly remover: TreeRemover;
+  readonly lookup: Lookup;
+  /** Apart from `lookup`, whose last result must outlive finding another tree's root. */
+  readonly catalogLookup: Lookup;
+  readonly cursor: Cursor;
+  /** Every account that holds pages. */
+  readonly accounts = new Set<PageAccount>();
+
+  constructor(
+    pager: Pager,
+    readonly space: Space,
+  ) {
+    this.pages = new PageWriter(pager);
+    this.inserter = new TreeInserter(this.pages);
+    this.remover = new TreeRemover(this.pages, this.inserter);
+    this.lookup = new Lookup(pager);
+    this.catalogLookup = new Lookup(pager);
+    this.cursor = new Cursor(pager);
+  }
+
+  /** Frees a page that nothing reaches any more. */
+  free(page: PageNumber): void {
+    this.pages.cache.forget(page);
+    this.space.release(page);
+  }
+}

@@ -1,0 +1,115 @@
+import { performance } from 'node:perf_hooks';
+import { SpindleError, toSpindleError } from '../../common/errors.js';
+import { Fifo } from '../../common/fifo.js';
+import type { Contender } from './job.js';
+import { Reserved } from './reservations.js';
+
+interface Turn {
+  readonly job: Contender;
+  /** Settles the job, now or later, unless it throws. If it throws `Reserved` it has changed nothing, and runs again. */
+  readonly run: () => void;
+  readonly since: number;
+}
+
+/**
+ * The write lock and its fair queue. A write runs at once unless an exclusive transaction holds the lock, it touches
+ * what a prepared transaction has reserved, or an earlier write is waiting. Waiting holds no thread.
+ */
+export class WriteQueue {
+  /** When `tend` must next be called, on the clock of `performance.now`. */
+  deadline = Number.POSITIVE_INFINITY;
+  private locked = false;
+  private waiting = new Fifo<Turn>();
+  /** What holds up the first in line, when it is not the lock. */
+  private reserved: Reserved | undefined;
+  /** A wait times out only when the line has stood still for that long, so a long line that moves never does. */
+  private movedAt = 0;
+  private pumping = false;
+
+  get length(): number {
+    return this.waiting.length;
+  }
+
+  submit(job: Contender, run: () => void): void {
+    if (!this.locked && this.waiting.length === 0 && this.attempt(job, run)) return;
+    job.keep?.();
+    const since = performance.now();
+    this.waiting.push({ job, run, since });
+    this.deadline = Math.min(this.deadline, since + job.lockTimeout);
+  }
+
+  /** For the turn that is running. */
+  lock(): void {
+    this.locked = true;
+  }
+
+  unlock(): void {
+    this.locked = false;
+    this.pump();
+  }
+
+  /** Runs the waiting turns for as long as they can. */
+  pump(): void {
+    if (this.pumping) return;
+    this.pumping = true;
+    const before = this.waiting.length;
+    for (let turn = this.waiting.first; turn !== undefined && !this.locked; turn = this.waiting.first) {
+      if (!this.attempt(turn.job, turn.run)) break;
+      this.waiting.shift();
+    }
+    this.pumping = false;
+    if (this.waiting.length < before) this.movedAt = performance.now();
+    if (this.waiting.length === 0) this.deadline = Number.POSITIVE_INFINITY;
+  }
+
+  /** Fails the waits that have timed out. */
+  tend(): void {
+    if (this.waiting.length === 0) return;
+    if (this.waiting.first?.job.cancelled) this.pump();
+    const now = performance.now();
+    if (now < this.deadline) return;
+    const turns = this.waiting;
+    const { first } = turns;
+    this.waiting = new Fifo();
+    this.deadline = Number.POSITIVE_INFINITY;
+    for (let turn = turns.shift(); turn !== undefined; turn = turns.shift()) {
+      const deadline = Math.max(turn.since, this.movedAt) + turn.job.lockTimeout;
+      // Those behind a first in line that gives up may have nothing of their own to wait for.
+      if (deadline <= now && (this.locked || turn === first || this.waiting.first === first)) {
+        turn.job.settle(this.timeout(turn.job));
+      } else {
+        this.waiting.push(turn);
+        this.deadline = Math.min(this.deadline, deadline);
+      }
+    }
+    if (this.waiting.first !== first) this.pump();
+  }
+
+  /** Runs every turn that can run, and fails the rest. The lock is free. */
+  close(error: SpindleError): void {
+    for (this.pump(); this.waiting.length > 0; this.pump()) this.waiting.shift()?.job.settle(error);
+  }
+
+  private attempt(job: Contender, run: () => void): boolean {
+    try {
+      if (job.cancelled) job.settle();
+      else run();
+    } catch (error) {
+      if (error instanceof Reserved) {
+        this.reserved = error;
+        return false;
+      }
+      job.settle(toSpindleError(error));
+    }
+    return true;
+  }
+
+  private timeout({ lockTimeout }: Contender): SpindleError {
+    const cause = this.locked
+      ? 'the write lock, which a transaction holds. If this call was made inside that transaction, it is waiting for ' +
+        'itself: pass { txn } to a write, or { parent } to another transaction. Otherwise shorten the transaction or ' +
+        'raise lockTimeout'
+      : `the prepared transaction ${JSON.stringify(this.reserved?.id)}. Commit or abort it; env.prepared() lists it`;
+    return new SpindleError('SPINDLE_LOCK_TIMEOUT', `Waited ${lockTimeout} ms for ${cause}`);
+  }
+}
