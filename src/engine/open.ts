@@ -2,13 +2,13 @@
 
 import { ByteWriter } from '../common/byte-writer.js';
 import { Block } from '../common/bytes.js';
-import { corrupt, hasCode, invalid, SpindleError } from '../common/errors.js';
+import { corrupt, hasCode, invalid } from '../common/errors.js';
 import { MIN_PAGE_BYTES } from '../common/limits.js';
 import { largeLength } from './btree/large-value.js';
 import { TreeRoot } from './btree/tree-root.js';
 import { Access } from './cache/pager.js';
 import { type LogSurvey, replayLog, surveyLog } from './log/recovery.js';
-import { DATA_FILE, Directory, type DiskFile, isTemporary, segmentsIn } from './storage/files.js';
+import { DATA_FILE, Directory, type DiskFile, isTemporary, noStoreAt, segmentsIn } from './storage/files.js';
 import {
   encodeHeader,
   HEADER_OFFSETS,
@@ -110,10 +110,6 @@ function createDataFile(directory: Directory, names: readonly string[], options:
   const content = Block.zeroed(FIRST_PAGE * pageSize).bytes;
   for (const offset of HEADER_OFFSETS) content.set(header, offset);
   return directory.create(DATA_FILE, content);
-}
-
-export function noStoreAt(path: string): SpindleError {
-  return new SpindleError('SPINDLE_NOT_FOUND', `There is no store at ${path}, and create is false or readOnly is true`);
 }
 
 function recover(

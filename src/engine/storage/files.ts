@@ -26,6 +26,10 @@ export function segmentsIn(names: readonly string[]): number[] {
   return numbers.map(Number).sort((a, b) => a - b);
 }
 
+export function noStoreAt(path: string): SpindleError {
+  return new SpindleError('SPINDLE_NOT_FOUND', `There is no store at ${path}, and create is false or readOnly is true`);
+}
+
 /**
  * After a failed sync the operating system may have dropped the data and will report success next time,
  * so nothing written since the last good sync can be trusted, and the sync must not be tried again.

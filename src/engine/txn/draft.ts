@@ -1,5 +1,5 @@
 import type { Slice } from '../../common/bytes.js';
-import type { KeyRange } from '../../common/key-range.js';
+import { KeyRange, keyAfter } from '../../common/key-range.js';
 import type { Lookup } from '../btree/lookup.js';
 import type { TreeRoot } from '../btree/tree-root.js';
 import type { Redo } from '../log/redo.js';
@@ -70,6 +70,16 @@ export class Draft implements Roots {
     this.fork.remove(tree, from, to);
     this.redo.clear(tree, range);
     return to - from;
+  }
+
+  /** The narrowest range that holds the records which a scan of `range` would give, if it would give any. */
+  window(tree: TreeId, range: KeyRange, reverse: boolean, skip: number, limit: number): KeyRange | undefined {
+    this.reads?.addRange(tree, range);
+    const [start, end] = this.fork.ranksOf(tree, range);
+    const count = Math.min(end - start - skip, limit);
+    if (count <= 0) return undefined;
+    const first = reverse ? end - skip - count : start + skip;
+    return KeyRange.of(this.fork.keyAt(tree, first), keyAfter(this.fork.keyAt(tree, first + count - 1)));
   }
 
   createTree(tree: TreeId): void {

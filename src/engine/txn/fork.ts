@@ -58,6 +58,12 @@ export class Fork implements Roots {
     return this.workshop.cursor.open(rootOf(this, tree)).locate(key);
   }
 
+  keyAt(tree: TreeId, rank: number): Buffer {
+    const cursor = this.workshop.cursor.open(rootOf(this, tree));
+    cursor.moveTo(rank);
+    return cursor.key.toBuffer();
+  }
+
   ranksOf(tree: TreeId, range: KeyRange): [from: number, to: number] {
     const cursor = this.workshop.cursor.open(rootOf(this, tree));
     const from = cursor.startOf(range);

@@ -32,18 +32,18 @@ export class Transaction {
     return this.draft.redo.bytes > this.mark;
   }
 
-  /** Runs one operation, whose input has `inputBytes`. One that fails halfway leaves the transaction uncommittable. */
-  run(operation: (draft: Draft) => void, inputBytes: number): void {
+  /** Comes before each read. A parent may be read while it has a child, and shows its own state. */
+  admitRead(): void {
+    if (this.failure !== undefined) throw this.failure;
+    this.checkSize(0);
+  }
+
+  /** Runs one write, whose input has `inputBytes`. One that fails halfway leaves the transaction uncommittable. */
+  write(operation: (draft: Draft) => void, inputBytes: number): void {
     const { draft } = this;
-    const { edits, reads, redo } = draft;
+    const { edits } = draft;
     this.assertUsable();
-    const bytes = reads === undefined ? 0 : reads.bytes + redo.bytes + inputBytes;
-    if (bytes > MAX_OPTIMISTIC_BYTES) {
-      const advice = 'Pass { exclusive: true } for a transaction of any size';
-      throw this.fail(
-        overLimit('What this optimistic transaction reads and writes', bytes, MAX_OPTIMISTIC_BYTES, advice),
-      );
-    }
+    this.checkSize(inputBytes);
     try {
       operation(draft);
     } catch (error) {
@@ -54,7 +54,7 @@ export class Transaction {
   assertUsable(): void {
     if (this.failure !== undefined) throw this.failure;
     if (this.child !== undefined) {
-      throw invalid('This transaction has an open child. Use the child, or commit or abort it first');
+      throw invalid('This transaction has an open child. Write through the child, or commit or abort it first');
     }
   }
 
@@ -66,7 +66,6 @@ export class Transaction {
   }
 
   frozenRoot(scan: number): TreeRoot | undefined {
-    if (this.failure !== undefined) throw this.failure;
     return this.frozen?.get(scan);
   }
 
@@ -91,6 +90,16 @@ export class Transaction {
       child.draft.fork.account.abort();
       child.draft.redo.truncate(child.mark);
     }
+  }
+
+  private checkSize(inputBytes: number): void {
+    const { reads, redo } = this.draft;
+    const bytes = reads === undefined ? 0 : reads.bytes + redo.bytes + inputBytes;
+    if (bytes <= MAX_OPTIMISTIC_BYTES) return;
+    const advice = 'Pass { exclusive: true } for a transaction of any size';
+    throw this.fail(
+      overLimit('What this optimistic transaction reads and writes', bytes, MAX_OPTIMISTIC_BYTES, advice),
+    );
   }
 
   private fail(error: SpindleError): SpindleError {

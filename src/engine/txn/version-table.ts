@@ -6,7 +6,7 @@
  *
  * Who reads. A thread that holds a pin may read the entry, and every page that it reaches, for as long as it likes.
  *
- * What publishes. The store of `CURRENT`, followed by a step of `SERIAL`.
+ * What publishes. The store of `CURRENT`. `SERIAL` steps before and after it, so is odd in between.
  */
 
 import { MAX_PINNED_VERSIONS } from '../../common/limits.js';
@@ -42,7 +42,7 @@ export class VersionTable {
     this.entries = new DataView(memory, this.words.byteLength);
   }
 
-  /** Changes with every publication, before any of its writes resolves. */
+  /** For as long as this keeps one even value, the current version stays the same. */
   get serial(): number {
     return Atomics.load(this.words, SERIAL);
   }
@@ -97,6 +97,7 @@ export class VersionTable {
   }
 
   publish(pin: Pin): void {
+    Atomics.add(this.words, SERIAL, 1);
     Atomics.store(this.words, CURRENT, pin);
     Atomics.add(this.words, SERIAL, 1);
   }

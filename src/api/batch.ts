@@ -1,0 +1,42 @@
+import type { ByteWriter } from '../common/byte-writer.js';
+import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { checkChoice, checkOptions } from '../common/validate.js';
+import type { Table } from './table.js';
+
+/** One step of a batch. */
+export type BatchOperation<K, V> = { type: 'put'; key: K; value: V } | { type: 'delete'; key: K };
+
+const FIELDS = { put: new Set(['type', 'key', 'value']), delete: new Set(['type', 'key']) };
+
+/** An error says which operation it is about. */
+export function writeBatch(
+  table: Table,
+  out: ByteWriter,
+  operations: readonly BatchOperation<unknown, unknown>[],
+): void {
+  if (!Array.isArray(operations)) throw invalid(`batch takes an array of operations, not ${describeType(operations)}`);
+  let index = 0;
+  try {
+    for (; index < operations.length; index++) {
+      const operation: BatchOperation<unknown, unknown> = operations[index];
+      checkFields(operation);
+      out.u8(operation.type === 'put' ? 1 : 0);
+      table.writeKey(out, operation.key);
+      if (operation.type === 'put') table.writeValue(out, operation.value);
+    }
+  } catch (error) {
+    if (!(error instanceof SpindleError)) throw error;
+    const options = error.cause === undefined ? undefined : { cause: error.cause };
+    throw new SpindleError(error.code, `Operation ${index} of the batch: ${error.message}`, options);
+  }
+}
+
+function checkFields(operation: BatchOperation<unknown, unknown>): void {
+  if (typeof operation !== 'object' || operation === null) {
+    throw invalid(`It must be an object, not ${describeType(operation)}`);
+  }
+  const isPut = operation.type === 'put';
+  let plain = isPut || operation.type === 'delete';
+  for (const field in operation) plain &&= field === 'type' || field === 'key' || (isPut && field === 'value');
+  if (!plain) checkOptions(operation, checkChoice('type', operation.type, FIELDS), `A ${operation.type}`);
+}

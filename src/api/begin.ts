@@ -1,0 +1,89 @@
+import { Level } from '../common/durability.js';
+import { invalid } from '../common/errors.js';
+import { checkBoolean, checkDuration } from '../common/validate.js';
+import { Scope } from '../protocol/messages.js';
+import { Op } from '../protocol/operations.js';
+import { Request } from '../requests/request.js';
+import { type Connection, newTask } from './connection.js';
+import { type Context, newMessage } from './message.js';
+import { COMMIT_OPTIONS, type CommitOptions, type Signature } from './options.js';
+import type { Transaction } from './transaction.js';
+import { stateOf, TransactionState } from './transaction-state.js';
+
+/** The options of `env.begin`. Times are milliseconds. */
+export interface BeginOptions extends CommitOptions {
+  /** Makes it a child: its commit hands its writes to the parent, and its abort leaves the parent whole. */
+  parent?: Transaction;
+  /** Takes the write lock first. It then cannot conflict, and may write more than fits in memory. */
+  exclusive?: boolean;
+  /** After this long it is rolled back, and its calls fail with `SPINDLE_ABORTED`. Default: never. */
+  timeout?: number;
+  /** How long it waits for any one holder of the write lock. Default: the environment's. */
+  lockTimeout?: number;
+}
+
+export const BEGIN_OPTIONS = ['parent', 'exclusive', 'timeout', 'lockTimeout', ...COMMIT_OPTIONS];
+
+/** The options of a transaction, checked. */
+export interface Plan {
+  readonly connection: Connection;
+  readonly context: Context;
+  readonly parent: TransactionState | undefined;
+  readonly exclusive: boolean;
+  readonly timeout: number;
+}
+
+export function planOf(connection: Connection, options: BeginOptions | undefined, signature: Signature): Plan {
+  let context = connection.context(options, signature);
+  const { exclusive = false, timeout = Number.POSITIVE_INFINITY, lockTimeout, durability } = options ?? {};
+  const parent = options?.parent === undefined ? undefined : stateOf(options.parent, 'parent');
+  checkBoolean('exclusive', exclusive);
+  if (lockTimeout !== undefined) context = { ...context, lockTimeout: checkDuration('lockTimeout', lockTimeout) };
+  if (parent !== undefined) {
+    if (parent.scope === Scope.snapshot) throw invalid('parent must be a transaction, not a snapshot');
+    if (exclusive && parent.root.scope === Scope.optimistic) {
+      throw invalid('A child cannot be exclusive unless its outermost transaction is. Pass exclusive there');
+    }
+    if (durability === undefined) context = { ...context, level: Level.none };
+  }
+  if (exclusive) connection.assertWritable();
+  connection.check(parent);
+  return { connection, context, parent, exclusive: exclusive && !parent, timeout: checkDuration('timeout', timeout) };
+}
+
+/** An optimistic transaction that the writer first hears of with its first request, which saves a round trip. */
+export function beginLazily({ connection, context, timeout }: Plan): TransactionState {
+  connection.check(undefined);
+  const state = TransactionState.transaction(connection, Scope.optimistic, context);
+  state.limitTime(timeout);
+  return state;
+}
+
+/** Resolves once the transaction has its view of the store, and its lock if it is `exclusive`. */
+export function begin<T>(plan: Plan, exclusive: boolean, wrap: (state: TransactionState) => T): Request<T> {
+  const { connection, context, parent } = plan;
+  connection.check(parent);
+  parent?.assertChildless();
+  const decode = (): T => {
+    state.assertOpen();
+    state.limitTime(plan.timeout);
+    return wrap(state);
+  };
+  const task = newTask(decode, 0, context);
+  const request = new Request(task);
+  const scope = exclusive || parent !== undefined ? Scope.transaction : Scope.optimistic;
+  const state = TransactionState.transaction(connection, scope, context, parent);
+  const message = newMessage();
+  message.u8(exclusive ? 1 : 0);
+  message.u32(parent?.id ?? 0);
+  message.u8(parent?.scope ?? Scope.plain);
+  task.watcher = {
+    arrived({ error }) {
+      if (error !== undefined) state.forget(error);
+      // It was ended while it waited for the lock, when the writer had nothing to roll back.
+      else if (state.ending !== undefined) state.rollBack();
+    },
+  };
+  state.send(task, Op.begin, message, context);
+  return request;
+}

@@ -1,0 +1,144 @@
+import type { ByteWriter } from '../common/byte-writer.js';
+import { Level } from '../common/durability.js';
+import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { MAX_PRIORITY, MIN_PRIORITY } from '../common/limits.js';
+import { checkChoice, checkInteger, checkOptions } from '../common/validate.js';
+import type { Store } from '../engine/store.js';
+import { Scope } from '../protocol/messages.js';
+import { type CallName, type Calls, COMMITTING_CALLS, isWrite, type Op } from '../protocol/operations.js';
+import { dispatcher } from '../requests/dispatcher.js';
+import { Request } from '../requests/request.js';
+import { AGAIN, abortError, type Decoder, type Task, TaskFlag } from '../requests/task.js';
+import { exiting } from './exit.js';
+import { BARE_CONTEXT, type Context } from './message.js';
+import type { Signature, WriteOptions } from './options.js';
+import type { Session } from './session.js';
+import { stateOf, type TransactionState } from './transaction-state.js';
+
+/** What one `open` chose for itself. */
+export interface Preferences {
+  readonly level: Level;
+  readonly lockTimeout: number;
+  readonly inlineReads: boolean;
+  readonly readOnly: boolean;
+}
+
+/** Checks the options that every call shares, and lays them over `defaults`. */
+export function readContext(options: unknown, { name, options: allowed }: Signature, defaults: Context): Context {
+  if (options === undefined) return defaults;
+  checkOptions(options, allowed, name);
+  const { txn, signal, priority, durability } = options as WriteOptions;
+  if (signal !== undefined && (typeof signal?.aborted !== 'boolean' || typeof signal.addEventListener !== 'function')) {
+    throw invalid(`signal must be an AbortSignal, not ${describeType(signal)}`);
+  }
+  const implied = txn === undefined ? defaults.level : Level.none;
+  return {
+    txn: txn === undefined ? undefined : stateOf(txn, 'txn'),
+    handle: txn,
+    signal,
+    priority:
+      priority === undefined ? defaults.priority : checkInteger('priority', priority, MIN_PRIORITY, MAX_PRIORITY),
+    level: durability === undefined ? implied : checkChoice('durability', durability, Level),
+    lockTimeout: defaults.lockTimeout,
+  };
+}
+
+/** Makes a task that listens to the context's signal. */
+export function newTask<T>(decode: Decoder<T>, flags: number, { signal }: Context): Task<T> {
+  if (signal?.aborted) throw abortError(signal.reason);
+  const task = dispatcher.create(decode, flags);
+  if (signal !== undefined) task.listen(signal);
+  return task;
+}
+
+/** What stands behind one `Environment` and all the handles that came from it: the way to its session. */
+export class Connection {
+  closed = false;
+  readonly defaults: Context;
+
+  constructor(
+    readonly session: Session,
+    readonly preferences: Preferences,
+  ) {
+    this.defaults = { ...BARE_CONTEXT, level: preferences.level, lockTimeout: preferences.lockTimeout };
+  }
+
+  context(options: unknown, signature: Signature): Context {
+    return readContext(options, signature, this.defaults);
+  }
+
+  /** Throws unless the environment, and the transaction if one is given, can be used. */
+  check(txn: TransactionState | undefined): Store {
+    const { session } = this;
+    if (txn !== undefined && txn.connection.session !== session)
+      throw invalid('The transaction belongs to another environment');
+    if (this.closed && txn === undefined) throw closed();
+    txn?.assertOpen();
+    if (this.closed || session.store === undefined) throw session.failure ?? closed();
+    return session.store;
+  }
+
+  assertWritable(): void {
+    if (this.preferences.readOnly)
+      throw new SpindleError('SPINDLE_READ_ONLY', 'The environment was opened with readOnly');
+  }
+
+  /** Sends a read or a write of a database. */
+  request<T>(op: Op, message: ByteWriter, context: Context, decode: Decoder<T>): Request<T> {
+    const { txn } = context;
+    let flags = 0;
+    this.check(txn);
+    if (isWrite(op)) {
+      this.assertWritable();
+      if (txn === undefined) flags = TaskFlag.commits;
+      else txn.noteWrite(context.level);
+    }
+    const task = newTask(decode, flags, context);
+    const request = new Request(task);
+    this.session.send(task, op, message, this.forExit(context));
+    return request;
+  }
+
+  /** For a decoder: sends its task off again, for the next part of a read. */
+  continue<T>(task: Task<T>, op: Op, message: ByteWriter, context: Context): typeof AGAIN {
+    this.check(context.txn);
+    if (context.signal?.aborted) throw abortError(context.signal.reason);
+    task.flags |= TaskFlag.continued;
+    this.session.send(task, op, message, context);
+    return AGAIN;
+  }
+
+  /** `arrived` sees the output as soon as it is there, polled or not. `convert` makes the result of it. */
+  call<Name extends CallName, T>(
+    name: Name,
+    input: Calls[Name]['input'],
+    context: Context,
+    convert: (output: Calls[Name]['output']) => T,
+    arrived?: (output: Calls[Name]['output']) => void,
+  ): Request<T> {
+    type Output = Calls[Name]['output'];
+    this.check(undefined);
+    const commits = COMMITTING_CALLS.has(name);
+    const task = newTask<T>((_, { output }) => convert(output as Output), commits ? TaskFlag.commits : 0, context);
+    const request = new Request(task);
+    task.watcher = { arrived: ({ error, output }) => error === undefined && arrived?.(output as Output) };
+    this.session.hasWritten ||= commits;
+    this.session.call(task, this.forExit(context), name, input);
+    return request;
+  }
+
+  /** Once the process is exiting, nothing will write out a commit that was only buffered. */
+  forExit(context: Context): Context {
+    return exiting && context.level === Level.none ? { ...context, level: Level.write } : context;
+  }
+}
+
+function closed(): SpindleError {
+  return new SpindleError('SPINDLE_CLOSED', 'The environment is closed');
+}
+
+/** The pin to read at, for a snapshot; undefined for the present; null where only the writer can answer. */
+export function pinOf({ txn }: Context): number | undefined | null {
+  if (txn === undefined) return undefined;
+  return txn.scope === Scope.snapshot ? txn.id : null;
+}

@@ -1,0 +1,71 @@
+/** The few file calls that `open` makes on the calling thread, which holds the lock. */
+
+import { mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { describeType, invalid, ioError, messageOf, systemCode } from '../common/errors.js';
+import { DATA_FILE, isTemporary, noStoreAt, segmentsIn } from '../engine/storage/files.js';
+import { Claim, isLockEntry } from '../lock/index.js';
+
+/** What systems and tools leave in a directory that people think of as empty. */
+const HARMLESS = new Set(['lost+found', '.DS_Store', 'Thumbs.db', 'desktop.ini', '.gitignore', '.gitkeep', '.keep']);
+const UNWRITABLE = new Set(['EROFS', 'EACCES', 'EPERM']);
+
+export interface Place {
+  /** Without symbolic links. */
+  readonly directory: string;
+  /** The same for every path to the directory. */
+  readonly identity: string;
+}
+
+function toPath(path: unknown): string {
+  if (typeof path === 'string' && path !== '' && !path.includes('\0')) return resolve(path);
+  if (typeof (path as URL | undefined)?.href !== 'string') {
+    const found = typeof path === 'string' ? JSON.stringify(path) : describeType(path);
+    throw invalid(`open takes the path of a directory, or null for an environment in memory, not ${found}`);
+  }
+  try {
+    return fileURLToPath((path as URL).href);
+  } catch (error) {
+    throw invalid(`open cannot use this URL: ${messageOf(error)}`, error);
+  }
+}
+
+/** Finds or makes the directory, and makes sure that it is a store's or empty. */
+export function findPlace(path: unknown, mayCreate: boolean): Place {
+  const given = toPath(path);
+  try {
+    const found = statSync(given, { throwIfNoEntry: false });
+    if (found === undefined && !mayCreate) throw noStoreAt(given);
+    if (found === undefined) mkdirSync(given, { recursive: true });
+    else if (!found.isDirectory()) throw invalid(`${given} is a file, and a store is a directory. Pick another path`);
+    const directory = realpathSync.native(given);
+    checkContent(directory, mayCreate);
+    const { dev, ino } = statSync(directory, { bigint: true });
+    return { directory, identity: ino === 0n ? directory : `${dev}:${ino}` };
+  } catch (error) {
+    if (systemCode(error) !== 'ENOTDIR') throw ioError(`open ${given}`, error);
+    throw invalid(`Part of the path ${given} is a file, where a directory should be`, error);
+  }
+}
+
+function checkContent(directory: string, mayCreate: boolean): void {
+  const names = readdirSync(directory);
+  if (names.includes(DATA_FILE) || segmentsIn(names).length > 0) return;
+  const foreign = names.find((name) => !HARMLESS.has(name) && !isLockEntry(name) && !isTemporary(name));
+  if (foreign !== undefined) {
+    const found = `${directory} is not a Spindle store: it holds other files, such as ${JSON.stringify(foreign)}`;
+    throw invalid(`${found}. Give the store a directory of its own`);
+  }
+  if (!mayCreate) throw noStoreAt(directory);
+}
+
+/** A reader does without the lock where it cannot write, and only makes sure that nobody holds it. */
+export function stakeClaim(directory: string, readOnly: boolean): Claim | undefined {
+  try {
+    return Claim.stake(directory);
+  } catch (error) {
+    if (readOnly && UNWRITABLE.has(systemCode((error as Error).cause) ?? '')) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,26 @@
+import { pool } from '../requests/pool.js';
+import { settings } from '../requests/settings.js';
+import type { Session } from './session.js';
+
+/** A disk that has stopped answering does not keep the process from ending. */
+const FLUSH_TIMEOUT_MS = 30_000;
+
+export let exiting = false;
+let watching = false;
+
+/**
+ * Has the writes that were submitted, and the commits that are still buffered, written when the process exits.
+ * The environments stay open, for the exit handlers that come after this one.
+ */
+export function flushAtExit(sessions: ReadonlyMap<string, Session>): void {
+  if (watching) return;
+  watching = true;
+  process.on('exit', () => {
+    exiting = true;
+    for (const session of sessions.values()) {
+      if (!session.hasWritten) continue;
+      if (settings.maxParallel === 0) pool.configure({ maxParallel: 1 });
+      session.flush(FLUSH_TIMEOUT_MS);
+    }
+  });
+}

@@ -1,0 +1,128 @@
+import type { Durability } from '../common/durability.js';
+import { invalid, overLimit, toSpindleError } from '../common/errors.js';
+import { MAX_CACHE_BYTES, MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
+import { checkBoolean, checkDuration, checkInteger } from '../common/validate.js';
+import type { StoreOptions } from '../engine/open.js';
+import { dispatcher } from '../requests/dispatcher.js';
+import { Request, refused } from '../requests/request.js';
+import { Phase, type Task } from '../requests/task.js';
+import { Connection, newTask, type Preferences, readContext } from './connection.js';
+import { findPlace, type Place } from './directory.js';
+import { Environment } from './environment.js';
+import { flushAtExit } from './exit.js';
+import { BARE_CONTEXT, type Context } from './message.js';
+import { COMMIT_OPTIONS, type RequestOptions, signature } from './options.js';
+import { Session, sessions } from './session.js';
+
+/** The options of `open`. Sizes are bytes, and times milliseconds. */
+export interface OpenOptions extends RequestOptions {
+  /** The page cache, which all threads share. Default 64 MiB; rounded up to 64 pages. */
+  cacheSize?: number;
+  /** For a new store: a power of two from 4,096 (the default) to 65,536. */
+  pageSize?: number;
+  /** What writes get unless they ask otherwise. Default `sync`. */
+  durability?: Durability;
+  /** Whether to make the store if there is none. Default true. */
+  create?: boolean;
+  /** Refuses writes, and leaves the store's files as they are. Default false. */
+  readOnly?: boolean;
+  /** Whether `get` and `has` may answer from the cache on the calling thread. Default true. */
+  inlineReads?: boolean;
+  /** How long a write waits for any one holder of the write lock. Default 5,000. */
+  lockTimeout?: number;
+}
+
+const OPEN = signature(
+  'open',
+  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout'],
+  COMMIT_OPTIONS,
+);
+const DEFAULT_CACHE_BYTES = 2 ** 26;
+const DEFAULT_LOCK_TIMEOUT_MS = 5000;
+
+/**
+ * Opens the store in a directory, which is created if it is missing, or with `null` a new one in memory.
+ * One process at a time may have a directory open. Opening it again in the same thread shares the store.
+ */
+export function open(path: string | URL | null, options: OpenOptions = {}): Request<Environment> {
+  try {
+    const context = readContext(options, OPEN, BARE_CONTEXT);
+    const { create = true, readOnly = false, inlineReads = true, lockTimeout = DEFAULT_LOCK_TIMEOUT_MS } = options;
+    const preferences: Preferences = {
+      level: context.level,
+      lockTimeout: checkDuration('lockTimeout', lockTimeout),
+      inlineReads: checkBoolean('inlineReads', inlineReads),
+      readOnly: checkBoolean('readOnly', readOnly),
+    };
+    const store: StoreOptions = { ...checkSizes(options), create: checkBoolean('create', create), readOnly };
+    if (readOnly && options.create) throw invalid('create and readOnly cannot both be true');
+    if (path === null && (readOnly || !create))
+      throw invalid('An environment in memory is always new, and so must be writable');
+    const place = path === null || context.signal?.aborted ? undefined : findPlace(path, create && !readOnly);
+    const task = newTask(
+      (_, { output }) => new Environment(new Connection(output as Session, preferences)),
+      0,
+      context,
+    );
+    const request = new Request(task);
+    flushAtExit(sessions);
+    connect(task, place, store, options.cacheSize, context);
+    return request;
+  } catch (error) {
+    return refused(error);
+  }
+}
+
+function checkSizes({ cacheSize = DEFAULT_CACHE_BYTES, pageSize }: OpenOptions): {
+  cacheBytes: number;
+  pageSize?: number;
+} {
+  checkInteger('cacheSize', cacheSize, 1, Number.POSITIVE_INFINITY);
+  if (cacheSize > MAX_CACHE_BYTES) throw overLimit('cacheSize', cacheSize, MAX_CACHE_BYTES);
+  if (
+    pageSize !== undefined &&
+    Math.log2(checkInteger('pageSize', pageSize, MIN_PAGE_BYTES, MAX_PAGE_BYTES)) % 1 !== 0
+  ) {
+    throw invalid(`pageSize must be a power of two, not ${pageSize}`);
+  }
+  return { cacheBytes: cacheSize, pageSize };
+}
+
+/** Makes a session, shares the one that there is, or waits for one that is opening or closing. */
+function connect(
+  task: Task<Environment>,
+  place: Place | undefined,
+  options: StoreOptions,
+  cacheSize: number | undefined,
+  context: Context,
+): void {
+  const session = place && sessions.get(place.identity);
+  try {
+    if (session === undefined) {
+      new Session(place, options).open(task, context);
+    } else if (session.store !== undefined) {
+      checkShareable(session.options, session.store.pager.pageSize, options, cacheSize);
+      session.handles++;
+      dispatcher.conclude(task, undefined, session);
+    } else {
+      dispatcher.hold(task);
+      session.whenChanged(() => task.phase === Phase.held && connect(task, place, options, cacheSize, context));
+    }
+  } catch (error) {
+    dispatcher.conclude(task, toSpindleError(error));
+  }
+}
+
+function checkShareable(
+  open: StoreOptions,
+  pageSize: number,
+  wanted: StoreOptions,
+  cacheSize: number | undefined,
+): void {
+  let held: string | undefined;
+  if (open.readOnly && !wanted.readOnly) held = 'readOnly true';
+  if (cacheSize !== undefined && cacheSize !== open.cacheBytes) held = `cacheSize ${open.cacheBytes}`;
+  if (wanted.pageSize !== undefined && wanted.pageSize !== pageSize) held = `pageSize ${pageSize}`;
+  if (held !== undefined)
+    throw invalid(`This thread already has the store open, with ${held}. Close it first, or agree`);
+}

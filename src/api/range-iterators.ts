@@ -1,0 +1,112 @@
+import { abortError } from '../requests/task.js';
+import type { Scan } from './scan.js';
+
+const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined });
+
+/** An iterator that is dropped halfway must not pin its snapshot for ever. */
+const abandoned = new FinalizationRegistry<{ end(): void }>((scan) => scan.end());
+
+function ignore(): void {}
+
+/** Gives a scan's batches, none of them empty. From the second on, it fetches one ahead. */
+export class BatchIterator<T> implements AsyncIterableIterator<T[]> {
+  private scan: Scan<T> | undefined;
+  private ahead: Promise<T[]> | undefined;
+  private stopped = false;
+  /** Calls of `next` that were not awaited run one after another. */
+  private last: Promise<unknown> | undefined;
+
+  /** `start` is called by the first `next`. */
+  constructor(
+    private readonly start: () => Scan<T>,
+    readonly signal: AbortSignal | undefined,
+  ) {}
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<IteratorResult<T[], undefined>> {
+    const result = this.last === undefined ? this.fetch() : this.last.then(() => this.fetch());
+    this.last = result.then(ignore, ignore);
+    return result;
+  }
+
+  async return(): Promise<IteratorResult<T[], undefined>> {
+    this.stop();
+    return DONE;
+  }
+
+  private async fetch(): Promise<IteratorResult<T[], undefined>> {
+    if (this.stopped) return DONE;
+    try {
+      if (this.signal?.aborted) throw abortError(this.signal.reason);
+      const first = this.scan === undefined;
+      this.scan ??= this.start();
+      const { scan } = this;
+      const batch = await (this.ahead ?? scan.next());
+      this.ahead = undefined;
+      if (scan.finished) this.stopped = true;
+      else if (first) abandoned.register(this, scan);
+      else this.fetchAhead(scan);
+      return batch.length === 0 ? DONE : { done: false, value: batch };
+    } catch (error) {
+      this.stop();
+      throw error;
+    }
+  }
+
+  private fetchAhead(scan: Scan<T>): void {
+    try {
+      this.ahead = scan.next();
+    } catch (error) {
+      this.ahead = Promise.reject(error);
+    }
+    // Its failure is reported by the call that would have given its batch, if that call comes.
+    this.ahead.catch(ignore);
+  }
+
+  private stop(): void {
+    this.stopped = true;
+    this.scan?.end();
+  }
+}
+
+/** Gives the items of batches one by one. */
+export class ItemIterator<T> implements AsyncIterableIterator<T> {
+  private batch: T[] = [];
+  private index = 0;
+  private refilling: Promise<boolean> | undefined;
+
+  constructor(private readonly batches: BatchIterator<T>) {}
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<IteratorResult<T, undefined>> {
+    if (this.batches.signal?.aborted) this.index = this.batch.length;
+    if (this.refilling === undefined && this.index < this.batch.length) {
+      return Promise.resolve({ done: false, value: this.batch[this.index++] });
+    }
+    this.refilling ??= this.refill();
+    return this.refilling.then((more) => (more ? this.next() : DONE));
+  }
+
+  async return(): Promise<IteratorResult<T, undefined>> {
+    this.index = this.batch.length;
+    await this.batches.return();
+    return DONE;
+  }
+
+  private async refill(): Promise<boolean> {
+    try {
+      const { value = [] } = await this.batches.next();
+      this.batch = value;
+      this.index = 0;
+      return value.length > 0;
+    } finally {
+      this.refilling = undefined;
+    }
+  }
+}

@@ -1,0 +1,75 @@
+import type { ByteReader } from '../common/byte-reader.js';
+import type { ByteWriter } from '../common/byte-writer.js';
+import { Scope } from '../protocol/messages.js';
+import type { Op } from '../protocol/operations.js';
+import type { Request } from '../requests/request.js';
+import type { Decoder } from '../requests/task.js';
+import type { Context } from './message.js';
+import type { Table } from './table.js';
+import { TransactionState } from './transaction-state.js';
+
+/**
+ * A read that comes in parts, so that no thread is held for long. All parts see one state: outside a transaction it
+ * takes a snapshot of its own, and lets go of it after the last part or a failure.
+ */
+export abstract class Reading<T> {
+  finished = false;
+  protected readonly context: Context;
+  private readonly own: TransactionState | undefined;
+
+  constructor(
+    protected readonly table: Table,
+    private readonly op: Op,
+    context: Context,
+  ) {
+    table.connection.check(context.txn);
+    this.own = context.txn === undefined ? TransactionState.snapshot(table.connection, true) : undefined;
+    this.context = this.own === undefined ? context : { ...context, txn: this.own };
+  }
+
+  /** The input of the next part. With `whole`, of all that is left. */
+  protected abstract encode(whole: boolean): ByteWriter;
+
+  /** Adds a part's items to `items`, and says whether it was the last. */
+  protected abstract decode(input: ByteReader, items: T[]): boolean;
+
+  next(): Request<T[]> {
+    return this.send(false, (input) => this.take(input, []));
+  }
+
+  /** All parts as one request. A transaction's requests run in call order, so there it has just one part. */
+  all(): Request<T[]> {
+    const items: T[] = [];
+    return this.send(this.context.txn?.scope !== Scope.snapshot, (input, task) => {
+      this.take(input, items);
+      if (this.finished) return items;
+      return this.guarded(() => this.table.connection.continue(task, this.op, this.encode(false), this.context));
+    });
+  }
+
+  end(): void {
+    this.finished = true;
+    this.own?.release();
+  }
+
+  private send(whole: boolean, decode: Decoder<T[]>): Request<T[]> {
+    return this.guarded(() => this.table.connection.request(this.op, this.encode(whole), this.context, decode));
+  }
+
+  private take(input: ByteReader, items: T[]): T[] {
+    if (this.guarded(() => this.decode(input, items))) {
+      this.finished = true;
+      this.own?.release();
+    }
+    return items;
+  }
+
+  private guarded<R>(step: () => R): R {
+    try {
+      return step();
+    } catch (error) {
+      this.end();
+      throw error;
+    }
+  }
+}

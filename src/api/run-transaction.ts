@@ -1,0 +1,148 @@
+import { clearTimeout, setTimeout } from 'node:timers';
+import { describeType, hasCode, invalid, SpindleError } from '../common/errors.js';
+import { checkInteger } from '../common/validate.js';
+import { type Driver, Request, type RequestState } from '../requests/request.js';
+import { abortError } from '../requests/task.js';
+import { BEGIN_OPTIONS, type BeginOptions, begin, beginLazily, type Plan, planOf } from './begin.js';
+import type { Connection } from './connection.js';
+import { signature } from './options.js';
+import { abort, commit, Transaction } from './transaction.js';
+import type { TransactionState } from './transaction-state.js';
+
+/** The options of `env.transaction`. Its `signal` rolls it back at any time before the commit. */
+export interface TransactionOptions extends BeginOptions {
+  /**
+   * How often the callback may be run again after a conflict. The third such run takes the write lock and cannot
+   * conflict, so with fewer than the default of 3 the transaction may reject with `SPINDLE_CONFLICT`.
+   */
+  retries?: number;
+}
+
+export type TransactionCallback<T> = (txn: Transaction) => T | PromiseLike<T>;
+
+const TRANSACTION = signature('transaction', ['retries'], BEGIN_OPTIONS);
+const OPTIMISTIC_RUNS = 3;
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+function ignore(): void {}
+
+export function runTransaction<T>(
+  connection: Connection,
+  callback: TransactionCallback<T>,
+  options: TransactionOptions | undefined,
+): Request<T> {
+  if (typeof callback !== 'function') throw invalid(`transaction takes a function, not ${describeType(callback)}`);
+  const plan = planOf(connection, options, TRANSACTION);
+  const retries = checkInteger('retries', options?.retries ?? OPTIMISTIC_RUNS, 0, Number.POSITIVE_INFINITY);
+  const runner = new Runner(plan, callback, retries);
+  const request = new Request(runner);
+  void runner.run();
+  return request;
+}
+
+/** Runs a callback in a transaction until it commits. It goes by promises, so the caller's async context follows. */
+class Runner<T> implements Driver<T> {
+  /** The first request for the lock, while the callback has never run. */
+  private beginning: Request<TransactionState> | undefined;
+  private done = false;
+  private resolve: (value: T) => void = ignore;
+  private reject: (error: unknown) => void = ignore;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly callback: TransactionCallback<T>,
+    private readonly retries: number,
+  ) {}
+
+  get state(): RequestState {
+    if (this.done) return 'done';
+    return this.beginning?.state === 'ready' ? 'ready' : 'execute';
+  }
+
+  bind(resolve: (value: T) => void, reject: (error: unknown) => void): void {
+    this.resolve = resolve;
+    this.reject = reject;
+  }
+
+  cancel(): boolean {
+    return this.beginning?.cancel() ?? false;
+  }
+
+  wait(): T {
+    throw invalid(
+      'env.transaction cannot be waited for, since its callback needs the event loop. Use env.begin().wait()',
+    );
+  }
+
+  async run(): Promise<void> {
+    const { plan } = this;
+    const { parent, context } = plan;
+    try {
+      for (let run = 0; ; run++) {
+        if (context.signal?.aborted) throw abortError(context.signal.reason);
+        while (parent?.child !== undefined && parent.ending === undefined) await siblingEnded(parent.child, plan);
+        const exclusive = plan.exclusive || run >= OPTIMISTIC_RUNS;
+        const beginning = exclusive || parent !== undefined ? begin(plan, exclusive, (state) => state) : undefined;
+        if (run === 0) this.beginning = beginning;
+        const state = beginning === undefined ? beginLazily(plan) : await beginning;
+        let result: T;
+        try {
+          result = await this.call(state);
+          if (state.ending !== 'aborted' || state.parent?.ending !== undefined) await commit(state);
+        } catch (error) {
+          const conflicted = state.ending === 'aborted' && hasCode(error, 'SPINDLE_CONFLICT');
+          if (conflicted && run < this.retries) continue;
+          if (state.ending === undefined) await abort(state).catch(ignore);
+          throw error;
+        }
+        this.resolve(result);
+        return;
+      }
+    } catch (error) {
+      this.reject(error);
+    } finally {
+      this.done = true;
+    }
+  }
+
+  /** Rejects as soon as the transaction is ended from outside, without waiting for a callback that may never finish. */
+  private call(state: TransactionState): Promise<T> {
+    const { signal } = this.plan.context;
+    if (signal?.aborted) state.interrupt(abortError(signal.reason));
+    state.assertOpen();
+    if (signal !== undefined) interruptOn(signal, state);
+    return new Promise((resolve, reject) => {
+      state.listeners.push(rejectOnFailure(reject));
+      const handle = new Transaction(state, true);
+      // Only the callback's promise holds the handle, so a callback that can never go on is noticed by the collector.
+      Promise.resolve(this.callback(handle)).then((value) => handle && resolve(value), reject);
+    });
+  }
+}
+
+function rejectOnFailure(reject: (error: unknown) => void): (ending: unknown) => void {
+  return (ending) => {
+    if (typeof ending !== 'string') reject(ending);
+  };
+}
+
+function interruptOn(signal: AbortSignal, state: TransactionState): void {
+  const onAbort = (): void => state.interrupt(abortError(signal.reason));
+  signal.addEventListener('abort', onAbort, { once: true });
+  state.listeners.push(() => signal.removeEventListener('abort', onAbort));
+}
+
+/** A transaction has one child at a time, so children that were started together take turns. */
+function siblingEnded(sibling: TransactionState, { context: { lockTimeout } }: Plan): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const message =
+      `Waited ${lockTimeout} ms for another child of the same parent to end. ` +
+      'If this call was made inside that child, pass the child as parent';
+    const onTimeout = (): void => reject(new SpindleError('SPINDLE_LOCK_TIMEOUT', message));
+    const timer = setTimeout(onTimeout, Math.min(lockTimeout, MAX_TIMER_MS));
+    sibling.listeners.push(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
+}

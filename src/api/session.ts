@@ -1,0 +1,193 @@
+import type { ByteWriter } from '../common/byte-writer.js';
+import { Level } from '../common/durability.js';
+import type { SpindleError } from '../common/errors.js';
+import { encourageCollection } from '../common/reclaim.js';
+import type { StoreOptions } from '../engine/open.js';
+import { Directory } from '../engine/storage/files.js';
+import { NodeStorage } from '../engine/storage/node-storage.js';
+import type { TreeId } from '../engine/storage/page-format.js';
+import { Store, type StoreMemory } from '../engine/store.js';
+import type { Claim } from '../lock/index.js';
+import { Descriptors } from '../protocol/descriptors.js';
+import { Scope } from '../protocol/messages.js';
+import { type CallName, type Calls, isRead, Op } from '../protocol/operations.js';
+import type { Crew } from '../requests/crew.js';
+import { dispatcher, type Tenant } from '../requests/dispatcher.js';
+import { type Task, TaskFlag, type Watcher } from '../requests/task.js';
+import type { Thread } from '../requests/thread.js';
+import { type Place, stakeClaim } from './directory.js';
+import { address, BARE_CONTEXT, type Context, newMessage, recycle } from './message.js';
+import type { TransactionState } from './transaction-state.js';
+import { Tree } from './tree.js';
+
+/** The sessions on disk, by the identity of their directories. One stays here until its lock is free. */
+export const sessions = new Map<string, Session>();
+let lastId = 0;
+
+/** An open store, as the calling thread holds it. All of that thread's handles on one directory share it. */
+export class Session implements Tenant, Watcher {
+  readonly id = ++lastId;
+  /** Present from the end of opening to the start of closing. */
+  store: Store | undefined;
+  /** Set when the pool's threads have died. */
+  failure: SpindleError | undefined;
+  handles = 0;
+  /** Whether it has been sent anything that may have to be written out before the process ends. */
+  hasWritten = false;
+  readonly transactions = new Set<TransactionState>();
+  private readonly crew: Crew;
+  private readonly home: Thread;
+  private readonly claim: Claim | undefined;
+  private readonly descriptors = new Descriptors();
+  private readonly trees = new Map<TreeId, Tree>();
+  /** Requests that other threads than the writer may be running, and long jobs. Closing waits for them. */
+  private loose = 0;
+  private released = false;
+  private whenNoneLoose: (() => void) | undefined;
+  private waiters: (() => void)[] = [];
+
+  constructor(
+    readonly place: Place | undefined,
+    readonly options: StoreOptions,
+  ) {
+    this.claim = place && stakeClaim(place.directory, options.readOnly);
+    try {
+      this.crew = dispatcher.start();
+      this.home = this.crew.chooseHome();
+    } catch (error) {
+      this.claim?.release();
+      throw error;
+    }
+    if (place !== undefined) sessions.set(place.identity, this);
+    dispatcher.tenants.add(this);
+  }
+
+  /** Opens the store. The session is the task's output. */
+  open<T>(task: Task<T>, context: Context): void {
+    const directory = this.place?.directory ?? null;
+    task.watcher = {
+      arrived: (arrived) => {
+        if (this.failure !== undefined) return;
+        if (arrived.error !== undefined) return this.release();
+        const memory = arrived.output as StoreMemory;
+        this.store = new Store(memory, directory === null ? undefined : new Directory(new NodeStorage(directory)));
+        this.handles = 1;
+        this.crew.attach(this.id, { memory, directory, home: this.home });
+        arrived.output = this;
+        this.notify();
+      },
+    };
+    const { options, descriptors } = this;
+    this.call(task, context, 'open', {
+      directory,
+      ticket: this.claim?.ticket,
+      options,
+      descriptors: descriptors.memory,
+    });
+  }
+
+  /** Calls `retry` when the session has opened, or let go of its directory. */
+  whenChanged(retry: () => void): void {
+    this.waiters.push(retry);
+  }
+
+  tree(id: TreeId, name: string): Tree {
+    const tree = this.trees.get(id) ?? new Tree(id, name);
+    this.trees.set(id, tree);
+    return tree;
+  }
+
+  markDropped(id: TreeId): void {
+    this.tree(id, '').dropped = true;
+    this.trees.delete(id);
+  }
+
+  /** Sends a message, and takes it back for reuse. */
+  send<T>(task: Task<T>, op: Op, message: ByteWriter, context: Context): void {
+    const { txn } = context;
+    const shared = isRead(op) && (txn === undefined || txn.scope === Scope.snapshot);
+    address(message, op, this.id, context);
+    if (shared) {
+      this.loose++;
+      txn?.readSent();
+      task.watcher = txn ?? this;
+    } else {
+      this.hasWritten = true;
+    }
+    dispatcher.send(task, message, shared ? undefined : this.home);
+    recycle(message);
+  }
+
+  call<T, Name extends CallName>(task: Task<T>, context: Context, name: Name, input: Calls[Name]['input']): void {
+    if (this.failure !== undefined) {
+      dispatcher.conclude(task, this.failure);
+      return;
+    }
+    const message = newMessage();
+    address(message, Op.call, this.id, context);
+    dispatcher.send(task, message, this.home, { name, input });
+    recycle(message);
+  }
+
+  /** Makes closing wait until `arrived` has been called once more. */
+  keepOpen(): void {
+    this.loose++;
+  }
+
+  arrived(): void {
+    if (--this.loose === 0) this.whenNoneLoose?.();
+  }
+
+  /** Gives up one handle, whose transactions have ended. The last closes the store; the others only sync it. */
+  close<T>(task: Task<T>, context: Context): void {
+    if (this.failure !== undefined) {
+      const conclude = (): void => dispatcher.conclude(task, undefined);
+      dispatcher.hold(task);
+      if (this.released) conclude();
+      else this.whenChanged(conclude);
+      return;
+    }
+    if (--this.handles > 0) {
+      this.call(task, { ...context, level: Level.sync }, 'sync', null);
+      return;
+    }
+    this.store = undefined;
+    task.watcher = { arrived: () => this.failure === undefined && this.release() };
+    this.whenNoneLoose = () => this.call(task, context, 'close', null);
+    dispatcher.hold(task);
+    if (this.loose === 0) this.whenNoneLoose();
+  }
+
+  /** Blocks until all that the writer has been sent is in the operating system's hands, or `timeoutMs` has passed. */
+  flush(timeoutMs: number): void {
+    const task = dispatcher.create(() => undefined, TaskFlag.internal);
+    this.call(task, { ...BARE_CONTEXT, level: Level.write }, 'flush', null);
+    dispatcher.waitFor(task, timeoutMs);
+  }
+
+  evict(error: SpindleError): void {
+    this.failure = error;
+    this.store = undefined;
+    for (const transaction of this.transactions) transaction.forget(error);
+  }
+
+  cleanUp(): void {
+    this.released = true;
+    this.descriptors.closeAll();
+    this.claim?.release();
+    if (this.place !== undefined) sessions.delete(this.place.identity);
+    encourageCollection();
+    this.notify();
+  }
+
+  private release(): void {
+    dispatcher.tenants.delete(this);
+    this.crew.detach(this.id);
+    this.crew.leaveHome(this.home);
+    this.cleanUp();
+  }
+
+  private notify(): void {
+    for (const retry of this.waiters.splice(0)) retry();
+  }
+}

@@ -1,0 +1,188 @@
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
+import type { ByteWriter } from '../common/byte-writer.js';
+import { Level } from '../common/durability.js';
+import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { MAX_PINNED_VERSIONS } from '../common/limits.js';
+import type { VersionTable } from '../engine/txn/version-table.js';
+import { Scope } from '../protocol/messages.js';
+import { Op } from '../protocol/operations.js';
+import { dispatcher } from '../requests/dispatcher.js';
+import { type Task, TaskFlag, type Watcher } from '../requests/task.js';
+import type { Connection } from './connection.js';
+import { type Context, newMessage } from './message.js';
+
+/** The key under which a user's handle keeps its state. */
+export const STATE: unique symbol = Symbol('state');
+
+export function stateOf(handle: unknown, option: string): TransactionState {
+  const state = (handle as { [STATE]?: TransactionState } | null)?.[STATE];
+  if (state !== undefined) return state;
+  const advice = typeof (handle as Promise<unknown> | null)?.then === 'function' ? '. Await env.begin() first' : '';
+  throw invalid(`${option} must be a transaction, not ${describeType(handle)}${advice}`);
+}
+
+/** How it ended by its user's own wish, or else why it was ended. */
+export type Ending = 'committed' | 'aborted' | 'prepared' | SpindleError;
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+let lastId = 0;
+
+/**
+ * A transaction or snapshot as the calling thread sees it. The user's handle points here and nothing here points back,
+ * so a handle that is dropped can be collected, and its state ended.
+ */
+export class TransactionState implements Watcher {
+  ending: Ending | undefined;
+  child: TransactionState | undefined;
+  /** The outermost transaction, which is the one that commits. */
+  readonly root: TransactionState;
+  /** Called once, when it ends. */
+  readonly listeners: ((ending: Ending) => void)[] = [];
+  private timer: NodeJS.Timeout | undefined;
+  private timeoutMs = 0;
+  private deadline = Number.POSITIVE_INFINITY;
+  /** For a snapshot: where it is pinned, and the reads that still need the pin. */
+  private versions: VersionTable | undefined;
+  private reads = 0;
+  private endsOnFailure = false;
+
+  /** `id` names a transaction to the writer, and is the pin of a snapshot. `level` may be raised until the commit. */
+  private constructor(
+    readonly connection: Connection,
+    readonly scope: Scope,
+    readonly id: number,
+    public level: Level,
+    readonly lockTimeout: number,
+    readonly parent: TransactionState | undefined,
+  ) {
+    this.root = parent?.root ?? this;
+    if (parent !== undefined) parent.child = this;
+    connection.session.transactions.add(this);
+  }
+
+  /** One that serves a single read ends when a part of that read fails. */
+  static snapshot(connection: Connection, forOneRead: boolean): TransactionState {
+    const { versions } = connection.check(undefined);
+    if (versions.liveEntries > MAX_PINNED_VERSIONS) {
+      const held = `Snapshots and ranges are holding ${versions.liveEntries} different commits`;
+      throw new SpindleError('SPINDLE_LIMIT', `${held}, and the limit is ${MAX_PINNED_VERSIONS}. Close some`);
+    }
+    const state = new TransactionState(connection, Scope.snapshot, versions.pinCurrent(), Level.none, 0, undefined);
+    state.versions = versions;
+    state.endsOnFailure = forOneRead;
+    return state;
+  }
+
+  static transaction(
+    connection: Connection,
+    scope: Scope,
+    context: Context,
+    parent?: TransactionState,
+  ): TransactionState {
+    lastId = (lastId % 0x3fffffff) + 1;
+    return new TransactionState(connection, scope, lastId, context.level, context.lockTimeout, parent);
+  }
+
+  get noun(): string {
+    return this.scope === Scope.snapshot ? 'snapshot' : 'transaction';
+  }
+
+  limitTime(timeoutMs: number): void {
+    if (timeoutMs > MAX_TIMER_MS || this.ending !== undefined) return;
+    this.timeoutMs = timeoutMs;
+    this.deadline = performance.now() + timeoutMs;
+    this.timer = setTimeout(() => this.timeOut(), timeoutMs);
+  }
+
+  assertOpen(): void {
+    // A thread that blocks runs no timers.
+    if (this.timer !== undefined && performance.now() >= this.deadline) this.timeOut();
+    const { ending } = this;
+    if (ending === undefined) return;
+    if (typeof ending !== 'string') throw ending;
+    const what = this.scope === Scope.snapshot ? 'is closed' : `has already been ${ending}`;
+    throw new SpindleError('SPINDLE_CLOSED', `The ${this.noun} ${what}. Await all its requests before it ends`);
+  }
+
+  assertChildless(): void {
+    if (this.child !== undefined) throw invalid('This transaction has an open child. Use the child, or end it first');
+  }
+
+  noteWrite(level: Level): void {
+    if (this.scope === Scope.snapshot) throw new SpindleError('SPINDLE_READ_ONLY', 'A snapshot cannot be written to');
+    this.assertChildless();
+    if (level > this.root.level) this.root.level = level;
+  }
+
+  /** Sends an operation on the transaction itself. */
+  send<T>(task: Task<T>, op: Op, message: ByteWriter, context: Context): void {
+    const { connection } = this;
+    connection.session.send(task, op, message, connection.forExit({ ...context, txn: this }));
+  }
+
+  endScan(scan: number): void {
+    if (this.ending !== undefined || this.scope === Scope.snapshot) return;
+    const message = newMessage();
+    message.u32(scan);
+    this.tidy(Op.endScan, message);
+  }
+
+  /** Ends it, and has the writer roll it back, with nobody waiting for that. */
+  interrupt(ending: Ending): void {
+    if (this.ending !== undefined) return;
+    this.forget(ending);
+    this.rollBack();
+  }
+
+  release(): void {
+    this.interrupt('aborted');
+  }
+
+  /** Safe to repeat, and for a transaction that never began. */
+  rollBack(): void {
+    const { session } = this.connection;
+    if (this.scope !== Scope.snapshot && session.store !== undefined) this.tidy(Op.abort, newMessage());
+  }
+
+  /** Ends it and those within it on this side only. */
+  forget(ending: Ending): void {
+    if (this.ending !== undefined) return;
+    if (this.parent !== undefined) this.parent.child = undefined;
+    const ended: TransactionState[] = [];
+    for (let state: TransactionState | undefined = this; state !== undefined; state = state.child) {
+      state.ending = ending;
+      clearTimeout(state.timer);
+      state.timer = undefined;
+      state.connection.session.transactions.delete(state);
+      ended.push(state);
+    }
+    if (this.reads === 0) this.versions?.unpin(this.id);
+    for (const state of ended) for (const listener of state.listeners.splice(0)) listener(ending);
+  }
+
+  readSent(): void {
+    this.reads++;
+  }
+
+  /** Hears of each of a snapshot's reads. */
+  arrived({ error }: Task<unknown>): void {
+    if (--this.reads === 0 && this.ending !== undefined) this.versions?.unpin(this.id);
+    if (error !== undefined && this.endsOnFailure) this.release();
+    this.connection.session.arrived();
+  }
+
+  private timeOut(): void {
+    const message = `The transaction ran for longer than its timeout of ${this.timeoutMs} ms, and was rolled back`;
+    this.interrupt(new SpindleError('SPINDLE_ABORTED', message));
+  }
+
+  private tidy(op: Op, message: ByteWriter): void {
+    this.send(
+      dispatcher.create(() => undefined, TaskFlag.internal),
+      op,
+      message,
+      this.connection.defaults,
+    );
+  }
+}

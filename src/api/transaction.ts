@@ -1,0 +1,167 @@
+import { Level } from '../common/durability.js';
+import { hasCode, invalid, SpindleError } from '../common/errors.js';
+import { checkName } from '../common/validate.js';
+import { Op } from '../protocol/operations.js';
+import { dispatcher } from '../requests/dispatcher.js';
+import { answered, Request, refused } from '../requests/request.js';
+import { type Task, TaskFlag } from '../requests/task.js';
+import { newTask, readContext } from './connection.js';
+import { type Context, newMessage } from './message.js';
+import { COMMIT_OPTIONS, type CommitOptions, REQUEST_OPTIONS, type RequestOptions, signature } from './options.js';
+import { Preparation } from './prepared.js';
+import { STATE, type TransactionState } from './transaction-state.js';
+
+const COMMIT = signature('commit', COMMIT_OPTIONS);
+const PREPARE = signature('prepare', REQUEST_OPTIONS);
+
+const dropped = new FinalizationRegistry<TransactionState>((state) => {
+  if (state.ending !== undefined) return;
+  state.interrupt(new SpindleError('SPINDLE_ABORTED', `The ${state.noun} was dropped without being ended`));
+});
+
+function nothing(): void {}
+
+function contextOf(state: TransactionState): Context {
+  return { ...state.connection.defaults, level: state.level, lockTimeout: state.lockTimeout };
+}
+
+/** Sends a commit or a prepare, after which the transaction is over whatever comes of it. */
+function end(
+  state: TransactionState,
+  context: Context,
+  id?: string,
+  onOutcome?: (task: Task<unknown>) => void,
+): Request<void> {
+  state.connection.check(state);
+  state.assertChildless();
+  const task = newTask(nothing, state.parent === undefined ? TaskFlag.commits : 0, context);
+  const request = new Request(task);
+  const message = newMessage();
+  if (id !== undefined) message.textField(id);
+  task.watcher = {
+    arrived(arrived) {
+      const { error } = arrived;
+      if (error !== undefined) state.ending = 'aborted';
+      if (hasCode(error, 'SPINDLE_ABORTED')) state.rollBack();
+      onOutcome?.(arrived);
+    },
+  };
+  state.send(task, id === undefined ? Op.commit : Op.prepare, message, context);
+  state.forget(id === undefined ? 'committed' : 'prepared');
+  return request;
+}
+
+export function commit(state: TransactionState, options?: CommitOptions): Request<void> {
+  const context = readContext(options, COMMIT, contextOf(state));
+  if (state.parent !== undefined && context.level > state.root.level) state.root.level = context.level;
+  return end(state, context);
+}
+
+export function abort(state: TransactionState): Request<void> {
+  if (state.ending === 'committed') state.assertOpen();
+  if (state.ending !== undefined) return answered(undefined);
+  const task = dispatcher.create(nothing, TaskFlag.firm);
+  const request = new Request(task);
+  state.send(task, Op.abort, newMessage(), contextOf(state));
+  state.forget('aborted');
+  return request;
+}
+
+/**
+ * Reads and writes, across databases, that take effect together or not at all. Pass it as `{ txn }`.
+ * One that is dropped is aborted when it is collected.
+ */
+export class Transaction implements AsyncDisposable {
+  /** @internal */
+  readonly [STATE]: TransactionState;
+  readonly #managed: boolean;
+  #preparation: Preparation | undefined;
+
+  /** @internal */
+  constructor(state: TransactionState, managed: boolean) {
+    this[STATE] = state;
+    this.#managed = managed;
+    dropped.register(this, state);
+  }
+
+  /** Ends the transaction and stores its writes. Rejects with `SPINDLE_CONFLICT` if what it read has changed. */
+  commit(options?: CommitOptions): Request<void> {
+    try {
+      this.#assertExplicit('commit');
+      return this.#preparation?.resolve(true, options) ?? commit(this[STATE], options);
+    } catch (error) {
+      return refused(error);
+    }
+  }
+
+  /** Ends the transaction and undoes its writes, and its children's. Does nothing if it has already failed. */
+  abort(): Request<void> {
+    try {
+      return this.#preparation?.resolve(false, undefined) ?? abort(this[STATE]);
+    } catch (error) {
+      return refused(error);
+    }
+  }
+
+  /**
+   * The first phase of a two-phase commit. Afterwards `commit` cannot conflict, and only it and `abort` may be called.
+   * The transaction outlives its process: `env.prepared()` lists it under `id` until one of them succeeds.
+   */
+  prepare(id: string, options?: RequestOptions): Request<void> {
+    const state = this[STATE];
+    try {
+      this.#assertExplicit('prepare');
+      const context = readContext(options, PREPARE, { ...contextOf(state), level: Level.sync });
+      if (state.parent !== undefined) throw invalid('Only an outermost transaction can be prepared');
+      state.connection.assertWritable();
+      const preparation = new Preparation(state.connection, checkName('The id', id), contextOf(state), true);
+      const request = end(state, context, id, ({ error }) => preparation.prepared(error));
+      this.#preparation = preparation;
+      return request;
+    } catch (error) {
+      return refused(error);
+    }
+  }
+
+  /** Aborts it, unless it has been committed or prepared. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    if (this[STATE].ending === undefined) await this.abort();
+  }
+
+  #assertExplicit(call: string): void {
+    if (!this.#managed || this[STATE].ending !== undefined) return;
+    throw invalid(`env.transaction commits when its callback resolves. To ${call} by hand, use env.begin instead`);
+  }
+}
+
+/** The store as it was at one moment. Pass it to reads as `{ txn }`. One that is dropped is closed when it is collected. */
+export class Snapshot implements AsyncDisposable {
+  /** @internal */
+  readonly [STATE]: TransactionState;
+
+  /** @internal */
+  constructor(state: TransactionState) {
+    this[STATE] = state;
+    dropped.register(this, state);
+  }
+
+  /** Lets go of the pages that only this snapshot still sees. Reads already made go on. */
+  close(): Request<void> {
+    this[STATE].release();
+    return answered(undefined);
+  }
+
+  /** The same as `close`, for code that takes either a snapshot or a transaction. */
+  abort(): Request<void> {
+    return this.close();
+  }
+
+  /** The same as `close`, for code that takes either a snapshot or a transaction. */
+  commit(): Request<void> {
+    return this.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

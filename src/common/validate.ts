@@ -1,0 +1,54 @@
+/** Checks of users' arguments. Each throws `SPINDLE_INVALID`, naming the argument and what it may be. */
+
+import { describeType, invalid, overLimit } from './errors.js';
+import { MAX_NAME_BYTES } from './limits.js';
+
+function shown(value: unknown): string {
+  if (typeof value === 'string' && value.length < 50) return JSON.stringify(value);
+  return typeof value === 'number' || typeof value === 'boolean' ? String(value) : describeType(value);
+}
+
+/** `what` names the call. */
+export function checkOptions(options: unknown, allowed: ReadonlySet<string>, what: string): void {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
+    throw invalid(`The options of ${what} must be an object, not ${shown(options)}`);
+  }
+  for (const name in options) {
+    if (!allowed.has(name)) throw invalid(`${what} has no option ${shown(name)}. It takes ${[...allowed].join(', ')}`);
+  }
+}
+
+export function checkInteger(name: string, value: unknown, least: number, most: number): number {
+  const whole = Number.isSafeInteger(value) || value === Number.POSITIVE_INFINITY;
+  if (whole && (value as number) >= least && (value as number) <= most) return value as number;
+  const span = most === Number.POSITIVE_INFINITY ? `of at least ${least}` : `from ${least} to ${most}`;
+  throw invalid(`${name} must be a whole number ${span}, not ${shown(value)}`);
+}
+
+export function checkDuration(name: string, value: unknown): number {
+  if (typeof value === 'number' && value >= 0) return value;
+  throw invalid(`${name} must be a number of milliseconds, 0 or more, not ${shown(value)}`);
+}
+
+export function checkBoolean(name: string, value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw invalid(`${name} must be true or false, not ${shown(value)}`);
+}
+
+/** Gives what `choices` has under the name that `value` is. */
+export function checkChoice<T>(name: string, value: unknown, choices: Readonly<Record<string, T>>, orElse = ''): T {
+  if (typeof value === 'string' && Object.hasOwn(choices, value)) return choices[value];
+  const names = Object.keys(choices).map((choice) => JSON.stringify(choice));
+  throw invalid(
+    `${name} must be ${names.length > 1 ? 'one of ' : ''}${names.join(', ')}${orElse}, not ${shown(value)}`,
+  );
+}
+
+export function checkName(what: string, value: unknown): string {
+  if (typeof value !== 'string' || value === '')
+    throw invalid(`${what} must be a string that is not empty, not ${shown(value)}`);
+  if (!value.isWellFormed()) throw invalid(`${what} holds half of a surrogate pair, which UTF-8 cannot store`);
+  const bytes = Buffer.byteLength(value);
+  if (bytes > MAX_NAME_BYTES) throw overLimit(what, bytes, MAX_NAME_BYTES);
+  return value;
+}

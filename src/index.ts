@@ -1,0 +1,18 @@
+export type { BatchOperation } from './api/batch.js';
+export type { BeginOptions } from './api/begin.js';
+export type { Bounds, KeyPrefix } from './api/bounds.js';
+export type { ClearOptions, Database, PutOptions, RangeOptions } from './api/database.js';
+export type { DatabaseOptions } from './api/definition.js';
+export type { Environment, EnvironmentStats, Verification } from './api/environment.js';
+export { type OpenOptions, open } from './api/open.js';
+export type { CommitOptions, ReadOptions, RequestOptions, WriteOptions } from './api/options.js';
+export type { PreparedTransaction } from './api/prepared.js';
+export type { Entry, Items, Range } from './api/range.js';
+export type { TransactionOptions } from './api/run-transaction.js';
+export type { Snapshot, Transaction } from './api/transaction.js';
+export type { CustomEncoding, KeyEncodingName, OrderedKey, ValueEncodingName } from './codecs/index.js';
+export type { Durability } from './common/durability.js';
+export { type ErrorCode, SpindleError } from './common/errors.js';
+export { type Pool, type PoolStats, pool } from './requests/pool.js';
+export type { Request, RequestState } from './requests/request.js';
+export type { PoolSettings } from './requests/settings.js';

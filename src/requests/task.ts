@@ -1,0 +1,108 @@
+import type { ByteReader } from '../common/byte-reader.js';
+import type { Block } from '../common/bytes.js';
+import { SpindleError } from '../common/errors.js';
+import type { Dispatcher } from './dispatcher.js';
+import type { Driver, RequestState } from './request.js';
+
+/** Returned by a decoder that has sent its task off again for the next part of the answer. */
+export const AGAIN: unique symbol = Symbol('again');
+
+/** Turns a task's output into its result, as it is delivered. A call's output is `task.output`. */
+export type Decoder<T> = (input: ByteReader, task: Task<T>) => T | typeof AGAIN;
+
+/** `held`: not sent yet. `out`: it has a slot. `arrived`: its outcome is here, undelivered. */
+export const Phase = { held: 0, out: 1, arrived: 2, delivering: 3, done: 4 } as const;
+export type Phase = (typeof Phase)[keyof typeof Phase];
+
+export const TaskFlag = {
+  /** It cannot be cancelled, because it tidies up. */
+  firm: 1,
+  /** If its thread dies under it, it may have committed. */
+  commits: 2,
+  /** Its signal stops it even while it runs. */
+  interruptible: 4,
+  /** Nobody polls for it: it is delivered as it arrives, and the pool does not count it. */
+  internal: 8,
+  /** It has been sent before. */
+  continued: 16,
+} as const;
+
+/** Hears when a task's outcome is known, whether or not anyone polls. */
+export interface Watcher {
+  arrived(task: Task<unknown>): void;
+}
+
+export function abortError(reason?: unknown): SpindleError {
+  const options = reason === undefined ? undefined : { cause: reason };
+  return new SpindleError('SPINDLE_ABORTED', 'The request was aborted, and has changed nothing', options);
+}
+
+/** One request on its way through the pool. */
+export class Task<T> implements Driver<T> {
+  phase: Phase = Phase.held;
+  /** Its slot, while it is out. */
+  id = -1;
+  watcher: Watcher | undefined;
+  /** Sends a held task now. Called when a blocked thread waits for it, since nothing else can run then. */
+  hurry: (() => void) | undefined;
+  /** The outcome as it arrived: an error, bytes, or a call's value. After delivery `output` is the result. */
+  error: SpindleError | undefined;
+  bytes: Block | undefined;
+  length = 0;
+  output: unknown;
+  private resolve: (value: T) => void = ignore;
+  private reject: (error: unknown) => void = ignore;
+  private unlisten: (() => void) | undefined;
+
+  constructor(
+    private readonly dispatcher: Dispatcher,
+    readonly decode: Decoder<T>,
+    public flags: number,
+  ) {}
+
+  get state(): RequestState {
+    if (this.phase <= Phase.out) this.dispatcher.collect();
+    if (this.phase > Phase.out)
+      return this.phase === Phase.arrived ? 'pending' : this.phase === Phase.done ? 'done' : 'result';
+    const begun = this.has(TaskFlag.continued) || (this.phase === Phase.out && this.dispatcher.isExecuting(this));
+    return begun ? 'execute' : 'ready';
+  }
+
+  has(flag: number): boolean {
+    return (this.flags & flag) !== 0;
+  }
+
+  bind(resolve: (value: T) => void, reject: (error: unknown) => void): void {
+    this.resolve = resolve;
+    this.reject = reject;
+  }
+
+  /** The signal has not been aborted. */
+  listen(signal: AbortSignal): void {
+    const onAbort = (): void => void this.dispatcher.withdraw(this, abortError(signal.reason), true);
+    signal.addEventListener('abort', onAbort, { once: true });
+    this.unlisten = () => signal.removeEventListener('abort', onAbort);
+  }
+
+  cancel(): boolean {
+    return !this.has(TaskFlag.continued) && this.dispatcher.withdraw(this, abortError(), false);
+  }
+
+  wait(): T {
+    this.dispatcher.waitFor(this, Number.POSITIVE_INFINITY);
+    if (this.error !== undefined) throw this.error;
+    return this.output as T;
+  }
+
+  finish(error: SpindleError | undefined, result?: T): void {
+    this.phase = Phase.done;
+    this.error = error;
+    this.output = result;
+    this.bytes = undefined;
+    this.unlisten?.();
+    if (error === undefined) this.resolve(result as T);
+    else this.reject(error);
+  }
+}
+
+function ignore(): void {}

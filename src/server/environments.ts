@@ -1,0 +1,140 @@
+import { SpindleError, toSpindleError } from '../common/errors.js';
+import { encourageCollection } from '../common/reclaim.js';
+import { ChoreState } from '../engine/chores/chore.js';
+import { openInMemory, openOnDisk } from '../engine/open.js';
+import { Directory } from '../engine/storage/files.js';
+import { NodeStorage } from '../engine/storage/node-storage.js';
+import { Store, type StoreMemory } from '../engine/store.js';
+import { acquire, assertUnlocked } from '../lock/index.js';
+import type { Board } from '../protocol/board.js';
+import { Descriptors } from '../protocol/descriptors.js';
+import { Scope, type ThreadControl } from '../protocol/messages.js';
+import { type Call, isRead, type OpenInput } from '../protocol/operations.js';
+import { CALL_HANDLERS } from './calls.js';
+import { executeOnWriter, executeRead } from './execute.js';
+import { Home } from './home.js';
+import type { Incoming } from './incoming.js';
+
+/** The environments that one pool thread knows: those it may read, and among them those whose writer it is. */
+export class Environments implements ThreadControl {
+  controlCalls = 0;
+  /** Openings that are waiting for this thread's event loop. */
+  opening = 0;
+  homes: Home[] = [];
+  private readonly homesById = new Map<number, Home>();
+  private readonly stores = new Map<number, Store>();
+  /** The stores with chores, and the seats of their writers on other threads. */
+  private guests: { store: Store; home: number }[] = [];
+
+  constructor(
+    private readonly board: Board,
+    private readonly seat: number,
+  ) {}
+
+  attach(environment: number, memory: StoreMemory, directory: string | null, home: number): void {
+    this.controlCalls++;
+    const store = new Store(memory, directory === null ? undefined : new Directory(new NodeStorage(directory)));
+    this.stores.set(environment, store);
+    if (store.chores !== undefined) this.guests.push({ store, home });
+  }
+
+  detach(environment: number): void {
+    this.controlCalls++;
+    this.forget(environment);
+  }
+
+  knows(environment: number): boolean {
+    return this.stores.has(environment);
+  }
+
+  execute(request: Incoming): void {
+    try {
+      if (request.call !== undefined) {
+        this.call(request, request.call);
+      } else if (!isRead(request.op) || request.scope >= Scope.transaction) {
+        executeOnWriter(opened(this.homesById.get(request.environment)).writer, request);
+      } else if (request.claim()) {
+        executeRead(opened(this.stores.get(request.environment)), request);
+      } else {
+        request.settle();
+      }
+    } catch (error) {
+      request.settle(toSpindleError(error));
+    }
+  }
+
+  /** Whether a writer on another thread has posted a chore. */
+  get hasChores(): boolean {
+    return this.guests.some(
+      ({ store }) =>
+        store.chores?.logSync.state === ChoreState.posted || store.chores?.checkpoint.state === ChoreState.posted,
+    );
+  }
+
+  /** Does one step of each other writer's chores. Commits are waiting for a sync, so that comes first. */
+  help(): void {
+    for (const { store, home } of this.guests) {
+      const { chores } = store;
+      if (chores?.logSync.step()) this.board.wake(home);
+      else if (chores?.checkpoint.step() && chores.checkpoint.state >= ChoreState.done) this.board.wake(home);
+    }
+  }
+
+  private call(request: Incoming, { name, input }: Call): void {
+    if (request.cancelled) {
+      request.settle();
+    } else if (name === 'open') {
+      void this.open(request, input as OpenInput);
+    } else if (name === 'close') {
+      this.close(request);
+    } else {
+      CALL_HANDLERS[name](opened(this.homesById.get(request.environment)), request, input as never);
+    }
+  }
+
+  private async open(request: Incoming, { directory, ticket, options, descriptors }: OpenInput): Promise<void> {
+    if (!request.claim()) return request.settle();
+    this.opening++;
+    try {
+      if (directory !== null) await (ticket === undefined ? assertUnlocked(directory) : acquire(ticket));
+      const writer =
+        directory === null
+          ? openInMemory(options)
+          : openOnDisk(new NodeStorage(directory, new Descriptors(descriptors)), options);
+      this.homesById.set(request.environment, new Home(writer, this.board, this.seat));
+      this.homes = [...this.homesById.values()];
+      this.stores.set(request.environment, writer.store);
+      request.output = writer.store.memory;
+      request.settle();
+    } catch (error) {
+      request.settle(toSpindleError(error));
+    } finally {
+      this.opening--;
+    }
+  }
+
+  private close(request: Incoming): void {
+    const home = opened(this.homesById.get(request.environment));
+    request.claim();
+    try {
+      home.close();
+    } finally {
+      this.forget(request.environment);
+    }
+    request.settle();
+  }
+
+  private forget(environment: number): void {
+    const store = this.stores.get(environment);
+    this.stores.delete(environment);
+    this.homesById.delete(environment);
+    this.homes = [...this.homesById.values()];
+    this.guests = this.guests.filter((guest) => guest.store !== store);
+    encourageCollection();
+  }
+}
+
+function opened<T>(environment: T | undefined): T {
+  if (environment === undefined) throw new SpindleError('SPINDLE_CLOSED', 'The environment is closed');
+  return environment;
+}

@@ -1,0 +1,93 @@
+/** Runs a request against the engine. Each function settles the request, now or later, unless it throws. */
+
+import type { Store } from '../engine/store.js';
+import type { Draft } from '../engine/txn/draft.js';
+import type { Transaction } from '../engine/txn/transaction.js';
+import type { Roots } from '../engine/txn/view.js';
+import type { Writer } from '../engine/writer.js';
+import { ResultKind, Scope } from '../protocol/messages.js';
+import { isRead, isWrite, Op } from '../protocol/operations.js';
+import type { Incoming } from './incoming.js';
+import { READ_HANDLERS } from './reads.js';
+import { WRITE_HANDLERS } from './writes.js';
+
+/** A read outside a transaction, on any thread. */
+export function executeRead(store: Store, request: Incoming): void {
+  const { versions } = store;
+  const isSnapshot = request.scope === Scope.snapshot;
+  const pin = isSnapshot ? request.context : versions.pinCurrent();
+  try {
+    read(store, store.viewOf(pin), undefined, request);
+  } finally {
+    if (!isSnapshot) versions.unpin(pin);
+  }
+  request.outbox.send();
+}
+
+/** Anything else but a call, on the environment's writer. */
+export function executeOnWriter(writer: Writer, request: Incoming): void {
+  const { op, context } = request;
+  const { transactions } = writer;
+  if (request.scope === Scope.plain) {
+    writer.write(request, (draft) => write(draft, request));
+  } else if (op === Op.begin) {
+    begin(writer, request);
+  } else if (!request.claim()) {
+    request.settle();
+  } else if (op === Op.abort) {
+    transactions.abortIfOpen(context, request);
+  } else {
+    executeInTransaction(writer, transactionOf(writer, request.scope, context), request);
+  }
+}
+
+function executeInTransaction(writer: Writer, transaction: Transaction, request: Incoming): void {
+  const { op } = request;
+  if (isRead(op)) {
+    transaction.admitRead();
+    read(writer.store, transaction.draft, transaction, request);
+    request.outbox.send();
+  } else if (isWrite(op)) {
+    writer.assertWritable();
+    transaction.write((draft) => write(draft, request), request.length);
+    request.settle();
+  } else if (op === Op.commit) {
+    writer.transactions.commit(transaction, request);
+  } else if (op === Op.prepare) {
+    writer.transactions.prepare(transaction, request.input().textField(), request);
+  } else {
+    transaction.thaw(request.input().u32());
+    request.settle();
+  }
+}
+
+function transactionOf({ transactions }: Writer, scope: number, id: number): Transaction {
+  return scope === Scope.optimistic ? transactions.ensure(id) : transactions.get(id);
+}
+
+function begin(writer: Writer, request: Incoming): void {
+  const { transactions } = writer;
+  const input = request.input();
+  const exclusive = input.u8() === 1;
+  const parent = input.u32();
+  if (exclusive) {
+    transactions.beginExclusive(request.context, request);
+    return;
+  }
+  if (request.claim()) {
+    if (parent === 0) transactions.ensure(request.context);
+    else transactions.beginChild(request.context, transactionOf(writer, input.u8(), parent));
+  }
+  request.settle();
+}
+
+function read(store: Store, roots: Roots, transaction: Transaction | undefined, request: Incoming): void {
+  const input = request.input();
+  const out = request.outbox.begin(request.id, ResultKind.bytes);
+  READ_HANDLERS[request.op](store, roots, transaction, input.u32(), input, out);
+}
+
+function write(draft: Draft, request: Incoming): void {
+  const input = request.input();
+  request.output = WRITE_HANDLERS[request.op](draft, input.u32(), input);
+}

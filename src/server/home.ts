@@ -1,0 +1,133 @@
+import { performance } from 'node:perf_hooks';
+import { SpindleError, toSpindleError } from '../common/errors.js';
+import { ChoreState } from '../engine/chores/chore.js';
+import type { Writer } from '../engine/writer.js';
+import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
+import type { Incoming } from './incoming.js';
+
+/** A long job runs for this long at a time, and then lets requests in. */
+const SLICE_MS = 0.5;
+/** A sync quicker than this costs less to wait for than to hand over, when nothing else is to be done. */
+const QUICK_SYNC_MS = 1;
+/** A chore that was offered, and that no other thread has taken by then, is done here. */
+const HANDOVER_MS = 2;
+const NEVER = Number.POSITIVE_INFINITY;
+
+interface LongJob {
+  readonly request: Incoming;
+  readonly steps: Generator<unknown, unknown>;
+  readonly cleanUp: () => void;
+}
+
+/** An environment on the thread that is its writer: decides who does its chores, and runs its long jobs. */
+export class Home {
+  private readonly longJobs: LongJob[] = [];
+  private syncMs = 0;
+  private syncOfferedAt = NEVER;
+  private checkpointOfferedAt = NEVER;
+
+  constructor(
+    readonly writer: Writer,
+    private readonly board: Board,
+    private readonly seat: number,
+  ) {}
+
+  /** When `tend` must be called even if nobody wakes this thread. */
+  get deadline(): number {
+    return Math.min(this.writer.deadline, Math.min(this.syncOfferedAt, this.checkpointOfferedAt) + HANDOVER_MS);
+  }
+
+  /** Whether another thread has finished a chore that the writer has yet to hear of. */
+  get hasNews(): boolean {
+    const { chores } = this.writer.store;
+    return (
+      chores !== undefined && (chores.logSync.state >= ChoreState.done || chores.checkpoint.state >= ChoreState.done)
+    );
+  }
+
+  startLongJob(request: Incoming, steps: Generator<unknown, unknown>, cleanUp: () => void): void {
+    this.longJobs.push({ request, steps, cleanUp });
+    request.claim();
+  }
+
+  /** Does a little of whatever is due, and says whether it did any. `moreWaiting` is about this thread's inbox. */
+  tend(moreWaiting: boolean): boolean {
+    this.writer.advance();
+    const synced = this.tendSync(moreWaiting);
+    const checkpointed = this.tendCheckpoint();
+    if (synced || checkpointed) this.writer.advance();
+    return this.runLongJob() || synced || checkpointed;
+  }
+
+  close(): void {
+    for (const { request, cleanUp } of this.longJobs.splice(0)) {
+      cleanUp();
+      request.settle(new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job ran'));
+    }
+    this.writer.close();
+  }
+
+  private tendSync(moreWaiting: boolean): boolean {
+    const chore = this.writer.store.chores?.logSync;
+    const offeredAt = this.syncOfferedAt;
+    this.syncOfferedAt = NEVER;
+    if (chore?.state !== ChoreState.posted) return false;
+    const now = performance.now();
+    const worthOffering = moreWaiting || this.syncMs > QUICK_SYNC_MS;
+    if (offeredAt === NEVER ? worthOffering && this.offer() : now < offeredAt + HANDOVER_MS) {
+      this.syncOfferedAt = Math.min(offeredAt, now);
+      this.syncMs *= 0.999;
+      return false;
+    }
+    if (chore.step()) this.syncMs += (performance.now() - now - this.syncMs) / 8;
+    return true;
+  }
+
+  private tendCheckpoint(): boolean {
+    const chore = this.writer.store.chores?.checkpoint;
+    const offeredAt = this.checkpointOfferedAt;
+    this.checkpointOfferedAt = NEVER;
+    if (chore?.state !== ChoreState.posted) return false;
+    const now = performance.now();
+    if (offeredAt === NEVER ? this.offer() : now < offeredAt + HANDOVER_MS) {
+      this.checkpointOfferedAt = Math.min(offeredAt, now);
+      return false;
+    }
+    return chore.step();
+  }
+
+  /** Makes sure that a thread with no writer of its own will look for chores soon, if there is one. */
+  private offer(): boolean {
+    const { board } = this;
+    let sleeper = -1;
+    for (let seat = 0; seat < board.seatsInUse; seat++) {
+      if (seat === this.seat || board.get(seat, Seat.homes) > 0 || board.get(seat, Seat.dismissed) === 1) continue;
+      const status = board.get(seat, Seat.status);
+      if (status === ThreadStatus.spinning || status === ThreadStatus.reading) return true;
+      if (status === ThreadStatus.asleep) sleeper = seat;
+    }
+    if (sleeper >= 0) board.wake(sleeper);
+    else board.wantHelper();
+    return sleeper >= 0;
+  }
+
+  private runLongJob(): boolean {
+    const job = this.longJobs.shift();
+    if (job === undefined) return false;
+    const { request, steps } = job;
+    let failure: SpindleError | undefined;
+    try {
+      if (request.interrupted) throw new SpindleError('SPINDLE_ABORTED', 'The job was aborted');
+      const until = performance.now() + SLICE_MS;
+      let step = steps.next();
+      while (!step.done && performance.now() < until) step = steps.next();
+      if (!step.done) return this.longJobs.push(job) > 0;
+      request.output = step.value;
+    } catch (error) {
+      failure = toSpindleError(error);
+    }
+    job.cleanUp();
+    request.settle(failure);
+    return true;
+  }
+}

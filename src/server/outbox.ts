@@ -1,0 +1,80 @@
+import type { MessagePort } from 'node:worker_threads';
+import { ByteWriter } from '../common/byte-writer.js';
+import { recordError, type SpindleError } from '../common/errors.js';
+import { type Board, Seat } from '../protocol/board.js';
+import {
+  ID_AT,
+  type PostedResult,
+  postParcel,
+  RESULT_HEADER_BYTES,
+  RESULT_KIND_AT,
+  ResultKind,
+} from '../protocol/messages.js';
+import type { Ring } from '../protocol/ring.js';
+
+/**
+ * A pool thread's results, in order. It never waits for room: what the ring cannot take goes by port,
+ * and so does everything after it until the caller has caught up.
+ */
+export class Outbox {
+  private readonly out: ByteWriter;
+
+  constructor(
+    private readonly board: Board,
+    private readonly seat: number,
+    private readonly ring: Ring,
+    private readonly port: MessagePort,
+  ) {
+    this.out = new ByteWriter(2 ** 19);
+  }
+
+  /** Starts a result, which the caller fills and then sends before starting another. */
+  begin(id: number, kind: ResultKind): ByteWriter {
+    const out = this.out.reset();
+    out.skip(RESULT_HEADER_BYTES);
+    out.block.view.setUint32(ID_AT, id, true);
+    out.block.view.setUint8(RESULT_KIND_AT, kind);
+    return out;
+  }
+
+  send(): void {
+    const { out, ring, board } = this;
+    const { length } = out;
+    if (
+      length <= ring.maxRecordBytes &&
+      board.get(this.seat, Seat.postedResults) === 0 &&
+      ring.push(out.block, length)
+    ) {
+      out.reset();
+      board.wakeCaller();
+    } else {
+      postParcel(this.port, out.detach(), length);
+      this.countPosted();
+    }
+  }
+
+  sendNumber(id: number, value: number): void {
+    this.begin(id, ResultKind.bytes).f64(value);
+    this.send();
+  }
+
+  sendValue(id: number, value: unknown): void {
+    this.port.postMessage({ id, value } satisfies PostedResult);
+    this.countPosted();
+  }
+
+  sendError(id: number, error: SpindleError): void {
+    this.begin(id, ResultKind.error).utf8(JSON.stringify(recordError(error)));
+    this.send();
+  }
+
+  sendSkipped(id: number): void {
+    this.begin(id, ResultKind.skipped);
+    this.send();
+  }
+
+  private countPosted(): void {
+    this.board.add(this.seat, Seat.postedResults, 1);
+    this.board.wakeCaller();
+  }
+}

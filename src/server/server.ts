@@ -1,0 +1,194 @@
+import { availableParallelism } from 'node:os';
+import { performance } from 'node:perf_hooks';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { ByteWriter } from '../common/byte-writer.js';
+import { MIN_PRIORITY } from '../common/limits.js';
+import { Board, Seat, seatClock, ThreadStatus } from '../protocol/board.js';
+import {
+  ATTACHMENT_AT,
+  Attachment,
+  openParcel,
+  type Parcel,
+  PRIORITY_AT,
+  type ThreadSetup,
+} from '../protocol/messages.js';
+import type { Call } from '../protocol/operations.js';
+import { Ring } from '../protocol/ring.js';
+import { Environments } from './environments.js';
+import { Incoming } from './incoming.js';
+import { Outbox } from './outbox.js';
+
+/** A thread looks for more work for this long before it sleeps. With one core that would only delay the caller. */
+const SPIN_MS = availableParallelism() > 1 ? 0.06 : 0;
+/** Writers are tended after this many requests, or this many bytes of them, even if more are waiting. */
+const BURST_REQUESTS = 128;
+const BURST_BYTES = 2 ** 16;
+/** How often a thread looks again when it has no permit, or needs its event loop. */
+const RETRY_MS = 0.25;
+
+/** The loop of one pool thread. It leaves the event loop alone unless a control call or an opening needs it. */
+export class Server {
+  readonly environments: Environments;
+  private readonly board: Board;
+  private readonly seat: number;
+  private readonly inbox: Ring;
+  private readonly outbox: Outbox;
+  private readonly port: MessagePort;
+  private readonly scratch: ByteWriter;
+  /** A read that arrived ahead of the control call that attaches its environment. */
+  private early: Incoming | undefined;
+  private status: ThreadStatus = ThreadStatus.starting;
+  private readsFirst = false;
+
+  constructor({ seat, board, inbox, outbox, port }: ThreadSetup) {
+    this.board = new Board(board);
+    this.seat = seat;
+    this.inbox = new Ring(inbox);
+    this.outbox = new Outbox(this.board, seat, new Ring(outbox), port);
+    this.port = port;
+    this.scratch = new ByteWriter(this.inbox.maxRecordBytes);
+    this.environments = new Environments(this.board, seat);
+  }
+
+  async run(): Promise<void> {
+    // Stored before `dismissed` is read, so whoever dismisses a thread that is still starting knows that it does nothing.
+    this.setStatus(ThreadStatus.busy);
+    while (!this.dismissed || this.early !== undefined) {
+      if (this.hasControlCalls || this.environments.opening > 0) await nextTurn();
+      if (!this.work() && !this.spin()) this.sleep();
+    }
+    this.setStatus(ThreadStatus.stopped);
+    this.passOnReads();
+  }
+
+  private get dismissed(): boolean {
+    return this.board.get(this.seat, Seat.dismissed) === 1;
+  }
+
+  private get hasControlCalls(): boolean {
+    return this.board.get(this.seat, Seat.controlCalls) !== this.environments.controlCalls;
+  }
+
+  /** Says whether there was any. */
+  private work(): boolean {
+    const { environments } = this;
+    let worked = this.serveRequests();
+    for (const home of environments.homes) {
+      this.setStatus(ThreadStatus.busy);
+      this.passOnReads();
+      worked = home.tend(!this.inbox.isEmpty) || worked;
+    }
+    if (environments.homes.length === 0 && environments.hasChores) {
+      this.setStatus(ThreadStatus.busy);
+      this.passOnReads();
+      environments.help();
+      worked = true;
+    }
+    return worked;
+  }
+
+  private serveRequests(): boolean {
+    const { board, environments } = this;
+    if (this.early !== undefined) {
+      if (this.hasControlCalls) return true;
+      environments.execute(this.early);
+      this.early = undefined;
+    }
+    if ((this.inbox.isEmpty && !board.hasReads) || !board.tryEnter()) return false;
+    for (let count = 0, bytes = 0; count < BURST_REQUESTS && bytes < BURST_BYTES; count++) {
+      const request = this.take();
+      if (request === undefined) break;
+      if (!environments.knows(request.environment) && request.call === undefined && this.hasControlCalls) {
+        this.early = request;
+        break;
+      }
+      environments.execute(request);
+      bytes += request.length;
+    }
+    board.leave();
+    return true;
+  }
+
+  /** The more urgent of this thread's next request and the first shared read. Equals take turns. */
+  private take(): Incoming | undefined {
+    const { board, inbox, scratch } = this;
+    while (board.maxParallel > 0) {
+      const readPriority = board.topReadPriority();
+      if (!inbox.isEmpty && inbox.peek(PRIORITY_AT) >= readPriority + (this.readsFirst ? 1 : 0)) {
+        this.readsFirst = readPriority >= MIN_PRIORITY;
+        this.setStatus(ThreadStatus.busy);
+        inbox.take(scratch);
+        return this.unpack();
+      }
+      if (readPriority < MIN_PRIORITY) break;
+      this.readsFirst = false;
+      this.setStatus(ThreadStatus.reading);
+      if (board.readRings[readPriority - MIN_PRIORITY].take(scratch)) return this.unpack();
+    }
+    return undefined;
+  }
+
+  private unpack(): Incoming {
+    const { scratch, outbox } = this;
+    const { slots } = this.board;
+    const attachment = scratch.block.view.getUint8(ATTACHMENT_AT);
+    if (attachment === Attachment.none)
+      return new Incoming(slots, outbox, scratch.block, scratch.length, false, undefined);
+    let message: unknown = null;
+    // The caller posts null to learn whether this thread lives.
+    while (message === null) message = receiveMessageOnPort(this.port)?.message;
+    if (attachment === Attachment.value)
+      return new Incoming(slots, outbox, scratch.block, scratch.length, false, message as Call);
+    return new Incoming(slots, outbox, openParcel(message as Parcel), (message as Parcel).length, true, undefined);
+  }
+
+  private get hasRequests(): boolean {
+    return (!this.inbox.isEmpty || this.board.hasReads) && this.board.maxParallel > 0;
+  }
+
+  private get hasOtherWork(): boolean {
+    const { homes } = this.environments;
+    if (this.hasControlCalls || this.dismissed) return true;
+    return homes.length === 0 ? this.environments.hasChores : homes.some((home) => home.hasNews);
+  }
+
+  /** Says whether work turned up. */
+  private spin(): boolean {
+    this.setStatus(ThreadStatus.spinning);
+    for (const until = performance.now() + SPIN_MS; performance.now() < until; ) {
+      if (this.hasOtherWork || (this.hasRequests && this.board.hasPermit)) return true;
+    }
+    return false;
+  }
+
+  private sleep(): void {
+    const { board, seat, environments } = this;
+    board.set(seat, Seat.idleSince, seatClock());
+    this.setStatus(ThreadStatus.asleep);
+    if (!this.hasOtherWork && !(this.hasRequests && board.hasPermit)) {
+      const deadline = environments.homes.reduce(
+        (first, home) => Math.min(first, home.deadline),
+        Number.POSITIVE_INFINITY,
+      );
+      const mustRetry = this.hasRequests || environments.opening > 0;
+      board.sleep(seat, Math.min(deadline - performance.now(), mustRetry ? RETRY_MS : Number.POSITIVE_INFINITY));
+    }
+    this.setStatus(ThreadStatus.spinning);
+  }
+
+  /** The caller may have counted on this thread for the reads that wait. */
+  private passOnReads(): void {
+    const { board } = this;
+    if (!board.hasReads) return;
+    for (let seat = 0; seat < board.seatsInUse; seat++) {
+      if (seat !== this.seat && board.wake(seat)) return;
+    }
+  }
+
+  private setStatus(status: ThreadStatus): void {
+    if (status === this.status) return;
+    this.status = status;
+    this.board.set(this.seat, Seat.status, status);
+  }
+}

@@ -1,0 +1,45 @@
+import assert from 'node:assert/strict';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { open, SpindleError } from 'spindledb';
+
+const directories = [];
+process.on('exit', () => {
+  for (const directory of directories) rmSync(directory, { recursive: true, force: true });
+});
+
+/** An empty directory that goes when the test file ends. */
+export function scratchDirectory() {
+  const directory = mkdtempSync(join(tmpdir(), 'spindle-test-'));
+  directories.push(directory);
+  return directory;
+}
+
+export async function assertVerifies(env) {
+  assert.deepEqual(await env.verify(), { ok: true, problems: [] });
+}
+
+/** A new store with one database, which is verified and closed after the test. */
+export async function freshStore(t, options, databaseOptions) {
+  const directory = scratchDirectory();
+  const env = await open(directory, options);
+  t.after(async () => {
+    try {
+      await assertVerifies(env);
+    } finally {
+      await env.close();
+    }
+  });
+  return { directory, env, db: await env.database('main', databaseOptions) };
+}
+
+/** For `assert.rejects` and `assert.throws`: a SpindleError with this code, whose message matches. */
+export function failure(code, message = /./) {
+  return (error) => {
+    assert.ok(error instanceof SpindleError, error);
+    assert.equal(error.code, `SPINDLE_${code}`, error.message);
+    assert.match(error.message, message);
+    return true;
+  };
+}

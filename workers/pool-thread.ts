@@ -1,0 +1,22 @@
+/** The entry point of every pool thread. */
+
+import { expose } from 'comlink';
+import { endpointOf } from '../src/protocol/endpoint.js';
+import type { ThreadSetup } from '../src/protocol/messages.js';
+import { Server } from '../src/server/server.js';
+
+/**
+ * The piscina task that sets the thread serving. It returns before the serving starts, because a task that is running
+ * keeps the process alive, and an idle environment must not. A fault in the loop ends the thread.
+ */
+export default function serve(setup: ThreadSetup): void {
+  const server = new Server(setup);
+  expose(server.environments, endpointOf(setup.controlPort));
+  setImmediate(() => {
+    server.run().catch((error) => {
+      process.nextTick(() => {
+        throw error;
+      });
+    });
+  });
+}
