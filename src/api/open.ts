@@ -59,7 +59,7 @@ export function open(path: string | URL | null, options: OpenOptions = {}): Requ
     if (path === null && (readOnly || !create))
       throw invalid('An environment in memory is always new, and so must be writable');
     const place = path === null || context.signal?.aborted ? undefined : findPlace(path, create && !readOnly);
-    const task = newTask(
+    const task = newTask<Environment>(
       (_, { output }) => new Environment(new Connection(output as Session, preferences)),
       0,
       context,
