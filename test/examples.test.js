@@ -1,0 +1,79 @@
+import assert from 'node:assert/strict';
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { scratchDirectory } from './support/store.js';
+
+const ROOT = fileURLToPath(new URL('..', import.meta.url));
+const example = (name) => join(ROOT, 'dist/examples', `${name}.js`);
+const run = (args, options) => promisify(execFile)(process.execPath, args, options);
+
+test('the catalogue answers questions about a folder', async () => {
+  const folder = scratchDirectory();
+  mkdirSync(join(folder, 'deep/er'), { recursive: true });
+  for (let n = 0; n < 300; n++) writeFileSync(join(folder, 'deep', `${n}.js`), 'x'.repeat(10));
+  writeFileSync(join(folder, 'deep/er/größte.txt'), 'x'.repeat(50_000));
+  symlinkSync(folder, join(folder, 'loop'));
+  const { stdout } = await run([example('catalogue'), folder]);
+  assert.match(stdout, /Catalogued 301 files/);
+  assert.match(stdout, /50,000 bytes {2}deep\/er\/größte\.txt/);
+  assert.match(stdout, /100 kB: 1\nJavaScript files: 300, with 3,000 bytes/);
+  assert.match(stdout, /Event-loop delay, p99: [\d.]+ ms/);
+});
+
+test('the catalogue copes with an empty folder, and names a missing one', async () => {
+  const folder = scratchDirectory();
+  assert.match((await run([example('catalogue'), folder])).stdout, /Catalogued 0 files/);
+  await assert.rejects(run([example('catalogue'), join(folder, 'absent')]), { code: 1, stderr: /absent/ });
+});
+
+test('the HTTP service stores, lists, counts and shuts down', async (t) => {
+  const child = spawn(process.execPath, [example('http-service'), scratchDirectory(), '0']);
+  t.after(() => child.kill('SIGKILL'));
+  const [origin] = /http:\S+/.exec((await once(child.stdout, 'data'))[0]);
+  const ask = async (method, path, body) => {
+    const response = await fetch(origin + path, { method, body, headers: { connection: 'close' } });
+    return [response.status, await response.text()];
+  };
+  assert.deepEqual(await ask('PUT', '/records/a%2F1', 'one'), [204, '']);
+  await ask('PUT', '/records/b', 'two');
+  assert.deepEqual(await ask('GET', '/records/a%2F1'), [200, 'one']);
+  assert.deepEqual(await ask('GET', '/records?prefix=a'), [200, '"a/1"\n']);
+  assert.deepEqual(await ask('DELETE', '/records/b'), [204, '']);
+  assert.deepEqual(await ask('GET', '/records/b'), [404, '']);
+  assert.equal((await ask('PUT', `/records/${'k'.repeat(3000)}`, ''))[0], 400);
+  await Promise.all(Array.from({ length: 20 }, () => ask('POST', '/counters/hits')));
+  assert.deepEqual(await ask('POST', '/counters/hits'), [200, '21']);
+  child.kill('SIGTERM');
+  assert.deepEqual(await once(child, 'exit'), [0, null]);
+});
+
+test('manual polling delivers every result, within its bound', async () => {
+  const { stdout } = await run([example('manual-polling')]);
+  const frames = [...stdout.matchAll(/delivered (\d+)/g)].map((match) => Number(match[1]));
+  assert.equal(
+    frames.reduce((sum, count) => sum + count),
+    1000,
+  );
+  assert.ok(Math.max(...frames) <= 400);
+  assert.match(stdout, /Held: 1001 ready\. Withdrew one: true/);
+  assert.match(stdout, /12 squared is 144, among 1000 records/);
+});
+
+for (const page of ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]) {
+  const samples = [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map((match) => match[1]);
+  if (samples.length === 0) continue;
+  test(`the samples in ${page} run, one after another`, async () => {
+    const cwd = scratchDirectory();
+    mkdirSync(join(cwd, 'node_modules'));
+    symlinkSync(ROOT, join(cwd, 'node_modules/spindledb'));
+    // The first sample sets the scene. Each later one gets a block of its own.
+    const [first, ...rest] = samples;
+    writeFileSync(join(cwd, 'samples.mjs'), [first, ...rest.map((sample) => `{\n${sample}}`)].join('\n'));
+    assert.equal((await run(['samples.mjs'], { cwd })).stderr, '');
+  });
+}
