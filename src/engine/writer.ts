@@ -105,9 +105,7 @@ export class Writer {
 
   /** Runs `action` after the writes that are waiting, if any. It needs no lock of its own. */
   afterWrites(job: Job, action: () => void): void {
-    const run = (): void => (job.claim() ? action() : job.settle());
-    if (this.queue.length > 0) this.queue.submit(job, run);
-    else run();
+    this.queue.follow(job, () => (job.claim() ? action() : job.settle()));
   }
 
   /** Settles `job` once every commit so far is as durable as its level. */

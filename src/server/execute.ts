@@ -32,6 +32,10 @@ export function executeOnWriter(writer: Writer, request: Incoming): void {
     writer.write(request, (draft) => write(draft, request));
   } else if (op === Op.begin) {
     begin(writer, request);
+  } else if (op === Op.commit) {
+    transactions.commit(transactionOf(writer, request.scope, context), request);
+  } else if (op === Op.prepare) {
+    transactions.prepare(transactionOf(writer, request.scope, context), request.input().textField(), request);
   } else if (!request.claim()) {
     request.settle();
   } else if (op === Op.abort) {
@@ -48,13 +52,11 @@ function executeInTransaction(writer: Writer, transaction: Transaction, request:
     read(writer.store, transaction.draft, transaction, request);
     request.outbox.send();
   } else if (isWrite(op)) {
-    writer.assertWritable();
-    transaction.write((draft) => write(draft, request), request.length);
+    transaction.write((draft) => {
+      writer.assertWritable();
+      write(draft, request);
+    }, request.length);
     request.settle();
-  } else if (op === Op.commit) {
-    writer.transactions.commit(transaction, request);
-  } else if (op === Op.prepare) {
-    writer.transactions.prepare(transaction, request.input().textField(), request);
   } else {
     transaction.thaw(request.input().u32());
     request.settle();

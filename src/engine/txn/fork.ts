@@ -12,6 +12,11 @@ import type { Workshop } from './workshop.js';
 const rootRecord = new Slice().set(Block.allocate(ROOT_BYTES), 0, ROOT_BYTES);
 const changes = new ChangeReader();
 
+export function requireTree(roots: Roots, tree: TreeId): void {
+  if (tree < FIRST_USER_TREE || roots.find(tree) !== undefined) return;
+  throw new SpindleError('SPINDLE_NOT_FOUND', 'The database has been dropped. Open it again to make a new one');
+}
+
 /**
  * A private, changeable state of all trees, which shares every unchanged page with the state it came from.
  * It logs nothing. After an operation has thrown, it is good only for `account.abort()`.
@@ -40,8 +45,7 @@ export class Fork implements Roots {
 
   /** Throws if the tree cannot be written to, and changes nothing. */
   require(tree: TreeId): void {
-    if (tree < FIRST_USER_TREE || this.find(tree) !== undefined || this.newest?.().find(tree) !== undefined) return;
-    throw new SpindleError('SPINDLE_NOT_FOUND', 'The database has been dropped. Open it again to make a new one');
+    if (tree >= FIRST_USER_TREE && this.find(tree) === undefined) requireTree(this.newest?.() ?? this, tree);
   }
 
   put(tree: TreeId, key: Slice, value: Slice): void {

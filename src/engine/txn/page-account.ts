@@ -11,6 +11,9 @@ import {
 } from '../storage/page-format.js';
 import type { Workshop } from './workshop.js';
 
+/** A parent keeps this many pages that are out of use, or as many as it has in use. */
+const MAX_IDLE_PAGES = 64;
+
 /** Pages with their birth stamps, in two lists of one length. */
 export class PageList {
   readonly pages: PageNumber[] = [];
@@ -91,6 +94,7 @@ export class PageAccount implements PageOwner {
     for (let index = 0; index < pages.length; index++) this.retire(pages[index], births[index]);
     if (accounts.delete(child)) accounts.add(this);
     child.close();
+    if (this.spare.length > MAX_IDLE_PAGES && 2 * this.spare.length > this.taken.length) this.freeSpare();
   }
 
   /** Its pages become part of the newest version. The caller looks after those that it replaced. */
@@ -128,6 +132,19 @@ export class PageAccount implements PageOwner {
       if (this.taken.push(page) === 1) accounts.add(this);
     }
     return pages.allocate(page, ++space.stamp);
+  }
+
+  /** Children never draw on these, so a long run of children would otherwise take new pages without end. */
+  private freeSpare(): void {
+    const { taken, workshop } = this;
+    const spare = new Set(this.spare.splice(0));
+    let kept = 0;
+    for (const page of taken) {
+      if (spare.has(page)) workshop.space.release(page);
+      else taken[kept++] = page;
+    }
+    taken.length = kept;
+    if (kept === 0) workshop.accounts.delete(this);
   }
 
   private setAside(page: PageNumber): void {

@@ -15,6 +15,7 @@ import { KeyRange } from '../../common/key-range.js';
 import { Cursor } from '../btree/cursor.js';
 import type { Writer } from '../writer.js';
 import type { Draft } from './draft.js';
+import { requireTree } from './fork.js';
 import type { Job } from './job.js';
 import { Footprint, type Reservation, Reservations } from './reservations.js';
 import { PREPARED_TREE } from './system-trees.js';
@@ -77,6 +78,10 @@ export class PreparedTransactions {
     }
     const reservation = reservationOf(reads?.encoded, chunks());
     this.reservations.checkReservation(reservation);
+    // The commit must not be the one to find that a database has been dropped.
+    if (reservation !== 'everything') {
+      for (const tree of reservation.writes.treeIds) requireTree(this.writer.committer.roots, tree);
+    }
     const first = Buffer.concat(reads === undefined ? [Buffer.of(0)] : [Buffer.of(1), reads.encoded.toBuffer()]);
     this.commitNow((draft) => {
       let part = 0;
@@ -103,11 +108,14 @@ export class PreparedTransactions {
       draft.clear(PREPARED_TREE, KeyRange.withPrefix(prefixOf(id)));
     });
     this.reservations.byId.delete(id);
-    writer.committer.join(job, job.level);
+    writer.committer.afterPublishing(writer.history.tip, job);
     writer.queue.pump();
   }
 
-  /** Takes a commit as far as the log, so that the reservations change only if it has got there. */
+  /**
+   * Takes a commit as far as the log, so that the reservations change only if it has got there. It is then the tip.
+   * Its caller must not join the next group, whose failure would be reported as this commit's.
+   */
   private commitNow(change: (draft: Draft) => void): void {
     const { committer } = this.writer;
     committer.apply(change, undefined);

@@ -26,6 +26,10 @@ function spanOf(range: KeyRange): Span {
 export class Footprint {
   private readonly trees = new Map<TreeId, { keys: Set<string>; spans: Span[] }>();
 
+  get treeIds(): Iterable<TreeId> {
+    return this.trees.keys();
+  }
+
   addReads(encoded: Slice): this {
     visitReads(encoded, {
       key: (tree, key) => this.partFor(tree).keys.add(text(key)).size > 0,

@@ -1,4 +1,4 @@
-import { invalid, overLimit, SpindleError, toSpindleError } from '../../common/errors.js';
+import { hasCode, invalid, overLimit, SpindleError, toSpindleError } from '../../common/errors.js';
 import { MAX_OPTIMISTIC_BYTES } from '../../common/limits.js';
 import type { TreeRoot } from '../btree/tree-root.js';
 import { Draft } from './draft.js';
@@ -38,7 +38,10 @@ export class Transaction {
     this.checkSize(0);
   }
 
-  /** Runs one write, whose input has `inputBytes`. One that fails halfway leaves the transaction uncommittable. */
+  /**
+   * Runs one write, whose input has `inputBytes`. One that fails leaves the transaction uncommittable, unless it was
+   * refused whole for what it asked: the commit may have been sent before anyone heard of the failure.
+   */
   write(operation: (draft: Draft) => void, inputBytes: number): void {
     const { draft } = this;
     const { edits } = draft;
@@ -47,7 +50,8 @@ export class Transaction {
     try {
       operation(draft);
     } catch (error) {
-      throw draft.edits === edits ? error : this.fail(toSpindleError(error));
+      const refused = hasCode(error, 'SPINDLE_INVALID') || hasCode(error, 'SPINDLE_CONSTRAINT');
+      throw refused && draft.edits === edits ? error : this.fail(toSpindleError(error));
     }
   }
 

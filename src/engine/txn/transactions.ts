@@ -4,10 +4,26 @@ import { Redo } from '../log/redo.js';
 import type { Writer } from '../writer.js';
 import { Draft } from './draft.js';
 import { Fork } from './fork.js';
-import type { Job, Waiter } from './job.js';
+import type { Contender, Job, Waiter } from './job.js';
 import { ReadSet } from './read-set.js';
 import { Transaction } from './transaction.js';
 import type { Roots } from './view.js';
+
+/** Stands in line for a job, and hears in its place if the job leaves the line without its turn. */
+class StandIn implements Contender {
+  readonly lockTimeout: number;
+
+  constructor(
+    private readonly job: Job,
+    readonly settle: (error?: SpindleError) => void,
+  ) {
+    this.lockTimeout = job.lockTimeout;
+  }
+
+  get cancelled(): boolean {
+    return this.job.cancelled;
+  }
+}
 
 /**
  * Begins and ends transactions. Each is a fork of the tip, and takes effect at its commit as if it had all run then:
@@ -58,42 +74,35 @@ export class Transactions {
     this.open.set(id, parent.beginChild(id, new Fork(this.writer.workshop, parent.draft.fork, this.newest)));
   }
 
-  /** Ends the transaction, whatever the outcome. */
+  /** Ends the transaction, whatever the outcome. Withdrawing `job` aborts it. */
   commit(transaction: Transaction, job: Job): void {
-    const { writer } = this;
-    const { draft, parent } = transaction;
+    const { parent } = transaction;
     if (!this.mayEnd(transaction, job)) return;
-    if (parent !== undefined) {
+    if (parent === undefined && transaction.hasChanges) {
+      this.finish(transaction, job, () => {
+        const adopted = this.apply(transaction);
+        this.writer.committer.join(job, job.level);
+        return adopted;
+      });
+    } else if (!job.claim() || parent === undefined) {
+      this.abort(transaction, job);
+    } else {
       this.open.delete(transaction.id);
       parent.endChild(transaction, true);
       job.settle();
-    } else if (!transaction.hasChanges) {
-      this.abort(transaction, job);
-    } else {
-      this.finish(transaction, job, () => {
-        const { committer, history, prepared } = writer;
-        if (committer.isEmpty && history.tip === transaction.base && prepared.count === 0) {
-          committer.adopt(draft);
-          return true;
-        }
-        this.validate(transaction);
-        draft.fork.account.abort();
-        writer.apply((group) => {
-          for (let index = 0; index < draft.redo.chunkCount; index++) group.replay(draft.redo.chunk(index));
-        });
-        return false;
-      });
     }
   }
 
   /** Ends the transaction. On success its changes wait, durably, under `name`. */
   prepare(transaction: Transaction, name: string, job: Job): void {
+    const { committer, history, prepared } = this.writer;
     if (transaction.parent !== undefined) throw invalid('Only an outermost transaction can be prepared');
     if (!this.mayEnd(transaction, job)) return;
     this.finish(transaction, job, () => {
       this.validate(transaction);
       transaction.draft.fork.account.abort();
-      this.writer.prepared.add(name, transaction.draft);
+      prepared.add(name, transaction.draft);
+      committer.afterPublishing(history.tip, job);
       return false;
     });
   }
@@ -139,22 +148,27 @@ export class Transactions {
     }
   }
 
-  /** Runs `step` with the right to write, then lets go of the transaction. `step` says whether its draft was adopted. */
+  /**
+   * Runs `step` with the right to write, then lets go of the transaction. `step` sees to it that `job` is settled,
+   * unless it throws, and says whether the draft was adopted.
+   */
   private finish(transaction: Transaction, job: Job, step: () => boolean): void {
     const { writer } = this;
-    const run = (): void => {
-      writer.admit();
-      const adopted = step();
-      writer.committer.join(job, job.level);
-      this.release(transaction, adopted);
-    };
     const fail = (error?: SpindleError): void => {
       job.settle(error);
       this.release(transaction, false);
     };
+    const run = (): void => {
+      if (job.claim()) {
+        writer.admit();
+        this.release(transaction, step());
+      } else {
+        fail();
+      }
+    };
     this.open.delete(transaction.id);
     if (!transaction.isExclusive) {
-      writer.queue.submit({ lockTimeout: job.lockTimeout, cancelled: false, settle: fail }, run);
+      writer.queue.submit(new StandIn(job, fail), run);
       return;
     }
     try {
@@ -162,6 +176,23 @@ export class Transactions {
     } catch (error) {
       fail(toSpindleError(error));
     }
+  }
+
+  /** Puts a transaction's changes into the open group, and says whether that was done by adopting its draft. */
+  private apply(transaction: Transaction): boolean {
+    const { writer } = this;
+    const { committer, history, prepared } = writer;
+    const { draft } = transaction;
+    if (committer.isEmpty && history.tip === transaction.base && prepared.count === 0) {
+      committer.adopt(draft);
+      return true;
+    }
+    this.validate(transaction);
+    draft.fork.account.abort();
+    writer.apply((group) => {
+      for (let index = 0; index < draft.redo.chunkCount; index++) group.replay(draft.redo.chunk(index));
+    });
+    return false;
   }
 
   private validate({ draft, base }: Transaction): void {

@@ -9,6 +9,8 @@ interface Turn {
   /** Settles the job, now or later, unless it throws. If it throws `Reserved` it has changed nothing, and runs again. */
   readonly run: () => void;
   readonly since: number;
+  /** False for one that only has to come after those ahead of it. */
+  readonly writes: boolean;
 }
 
 /**
@@ -31,11 +33,13 @@ export class WriteQueue {
   }
 
   submit(job: Contender, run: () => void): void {
-    if (!this.locked && this.waiting.length === 0 && this.attempt(job, run)) return;
-    job.keep?.();
-    const since = performance.now();
-    this.waiting.push({ job, run, since });
-    this.deadline = Math.min(this.deadline, since + job.lockTimeout);
+    if (this.locked || this.waiting.length > 0 || !this.attempt(job, run)) this.enqueue(job, run, true);
+  }
+
+  /** Runs `run` once those now in line have left it, whether or not the lock is free by then. */
+  follow(job: Contender, run: () => void): void {
+    if (this.waiting.length > 0) this.enqueue(job, run, false);
+    else this.attempt(job, run);
   }
 
   /** For the turn that is running. */
@@ -52,42 +56,58 @@ export class WriteQueue {
   pump(): void {
     if (this.pumping) return;
     this.pumping = true;
-    const before = this.waiting.length;
-    for (let turn = this.waiting.first; turn !== undefined && !this.locked; turn = this.waiting.first) {
-      if (!this.attempt(turn.job, turn.run)) break;
+    let moved = false;
+    for (let turn = this.waiting.first; turn !== undefined; turn = this.waiting.first) {
+      const writes = turn.writes && !turn.job.cancelled;
+      if ((writes && this.locked) || !this.attempt(turn.job, turn.run)) break;
       this.waiting.shift();
+      moved ||= writes;
     }
     this.pumping = false;
-    if (this.waiting.length < before) this.movedAt = performance.now();
+    if (moved) this.movedAt = performance.now();
     if (this.waiting.length === 0) this.deadline = Number.POSITIVE_INFINITY;
   }
 
-  /** Fails the waits that have timed out. */
+  /** Lets those go who have withdrawn, and fails the waits that have timed out. */
   tend(): void {
     if (this.waiting.length === 0) return;
     if (this.waiting.first?.job.cancelled) this.pump();
     const now = performance.now();
     if (now < this.deadline) return;
+    // Those behind a first in line that gives up may have nothing of their own to wait for, so each is tried first.
+    for (let turn = this.waiting.first; turn !== undefined && this.deadlineOf(turn) <= now; turn = this.waiting.first) {
+      this.waiting.shift();
+      turn.job.settle(this.timeout(turn.job));
+      this.pump();
+    }
     const turns = this.waiting;
-    const { first } = turns;
     this.waiting = new Fifo();
     this.deadline = Number.POSITIVE_INFINITY;
     for (let turn = turns.shift(); turn !== undefined; turn = turns.shift()) {
-      const deadline = Math.max(turn.since, this.movedAt) + turn.job.lockTimeout;
-      // Those behind a first in line that gives up may have nothing of their own to wait for.
-      if (deadline <= now && (this.locked || turn === first || this.waiting.first === first)) {
+      const deadline = this.deadlineOf(turn);
+      if (deadline <= now) {
         turn.job.settle(this.timeout(turn.job));
       } else {
         this.waiting.push(turn);
         this.deadline = Math.min(this.deadline, deadline);
       }
     }
-    if (this.waiting.first !== first) this.pump();
   }
 
   /** Runs every turn that can run, and fails the rest. The lock is free. */
   close(error: SpindleError): void {
     for (this.pump(); this.waiting.length > 0; this.pump()) this.waiting.shift()?.job.settle(error);
+  }
+
+  private deadlineOf({ job, since }: Turn): number {
+    return Math.max(since, this.movedAt) + job.lockTimeout;
+  }
+
+  private enqueue(job: Contender, run: () => void, writes: boolean): void {
+    job.keep?.();
+    const since = performance.now();
+    this.waiting.push({ job, run, since, writes });
+    this.deadline = Math.min(this.deadline, since + job.lockTimeout);
   }
 
   private attempt(job: Contender, run: () => void): boolean {
@@ -107,8 +127,8 @@ export class WriteQueue {
   private timeout({ lockTimeout }: Contender): SpindleError {
     const cause = this.locked
       ? 'the write lock, which a transaction holds. If this call was made inside that transaction, it is waiting for ' +
-        'itself: pass { txn } to a write, or { parent } to another transaction. Otherwise shorten the transaction or ' +
-        'raise lockTimeout'
+        'itself: pass { txn } to a write and { parent } to another transaction, and create, rename or drop databases ' +
+        'outside it. Otherwise shorten the transaction or raise lockTimeout'
       : `the prepared transaction ${JSON.stringify(this.reserved?.id)}. Commit or abort it; env.prepared() lists it`;
     return new SpindleError('SPINDLE_LOCK_TIMEOUT', `Waited ${lockTimeout} ms for ${cause}`);
   }
