@@ -3,12 +3,13 @@ import { invalid } from '../common/errors.js';
 import { checkBoolean, checkDuration } from '../common/validate.js';
 import { Scope } from '../protocol/messages.js';
 import { Op } from '../protocol/operations.js';
+import { dispatcher } from '../requests/dispatcher.js';
 import { Request } from '../requests/request.js';
 import { type Connection, newTask } from './connection.js';
 import { type Context, newMessage } from './message.js';
 import { COMMIT_OPTIONS, type CommitOptions, type Signature } from './options.js';
 import type { Transaction } from './transaction.js';
-import { stateOf, TransactionState } from './transaction-state.js';
+import { type Ending, stateOf, TransactionState } from './transaction-state.js';
 
 /** The options of `env.begin`. Times are milliseconds. */
 export interface BeginOptions extends CommitOptions {
@@ -29,6 +30,7 @@ export interface Plan {
   readonly connection: Connection;
   readonly context: Context;
   readonly parent: TransactionState | undefined;
+  readonly parentHandle: Transaction | undefined;
   readonly exclusive: boolean;
   readonly timeout: number;
 }
@@ -48,7 +50,8 @@ export function planOf(connection: Connection, options: BeginOptions | undefined
   }
   if (exclusive) connection.assertWritable();
   connection.check(parent);
-  return { connection, context, parent, exclusive: exclusive && !parent, timeout: checkDuration('timeout', timeout) };
+  checkDuration('timeout', timeout);
+  return { connection, context, parent, parentHandle: options?.parent, exclusive: exclusive && !parent, timeout };
 }
 
 /** An optimistic transaction that the writer first hears of with its first request, which saves a round trip. */
@@ -77,8 +80,14 @@ export function begin<T>(plan: Plan, exclusive: boolean, wrap: (state: Transacti
   message.u8(exclusive ? 1 : 0);
   message.u32(parent?.id ?? 0);
   message.u8(parent?.scope ?? Scope.plain);
+  const leaveLine = (ending: Ending): void => {
+    if (typeof ending !== 'string' && connection.closed) dispatcher.withdraw(task, ending, false);
+  };
+  if (exclusive) state.listeners.push(leaveLine);
   task.watcher = {
     arrived({ error }) {
+      // The listener reaches the task, which is about to hold the user's handle.
+      if (exclusive) state.listeners.length = 0;
       if (error !== undefined) state.forget(error);
       // It was ended while it waited for the lock, when the writer had nothing to roll back.
       else if (state.ending !== undefined) state.rollBack();

@@ -51,9 +51,16 @@ export class Preparation {
     };
     connection.session.hasWritten = true;
     dispatcher.hold(task);
-    if (this.preparing) this.waiters.push(send);
+    if (this.preparing) this.defer(send);
     else send();
     return request;
+  }
+
+  /** Closing waits for this as for any write that has been submitted. */
+  private defer(send: () => void): void {
+    const { session } = this.connection;
+    session.keepOpen();
+    this.waiters.push(send, () => session.arrived());
   }
 }
 

@@ -1,11 +1,11 @@
-import { clearTimeout, setTimeout } from 'node:timers';
-import { describeType, hasCode, invalid, SpindleError } from '../common/errors.js';
+import { describeType, hasCode, invalid } from '../common/errors.js';
 import { checkInteger } from '../common/validate.js';
 import { type Driver, Request, type RequestState } from '../requests/request.js';
 import { abortError } from '../requests/task.js';
 import { BEGIN_OPTIONS, type BeginOptions, begin, beginLazily, type Plan, planOf } from './begin.js';
 import type { Connection } from './connection.js';
 import { signature } from './options.js';
+import { beginAfterSiblings } from './siblings.js';
 import { abort, commit, Transaction } from './transaction.js';
 import type { TransactionState } from './transaction-state.js';
 
@@ -22,7 +22,6 @@ export type TransactionCallback<T> = (txn: Transaction) => T | PromiseLike<T>;
 
 const TRANSACTION = signature('transaction', ['retries'], BEGIN_OPTIONS);
 const OPTIMISTIC_RUNS = 3;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 function ignore(): void {}
 
@@ -75,34 +74,42 @@ class Runner<T> implements Driver<T> {
   }
 
   async run(): Promise<void> {
-    const { plan } = this;
-    const { parent, context } = plan;
+    const { signal } = this.plan.context;
+    let state: TransactionState | undefined;
     try {
       for (let run = 0; ; run++) {
-        if (context.signal?.aborted) throw abortError(context.signal.reason);
-        while (parent?.child !== undefined && parent.ending === undefined) await siblingEnded(parent.child, plan);
-        const exclusive = plan.exclusive || run >= OPTIMISTIC_RUNS;
-        const beginning = exclusive || parent !== undefined ? begin(plan, exclusive, (state) => state) : undefined;
-        if (run === 0) this.beginning = beginning;
-        const state = beginning === undefined ? beginLazily(plan) : await beginning;
-        let result: T;
+        if (signal?.aborted) throw abortError(signal.reason);
+        const beginning = this.begin(run);
+        state = beginning === undefined ? beginLazily(this.plan) : await beginning;
+        const result = await this.call(state);
         try {
-          result = await this.call(state);
-          if (state.ending !== 'aborted' || state.parent?.ending !== undefined) await commit(state);
+          await (state.abortion ?? commit(state, signal && { signal }));
         } catch (error) {
-          const conflicted = state.ending === 'aborted' && hasCode(error, 'SPINDLE_CONFLICT');
-          if (conflicted && run < this.retries) continue;
-          if (state.ending === undefined) await abort(state).catch(ignore);
+          // Only its own commit's conflict counts: one that the callback throws is some other transaction's.
+          if (hasCode(error, 'SPINDLE_CONFLICT') && run < this.retries) continue;
           throw error;
         }
         this.resolve(result);
         return;
       }
     } catch (error) {
+      if (state !== undefined) await abort(state).catch(ignore);
       this.reject(error);
     } finally {
       this.done = true;
     }
+  }
+
+  /** Gives nothing for a run that needs neither the lock nor a parent, and so can begin without the writer. */
+  private begin(run: number): Promise<TransactionState> | undefined {
+    const { plan } = this;
+    const { parent } = plan;
+    if (parent?.child !== undefined && parent.ending === undefined) return beginAfterSiblings(parent, plan);
+    const exclusive = plan.exclusive || run >= OPTIMISTIC_RUNS;
+    if (!exclusive && parent === undefined) return undefined;
+    const beginning = begin(plan, exclusive, (state) => state);
+    if (run === 0) this.beginning = beginning;
+    return beginning;
   }
 
   /** Rejects as soon as the transaction is ended from outside, without waiting for a callback that may never finish. */
@@ -113,7 +120,7 @@ class Runner<T> implements Driver<T> {
     if (signal !== undefined) interruptOn(signal, state);
     return new Promise((resolve, reject) => {
       state.listeners.push(rejectOnFailure(reject));
-      const handle = new Transaction(state, true);
+      const handle = new Transaction(state, true, this.plan.parentHandle);
       // Only the callback's promise holds the handle, so a callback that can never go on is noticed by the collector.
       Promise.resolve(this.callback(handle)).then((value) => handle && resolve(value), reject);
     });
@@ -130,19 +137,4 @@ function interruptOn(signal: AbortSignal, state: TransactionState): void {
   const onAbort = (): void => state.interrupt(abortError(signal.reason));
   signal.addEventListener('abort', onAbort, { once: true });
   state.listeners.push(() => signal.removeEventListener('abort', onAbort));
-}
-
-/** A transaction has one child at a time, so children that were started together take turns. */
-function siblingEnded(sibling: TransactionState, { context: { lockTimeout } }: Plan): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const message =
-      `Waited ${lockTimeout} ms for another child of the same parent to end. ` +
-      'If this call was made inside that child, pass the child as parent';
-    const onTimeout = (): void => reject(new SpindleError('SPINDLE_LOCK_TIMEOUT', message));
-    const timer = setTimeout(onTimeout, Math.min(lockTimeout, MAX_TIMER_MS));
-    sibling.listeners.push(() => {
-      clearTimeout(timer);
-      resolve();
-    });
-  });
 }

@@ -8,6 +8,7 @@ import type { VersionTable } from '../engine/txn/version-table.js';
 import { Scope } from '../protocol/messages.js';
 import { Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
+import type { Request } from '../requests/request.js';
 import { type Task, TaskFlag, type Watcher } from '../requests/task.js';
 import type { Connection } from './connection.js';
 import { type Context, newMessage } from './message.js';
@@ -22,10 +23,10 @@ export function stateOf(handle: unknown, option: string): TransactionState {
   throw invalid(`${option} must be a transaction, not ${describeType(handle)}${advice}`);
 }
 
-/** How it ended by its user's own wish, or else why it was ended. */
-export type Ending = 'committed' | 'aborted' | 'prepared' | SpindleError;
+/** How it ended by its user's own wish (`failed`: a commit or prepare that was refused), or else why it was ended. */
+export type Ending = 'committed' | 'aborted' | 'prepared' | 'failed' | SpindleError;
 
-const MAX_TIMER_MS = 2 ** 31 - 1;
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 let lastId = 0;
 
 /**
@@ -35,6 +36,10 @@ let lastId = 0;
 export class TransactionState implements Watcher {
   ending: Ending | undefined;
   child: TransactionState | undefined;
+  /** The abort of this very transaction, if its user asked for one. */
+  abortion: Request<void> | undefined;
+  /** In the outermost transaction: the most durability that any of its writes or children asked for. */
+  leastLevel: Level = Level.none;
   /** The outermost transaction, which is the one that commits. */
   readonly root: TransactionState;
   /** Called once, when it ends. */
@@ -47,12 +52,12 @@ export class TransactionState implements Watcher {
   private reads = 0;
   private endsOnFailure = false;
 
-  /** `id` names a transaction to the writer, and is the pin of a snapshot. `level` may be raised until the commit. */
+  /** `id` names a transaction to the writer, and is the pin of a snapshot. */
   private constructor(
     readonly connection: Connection,
     readonly scope: Scope,
     readonly id: number,
-    public level: Level,
+    readonly level: Level,
     readonly lockTimeout: number,
     readonly parent: TransactionState | undefined,
   ) {
@@ -101,6 +106,7 @@ export class TransactionState implements Watcher {
     const { ending } = this;
     if (ending === undefined) return;
     if (typeof ending !== 'string') throw ending;
+    if (ending === 'failed') throw new SpindleError('SPINDLE_CLOSED', 'The transaction ended when its commit failed');
     const what = this.scope === Scope.snapshot ? 'is closed' : `has already been ${ending}`;
     throw new SpindleError('SPINDLE_CLOSED', `The ${this.noun} ${what}. Await all its requests before it ends`);
   }
@@ -112,7 +118,11 @@ export class TransactionState implements Watcher {
   noteWrite(level: Level): void {
     if (this.scope === Scope.snapshot) throw new SpindleError('SPINDLE_READ_ONLY', 'A snapshot cannot be written to');
     this.assertChildless();
-    if (level > this.root.level) this.root.level = level;
+    this.demand(level);
+  }
+
+  demand(level: Level): void {
+    if (level > this.root.leastLevel) this.root.leastLevel = level;
   }
 
   /** Sends an operation on the transaction itself. */
@@ -131,8 +141,8 @@ export class TransactionState implements Watcher {
   /** Ends it, and has the writer roll it back, with nobody waiting for that. */
   interrupt(ending: Ending): void {
     if (this.ending !== undefined) return;
-    this.forget(ending);
     this.rollBack();
+    this.forget(ending);
   }
 
   release(): void {
@@ -145,7 +155,7 @@ export class TransactionState implements Watcher {
     if (this.scope !== Scope.snapshot && session.store !== undefined) this.tidy(Op.abort, newMessage());
   }
 
-  /** Ends it and those within it on this side only. */
+  /** Ends it and those within it on this side only. Tell the writer first, since a listener may begin a sibling. */
   forget(ending: Ending): void {
     if (this.ending !== undefined) return;
     if (this.parent !== undefined) this.parent.child = undefined;

@@ -1,5 +1,5 @@
 import { Level } from '../common/durability.js';
-import { hasCode, invalid, SpindleError } from '../common/errors.js';
+import { invalid, SpindleError } from '../common/errors.js';
 import { checkName } from '../common/validate.js';
 import { Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
@@ -19,6 +19,9 @@ const dropped = new FinalizationRegistry<TransactionState>((state) => {
   state.interrupt(new SpindleError('SPINDLE_ABORTED', `The ${state.noun} was dropped without being ended`));
 });
 
+/** A child that is in use keeps its parent's handle from being collected. */
+const parents = new WeakMap<Transaction, Transaction>();
+
 function nothing(): void {}
 
 function contextOf(state: TransactionState): Context {
@@ -34,15 +37,20 @@ function end(
 ): Request<void> {
   state.connection.check(state);
   state.assertChildless();
+  const { signal } = context;
+  // An aborted commit always means a rollback, however early the signal came.
+  if (signal?.aborted) state.interrupt('failed');
   const task = newTask(nothing, state.parent === undefined ? TaskFlag.commits : 0, context);
   const request = new Request(task);
   const message = newMessage();
   if (id !== undefined) message.textField(id);
   task.watcher = {
     arrived(arrived) {
-      const { error } = arrived;
-      if (error !== undefined) state.ending = 'aborted';
-      if (hasCode(error, 'SPINDLE_ABORTED')) state.rollBack();
+      if (arrived.error !== undefined) {
+        // It is still open only if the pool would not take the request.
+        state.interrupt('failed');
+        state.ending = 'failed';
+      }
       onOutcome?.(arrived);
     },
   };
@@ -53,18 +61,18 @@ function end(
 
 export function commit(state: TransactionState, options?: CommitOptions): Request<void> {
   const context = readContext(options, COMMIT, contextOf(state));
-  if (state.parent !== undefined && context.level > state.root.level) state.root.level = context.level;
-  return end(state, context);
+  if (state.parent !== undefined) state.demand(context.level);
+  return end(state, context.level < state.leastLevel ? { ...context, level: state.leastLevel } : context);
 }
 
 export function abort(state: TransactionState): Request<void> {
   if (state.ending === 'committed') state.assertOpen();
-  if (state.ending !== undefined) return answered(undefined);
+  if (state.ending !== undefined) return state.abortion ?? answered(undefined);
   const task = dispatcher.create(nothing, TaskFlag.firm);
-  const request = new Request(task);
+  state.abortion = new Request(task);
   state.send(task, Op.abort, newMessage(), contextOf(state));
   state.forget('aborted');
-  return request;
+  return state.abortion;
 }
 
 /**
@@ -78,13 +86,17 @@ export class Transaction implements AsyncDisposable {
   #preparation: Preparation | undefined;
 
   /** @internal */
-  constructor(state: TransactionState, managed: boolean) {
+  constructor(state: TransactionState, managed: boolean, parent: Transaction | undefined) {
     this[STATE] = state;
     this.#managed = managed;
+    if (parent !== undefined) parents.set(this, parent);
     dropped.register(this, state);
   }
 
-  /** Ends the transaction and stores its writes. Rejects with `SPINDLE_CONFLICT` if what it read has changed. */
+  /**
+   * Ends the transaction and stores its writes. Rejects with `SPINDLE_CONFLICT` if what it read has changed.
+   * Withdrawing the request rolls the transaction back.
+   */
   commit(options?: CommitOptions): Request<void> {
     try {
       this.#assertExplicit('commit');
@@ -145,7 +157,7 @@ export class Snapshot implements AsyncDisposable {
     dropped.register(this, state);
   }
 
-  /** Lets go of the pages that only this snapshot still sees. Reads already made go on. */
+  /** Lets go of the pages that only this snapshot still sees. A range that is still reading it fails. */
   close(): Request<void> {
     this[STATE].release();
     return answered(undefined);
