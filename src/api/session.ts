@@ -1,7 +1,6 @@
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Level } from '../common/durability.js';
 import type { SpindleError } from '../common/errors.js';
-import { encourageCollection } from '../common/reclaim.js';
 import type { StoreOptions } from '../engine/open.js';
 import { Directory } from '../engine/storage/files.js';
 import { NodeStorage } from '../engine/storage/node-storage.js';
@@ -43,6 +42,8 @@ export class Session implements Tenant, Watcher {
   /** Requests that other threads than the writer may be running, and long jobs. Closing waits for them. */
   private loose = 0;
   private released = false;
+  /** The store from the start of closing until no thread uses it. */
+  private retired: Store | undefined;
   private whenNoneLoose: (() => void) | undefined;
   private waiters: (() => void)[] = [];
 
@@ -151,7 +152,7 @@ export class Session implements Tenant, Watcher {
       this.call(task, { ...context, level: Level.sync }, 'sync', null);
       return;
     }
-    this.store = undefined;
+    this.retire();
     task.watcher = { arrived: () => this.failure === undefined && this.release() };
     this.whenNoneLoose = () => this.call(task, context, 'close', null);
     dispatcher.hold(task);
@@ -167,7 +168,7 @@ export class Session implements Tenant, Watcher {
 
   evict(error: SpindleError): void {
     this.failure = error;
-    this.store = undefined;
+    this.retire();
     for (const transaction of this.transactions) transaction.forget(error);
   }
 
@@ -176,8 +177,14 @@ export class Session implements Tenant, Watcher {
     this.descriptors.closeAll();
     this.claim?.release();
     if (this.place !== undefined) sessions.delete(this.place.identity);
-    encourageCollection();
+    this.retired?.abandon();
+    this.retired = undefined;
     this.notify();
+  }
+
+  private retire(): void {
+    this.retired ??= this.store;
+    this.store = undefined;
   }
 
   private release(): void {

@@ -1,3 +1,4 @@
+import { reclaim } from '../common/reclaim.js';
 import { Cursor } from './btree/cursor.js';
 import { Lookup } from './btree/lookup.js';
 import { type CacheMemory, createCacheMemory, PageCache } from './cache/page-cache.js';
@@ -20,6 +21,9 @@ export interface StoreMemory {
   /** The open data file, if there is one. */
   readonly dataHandle: number | undefined;
 }
+
+/** The allocator may clear a buffer up to this size by writing to all of it. A larger one takes memory as it is used. */
+const CLEARED_BYTES = 2 ** 25;
 
 export function createStoreMemory(
   cacheBytes: number,
@@ -65,6 +69,15 @@ export class Store {
         logSync: new LogSyncChore(memory.logSync, directory),
         checkpoint: new CheckpointChore(memory.checkpoint, this.pager, file),
       };
+  }
+
+  /** For a thread that is letting go of the store: sees to it that the memory is given back. */
+  abandon(): void {
+    const { cache, versions, checkpoint, overlay } = this.memory;
+    const [segment] = cache.segments;
+    const frames = segment.byteLength <= CLEARED_BYTES ? cache.frameCount : this.pager.cache.touchedFrames;
+    reclaim(segment, frames * cache.pageSize + cache.table.byteLength + versions.byteLength + checkpoint.byteLength);
+    if (overlay !== undefined) reclaim(overlay.memory, overlay.memory.byteLength);
   }
 
   /** The trees of a version that the caller has pinned. */

@@ -43,11 +43,13 @@ export const Seat = {
   homes: 4,
   /** The caller's: set when it is to stop. */
   dismissed: 5,
+  /** Set by the caller when its writers have something to look at, and cleared by the thread before they do. */
+  nudged: 6,
 } as const;
 export type Seat = (typeof Seat)[keyof typeof Seat];
 
 /** Threads that are on their way out keep their seats for a moment. */
-const SEAT_COUNT = 2 * MAX_THREADS;
+export const SEAT_COUNT = 2 * MAX_THREADS;
 const READ_RING_BYTES = 2 ** 17;
 
 export function seatClock(): number {

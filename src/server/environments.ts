@@ -1,5 +1,4 @@
 import { SpindleError, toSpindleError } from '../common/errors.js';
-import { encourageCollection } from '../common/reclaim.js';
 import { ChoreState } from '../engine/chores/chore.js';
 import { openInMemory, openOnDisk } from '../engine/open.js';
 import { Directory } from '../engine/storage/files.js';
@@ -130,7 +129,7 @@ export class Environments implements ThreadControl {
     this.homesById.delete(environment);
     this.homes = [...this.homesById.values()];
     this.guests = this.guests.filter((guest) => guest.store !== store);
-    encourageCollection();
+    store?.abandon();
   }
 }
 

@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { ByteWriter } from '../common/byte-writer.js';
 import { MIN_PRIORITY } from '../common/limits.js';
+import { isReclaiming } from '../common/reclaim.js';
 import { Board, Seat, seatClock, ThreadStatus } from '../protocol/board.js';
 import {
   ATTACHMENT_AT,
@@ -26,8 +27,10 @@ const BURST_REQUESTS = 128;
 const BURST_BYTES = 2 ** 16;
 /** How often a thread looks again when it has no permit, or needs its event loop. */
 const RETRY_MS = 0.25;
+/** How often its event loop turns while it waits for a closed store's memory to be collected. */
+const RECLAIM_MS = 2;
 
-/** The loop of one pool thread. It leaves the event loop alone unless a control call or an opening needs it. */
+/** The loop of one pool thread. It leaves the event loop alone unless something there is waiting. */
 export class Server {
   readonly environments: Environments;
   private readonly board: Board;
@@ -40,6 +43,7 @@ export class Server {
   private early: Incoming | undefined;
   private status: ThreadStatus = ThreadStatus.starting;
   private readsFirst = false;
+  private reclaimAt = 0;
 
   constructor({ seat, board, inbox, outbox, port }: ThreadSetup) {
     this.board = new Board(board);
@@ -55,15 +59,26 @@ export class Server {
     // Stored before `dismissed` is read, so whoever dismisses a thread that is still starting knows that it does nothing.
     this.setStatus(ThreadStatus.busy);
     while (!this.dismissed || this.early !== undefined) {
-      if (this.hasControlCalls || this.environments.opening > 0) await nextTurn();
+      if (this.needsEventLoop()) await nextTurn();
       if (!this.work() && !this.spin()) this.sleep();
     }
     this.setStatus(ThreadStatus.stopped);
     this.passOnReads();
   }
 
+  private needsEventLoop(): boolean {
+    if (this.hasControlCalls || this.environments.opening > 0) return true;
+    if (!isReclaiming() || performance.now() < this.reclaimAt) return false;
+    this.reclaimAt = performance.now() + RECLAIM_MS;
+    return true;
+  }
+
   private get dismissed(): boolean {
     return this.board.get(this.seat, Seat.dismissed) === 1;
+  }
+
+  private get nudged(): boolean {
+    return this.board.get(this.seat, Seat.nudged) === 1;
   }
 
   private get hasControlCalls(): boolean {
@@ -74,6 +89,7 @@ export class Server {
   private work(): boolean {
     const { environments } = this;
     let worked = this.serveRequests();
+    if (this.nudged) this.board.set(this.seat, Seat.nudged, 0);
     for (const home of environments.homes) {
       this.setStatus(ThreadStatus.busy);
       this.passOnReads();
@@ -149,7 +165,7 @@ export class Server {
 
   private get hasOtherWork(): boolean {
     const { homes } = this.environments;
-    if (this.hasControlCalls || this.dismissed) return true;
+    if (this.hasControlCalls || this.dismissed || this.nudged) return true;
     return homes.length === 0 ? this.environments.hasChores : homes.some((home) => home.hasNews);
   }
 
@@ -169,7 +185,7 @@ export class Server {
     if (!this.hasOtherWork && !(this.hasRequests && board.hasPermit)) {
       const deadline = environments.homes.reduce(
         (first, home) => Math.min(first, home.deadline),
-        Number.POSITIVE_INFINITY,
+        isReclaiming() ? this.reclaimAt : Number.POSITIVE_INFINITY,
       );
       const mustRetry = this.hasRequests || environments.opening > 0;
       board.sleep(seat, Math.min(deadline - performance.now(), mustRetry ? RETRY_MS : Number.POSITIVE_INFINITY));
