@@ -15,6 +15,8 @@ let watching = false;
 export function flushAtExit(sessions: ReadonlyMap<string, Session>): void {
   if (watching) return;
   watching = true;
+  // A handler that is added by another one never runs, and Node has no documented way to tell.
+  exiting = (process as { _exiting?: boolean })._exiting === true;
   process.on('exit', () => {
     exiting = true;
     for (const session of sessions.values()) {

@@ -85,8 +85,9 @@ export class ItemIterator<T> implements AsyncIterableIterator<T> {
   }
 
   next(): Promise<IteratorResult<T, undefined>> {
-    if (this.batches.signal?.aborted) this.index = this.batch.length;
     if (this.refilling === undefined && this.index < this.batch.length) {
+      const { signal } = this.batches;
+      if (signal?.aborted) return this.return().then(() => Promise.reject(abortError(signal.reason)));
       return Promise.resolve({ done: false, value: this.batch[this.index++] });
     }
     this.refilling ??= this.refill();

@@ -1,7 +1,7 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { messageOf, SpindleError } from '../common/errors.js';
 import type { StoreMemory } from '../engine/store.js';
-import { Board, createBoardMemory, Seat, seatClock, ThreadStatus } from '../protocol/board.js';
+import { Board, createBoardMemory, SEAT_COUNT, Seat, seatClock, ThreadStatus } from '../protocol/board.js';
 import { Outlet } from './outlet.js';
 import { CORES, settings } from './settings.js';
 import { Thread } from './thread.js';
@@ -69,13 +69,14 @@ export class Crew {
 
   attach(environment: number, attached: Attached): void {
     this.attached.set(environment, attached);
-    for (const thread of this.active) introduce(thread, environment, attached);
+    // A dismissed thread may still take reads, until it next looks at its seat.
+    for (const thread of this.threads) introduce(thread, environment, attached);
   }
 
   detach(environment: number): void {
     const home = this.attached.get(environment)?.home;
     if (!this.attached.delete(environment)) return;
-    for (const thread of this.active) if (thread !== home) thread.tell((control) => control.detach(environment));
+    for (const thread of this.threads) if (thread !== home) thread.tell((control) => control.detach(environment));
   }
 
   /** Makes sure that some thread will see a read that has just been pushed. */
@@ -100,6 +101,8 @@ export class Crew {
   end(): void {
     clearTimeout(this.timer);
     for (const thread of this.threads) thread.end();
+    // A wait that never ended would keep the board for ever.
+    this.board.wakeCaller();
   }
 
   /** A writer is woken last, so that a slow read does not hold up its writes. */
@@ -127,6 +130,7 @@ export class Crew {
   private start(): Thread {
     let seat = 0;
     while (this.threads.some((thread) => thread.seat === seat)) seat++;
+    if (seat === SEAT_COUNT) throw new SpindleError('SPINDLE_WORKER', 'Too many threads are still stopping. Try again');
     let thread: Thread;
     try {
       thread = new Thread(this.board, seat, (cause) => this.listener.threadDied(cause));
@@ -137,7 +141,7 @@ export class Crew {
     this.threads = [...this.threads, thread];
     this.active = [...this.active, thread];
     for (const [environment, attached] of this.attached) introduce(thread, environment, attached);
-    this.reviewIn(settings.idleTimeout);
+    this.reviewIn(this.threads.length > this.active.length ? 0 : settings.idleTimeout);
     return thread;
   }
 

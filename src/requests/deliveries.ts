@@ -1,7 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { ByteReader } from '../common/byte-reader.js';
 import { toSpindleError } from '../common/errors.js';
-import { Fifo } from '../common/fifo.js';
 import { RESULT_HEADER_BYTES } from '../protocol/messages.js';
 import { settings } from './settings.js';
 import { AGAIN, Phase, type Task, TaskFlag } from './task.js';
@@ -16,16 +15,19 @@ export class Deliveries {
   delivered = 0;
   /** Whether any has arrived, or been left over, since `pending` was last announced. */
   unannounced = false;
-  private queue = new Fifo<Task<unknown>>();
-  /** Entries of the queue that were delivered out of turn, to be passed over. */
-  private readonly passed = new Map<Task<unknown>, number>();
+  /** The queue is linked through its tasks, so that any of them can leave it. */
+  private first: Task<unknown> | undefined;
+  private last: Task<unknown> | undefined;
   private drainWaiters: (() => void)[] = [];
 
   add(task: Task<unknown>): void {
     if (task.has(TaskFlag.internal)) {
       this.deliver(task);
     } else {
-      this.queue.push(task);
+      task.ahead = this.last;
+      if (this.last === undefined) this.first = task;
+      else this.last.behind = task;
+      this.last = task;
       this.pending++;
       this.unannounced = true;
     }
@@ -33,23 +35,22 @@ export class Deliveries {
 
   /** Says whether there was one. */
   deliverNext(): boolean {
-    while (this.pending > 0) {
-      const task = this.queue.shift() as Task<unknown>;
-      const passes = this.passed.size === 0 ? 0 : (this.passed.get(task) ?? 0);
-      if (passes === 0) {
-        this.leave(task);
-        return true;
-      }
-      if (passes === 1) this.passed.delete(task);
-      else this.passed.set(task, passes - 1);
-    }
-    return false;
+    if (this.first === undefined) return false;
+    this.deliverQueued(this.first);
+    return true;
   }
 
-  /** Delivers a task that is in the queue. */
-  deliverEarly(task: Task<unknown>): void {
-    this.passed.set(task, (this.passed.get(task) ?? 0) + 1);
-    this.leave(task);
+  /** Delivers a task that is anywhere in the queue. */
+  deliverQueued(task: Task<unknown>): void {
+    const { ahead, behind } = task;
+    if (ahead === undefined) this.first = behind;
+    else ahead.behind = behind;
+    if (behind === undefined) this.last = ahead;
+    else behind.ahead = ahead;
+    task.ahead = undefined;
+    task.behind = undefined;
+    this.pending--;
+    this.deliver(task);
   }
 
   /** Delivers a task that is not in the queue. */
@@ -83,13 +84,5 @@ export class Deliveries {
 
   checkDrained(): void {
     if (this.outstanding < settings.maxOutstanding) for (const resolve of this.drainWaiters.splice(0)) resolve();
-  }
-
-  private leave(task: Task<unknown>): void {
-    if (--this.pending === 0 && this.passed.size > 0) {
-      this.queue = new Fifo();
-      this.passed.clear();
-    }
-    this.deliver(task);
   }
 }

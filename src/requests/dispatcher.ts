@@ -38,10 +38,11 @@ export class Dispatcher implements CrewListener {
   /** Started by the first request, and anew after a thread's death. */
   crew: Crew | undefined;
   wrecks: Wreck[] = [];
+  /** Whether requests are waiting for room in a ring. */
+  hasBacklog = false;
   /** By slot. Null for one whose task was withdrawn, until its thread has said that it saw so. */
   private tasks: (Task<unknown> | null | undefined)[] = [];
   private freeSlots: number[] = [];
-  private hasBacklog = false;
   private scratch: ByteWriter | undefined;
   private nextThread = 0;
 
@@ -124,7 +125,7 @@ export class Dispatcher implements CrewListener {
       this.tasks[task.id] = null;
       this.outCount--;
       // It may have stood first in line for a lock, with others behind it.
-      for (const thread of threads) if (thread.homes > 0) thread.wake();
+      for (const thread of threads) if (thread.homes > 0) thread.nudge();
     }
     this.held.delete(task as Task<unknown>);
     this.arrive(task as Task<unknown>, error);
@@ -176,7 +177,7 @@ export class Dispatcher implements CrewListener {
     while (task.phase !== Phase.done && performance.now() < until) {
       if (task.phase === Phase.delivering)
         throw new SpindleError('SPINDLE_INVALID', 'A request cannot wait for itself');
-      if (task.phase === Phase.arrived) this.deliveries.deliverEarly(task as Task<unknown>);
+      if (task.phase === Phase.arrived) this.deliveries.deliverQueued(task as Task<unknown>);
       else this.listener.block(() => task.phase > Phase.out, until);
     }
   }
@@ -195,6 +196,7 @@ export class Dispatcher implements CrewListener {
     this.tasks = [];
     this.freeSlots = [];
     this.outCount = 0;
+    this.hasBacklog = false;
     crew.end();
     const text = `A pool thread died (${messageOf(cause)}). Open the environment again to go on`;
     const error = new SpindleError('SPINDLE_WORKER', text, { cause });

@@ -83,11 +83,21 @@ export class Listener {
       } else {
         crew.reinforce(true);
         crew.board.announceCallerSleep();
-        const soon = crew.board.hasReads || dispatcher.wrecks.length > 0 || dispatcher.held.size > 0;
+        const soon = this.mustLookAgain || dispatcher.held.size > 0;
         if (!dispatcher.hasResults && !isOver()) crew.board.blockCaller(soon ? STALL_MS : PULSE_MS);
       }
     }
     this.schedule();
+  }
+
+  /**
+   * Whether something is due that no result will announce. A ring can empty without one: its writes may all be waiting
+   * for a lock, whose holder's commit is in the backlog.
+   */
+  private get mustLookAgain(): boolean {
+    const { crew, wrecks, outCount, hasBacklog } = this.dispatcher;
+    if (wrecks.length > 0) return true;
+    return crew !== undefined && outCount > 0 && settings.maxParallel > 0 && (hasBacklog || crew.board.hasReads);
   }
 
   private next(): void {
@@ -138,8 +148,7 @@ export class Listener {
       return;
     }
     this.keepAlive(expecting || dispatcher.wrecks.length > 0);
-    if (dispatcher.wrecks.length > 0 || (expecting && settings.maxParallel > 0 && crew?.board.hasReads))
-      this.setTimer();
+    if (this.mustLookAgain) this.setTimer();
     if (crew === undefined || !expecting) return;
     crew.board.announceCallerSleep();
     if (dispatcher.hasResults) {

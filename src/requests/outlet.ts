@@ -6,7 +6,7 @@ import { ATTACHMENT_AT, Attachment, postParcel, REQUEST_HEADER_BYTES } from '../
 import type { Call } from '../protocol/operations.js';
 import type { Ring } from '../protocol/ring.js';
 
-/** The sending end of a ring. Requests that find it full wait here, in order, until results have made room. */
+/** The sending end of a ring. Requests that find it full wait here, in order, until there is room. */
 export class Outlet {
   private readonly backlog = new Fifo<Block>();
 

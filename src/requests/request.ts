@@ -53,9 +53,14 @@ export class Request<T> extends Promise<T> {
   /** Blocks the thread until the request has finished, and returns its result or throws its error. */
   wait(): T {
     if (this.#driver === undefined) return this.#value as T;
-    // The error is thrown here, so the promise's own rejection has been handled.
-    this.catch(ignore);
-    return this.#driver.wait();
+    try {
+      return this.#driver.wait();
+    } catch (error) {
+      // Thrown here, the rejection has been handled. A handler on every promise would queue a microtask that holds
+      // its result, and a script that only waits never runs those.
+      if (this.state === 'done') this.catch(ignore);
+      throw error;
+    }
   }
 }
 

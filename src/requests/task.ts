@@ -3,6 +3,7 @@ import type { Block } from '../common/bytes.js';
 import { SpindleError } from '../common/errors.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Driver, RequestState } from './request.js';
+import { follow, unfollow } from './signals.js';
 
 /** Returned by a decoder that has sent its task off again for the next part of the answer. */
 export const AGAIN: unique symbol = Symbol('again');
@@ -50,9 +51,12 @@ export class Task<T> implements Driver<T> {
   bytes: Block | undefined;
   length = 0;
   output: unknown;
+  /** Its neighbours while it waits to be delivered. */
+  ahead: Task<unknown> | undefined = undefined;
+  behind: Task<unknown> | undefined = undefined;
   private resolve: (value: T) => void = ignore;
   private reject: (error: unknown) => void = ignore;
-  private unlisten: (() => void) | undefined;
+  private signal: AbortSignal | undefined;
 
   constructor(
     private readonly dispatcher: Dispatcher,
@@ -79,9 +83,12 @@ export class Task<T> implements Driver<T> {
 
   /** The signal has not been aborted. */
   listen(signal: AbortSignal): void {
-    const onAbort = (): void => void this.dispatcher.withdraw(this, abortError(signal.reason), true);
-    signal.addEventListener('abort', onAbort, { once: true });
-    this.unlisten = () => signal.removeEventListener('abort', onAbort);
+    this.signal = signal;
+    follow(signal, this);
+  }
+
+  abort(reason: unknown): void {
+    this.dispatcher.withdraw(this, abortError(reason), true);
   }
 
   cancel(): boolean {
@@ -99,7 +106,7 @@ export class Task<T> implements Driver<T> {
     this.error = error;
     this.output = result;
     this.bytes = undefined;
-    this.unlisten?.();
+    if (this.signal !== undefined) unfollow(this.signal, this);
     if (error === undefined) this.resolve(result as T);
     else this.reject(error);
   }

@@ -114,6 +114,12 @@ export class Thread {
     return this.board.wake(this.seat);
   }
 
+  /** Has the thread tend its writers once more, even if it is just falling asleep. */
+  nudge(): void {
+    this.board.set(this.seat, Seat.nudged, 1);
+    this.wake();
+  }
+
   /** Asks the thread to stop between requests. */
   dismiss(): void {
     this.board.set(this.seat, Seat.dismissed, 1);

@@ -11,6 +11,8 @@ const SLICE_MS = 0.5;
 const QUICK_SYNC_MS = 1;
 /** A chore that was offered, and that no other thread has taken by then, is done here. */
 const HANDOVER_MS = 2;
+/** A thread may leave a checkpoint between two steps, when it is dismissed or becomes a writer. This is how soon that is seen. */
+const WATCH_MS = 50;
 const NEVER = Number.POSITIVE_INFINITY;
 
 interface LongJob {
@@ -34,7 +36,13 @@ export class Home {
 
   /** When `tend` must be called even if nobody wakes this thread. */
   get deadline(): number {
-    return Math.min(this.writer.deadline, Math.min(this.syncOfferedAt, this.checkpointOfferedAt) + HANDOVER_MS);
+    const state = this.writer.store.chores?.checkpoint.state;
+    const watchAt = state === ChoreState.posted || state === ChoreState.running ? performance.now() + WATCH_MS : NEVER;
+    return Math.min(
+      this.writer.deadline,
+      watchAt,
+      Math.min(this.syncOfferedAt, this.checkpointOfferedAt) + HANDOVER_MS,
+    );
   }
 
   /** Whether another thread has finished a chore that the writer has yet to hear of. */

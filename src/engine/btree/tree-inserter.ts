@@ -89,12 +89,14 @@ export class TreeInserter {
     const block = this.cache.blockOf(leaf);
     const base = this.cache.baseOf(leaf);
     const index = search(block.view, base, 0, key);
-    if (index < 0 || !isLarge(block.view, cellAt(block.view, base, index))) return false;
-    const cell = cellAt(block.view, base, index);
-    const description = this.largeWriter.append(owner, root.tree, storedOf(block, cell, this.old), part);
-    overwriteValue(block, base, cell, description, LARGE_FLAG);
+    const found = index >= 0 && isLarge(block.view, cellAt(block.view, base, index));
+    if (found) {
+      const cell = cellAt(block.view, base, index);
+      const description = this.largeWriter.append(owner, root.tree, storedOf(block, cell, this.old), part);
+      overwriteValue(block, base, cell, description, LARGE_FLAG);
+    }
     this.pages.release(mark);
-    return true;
+    return found;
   }
 
   retireValue(owner: PageOwner, description: Slice): void {
