@@ -10,12 +10,27 @@ function shown(value: unknown): string {
 
 /** `what` names the call. */
 export function checkOptions(options: unknown, allowed: ReadonlySet<string>, what: string): void {
-  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
-    throw invalid(`The options of ${what} must be an object, not ${shown(options)}`);
+  if (typeof options !== 'object' || options === null || Array.isArray(options) || ArrayBuffer.isView(options)) {
+    throw notOptions(options, what);
   }
+  let empty = true;
   for (const name in options) {
     if (!allowed.has(name)) throw invalid(`${what} has no option ${shown(name)}. It takes ${[...allowed].join(', ')}`);
+    empty = false;
   }
+  // A date, a promise or a range has no fields to show. Taken for no options, it would have `clear` remove everything.
+  if (empty && !isPlain(options)) throw notOptions(options, what);
+}
+
+/** Holds for the literals of any realm. */
+function isPlain(object: object): boolean {
+  const prototype = Object.getPrototypeOf(object);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+function notOptions(options: unknown, what: string): Error {
+  const found = describeType(options) === 'an object' ? 'an instance of a class' : shown(options);
+  return invalid(`The options of ${what} must be an object of settings, not ${found}`);
 }
 
 export function checkInteger(name: string, value: unknown, least: number, most: number): number {
