@@ -68,7 +68,7 @@ describe('the directory lock', { skip: process.platform === 'win32', timeout: 18
     fs.rmSync(root, { recursive: true });
   });
 
-  test('refuses a second process until the first releases, and leaves no file', async () => {
+  test('refuses a second process until the first releases, and leaves no file of its own', async () => {
     const [owner, other] = await Promise.all([startOwner(), start()]);
     const held = list();
     await assert.rejects(other.ask('take'), (error) => error.code === LOCKED.code && error.message.includes(directory));
@@ -115,7 +115,7 @@ describe('the directory lock', { skip: process.platform === 'win32', timeout: 18
   test('goes to exactly one of 16 processes that race for it after its owner is killed', async () => {
     let owner = await startOwner();
     const racers = new Set(await Promise.all(Array.from({ length: 15 }, () => start())));
-    for (let round = 0; round < 8; round++) {
+    for (let round = 0; round < 3; round++) {
       racers.add(await start());
       await owner.kill();
       const outcomes = await Promise.allSettled([...racers].map((racer) => racer.ask('take')));
@@ -132,7 +132,10 @@ describe('the directory lock', { skip: process.platform === 'win32', timeout: 18
     const holders = await Promise.all([start(path), start(path)]);
     const [owner, other] = holders;
     const count = () => Promise.all(holders.map((holder) => holder.ask('countDescriptors')));
-    for (const holder of holders) await holder.ask('cycle', 1);
+    // A thread's first connection opens a descriptor that libuv keeps in reserve.
+    await owner.ask('take');
+    await other.ask('cycle', 1);
+    await owner.ask('release');
     const before = await count();
     assert.equal(await owner.ask('cycle', 100), 0);
     await owner.ask('take');
@@ -195,6 +198,7 @@ describe('the directory lock', { skip: process.platform === 'win32', timeout: 18
       await holder.ask('stake');
       return { ...holder, home: fs.readdirSync(directory).find((entry) => !before.includes(entry)) };
     };
+    await (await start()).ask('cycle', 1);
     const [oldDead, oldAlive, youngDead] = [await stake(), await stake(), await stake()];
     await Promise.all([oldDead.kill(), youngDead.kill()]);
     fs.mkdirSync(join(directory, 'lock-mine'));

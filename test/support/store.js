@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { open, SpindleError } from 'spindledb';
@@ -42,4 +43,26 @@ export function failure(code, message = /./) {
     assert.match(error.message, message);
     return true;
   };
+}
+
+/** Opens a store that exists, gives what `use` makes of its database `main`, and verifies it. */
+export async function inspect(directory, use, options) {
+  const env = await open(directory, { create: false, ...options });
+  try {
+    const result = await use(await env.database('main'), env);
+    await assertVerifies(env);
+    return result;
+  } finally {
+    await env.close();
+  }
+}
+
+/** A digest of each plain file in a directory, by name. */
+export function fingerprint(directory) {
+  const files = readdirSync(directory, { withFileTypes: true }).filter((entry) => entry.isFile());
+  const digest = (name) =>
+    createHash('sha1')
+      .update(readFileSync(join(directory, name)))
+      .digest('hex');
+  return Object.fromEntries(files.map(({ name }) => [name, digest(name)]));
 }

@@ -1,0 +1,57 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { test } from 'node:test';
+
+const ROOT = new URL('../', import.meta.url);
+
+/** What each part may load beside itself and `src/common`. Imports of types alone load nothing, and are free. */
+const MAY_LOAD = {
+  'src/index.ts': ['src/api/', 'src/requests/'],
+  'src/api/': [
+    'src/requests/',
+    'src/protocol/',
+    'src/codecs/',
+    'src/lock/index.js',
+    // The engine's read path, and the names of its files.
+    'src/engine/store.js',
+    'src/engine/btree/lookup.js',
+    'src/engine/btree/tree-root.js',
+    'src/engine/cache/pager.js',
+    'src/engine/storage/files.js',
+    'src/engine/storage/node-storage.js',
+  ],
+  'src/requests/': ['src/protocol/'],
+  'workers/': ['src/server/', 'src/protocol/'],
+  'src/server/': ['src/protocol/', 'src/engine/', 'src/lock/index.js'],
+  'src/protocol/': [],
+  'src/engine/': [],
+  'src/codecs/': [],
+  'src/lock/': [],
+  'src/common/': [],
+};
+
+const sources = ['src', 'workers']
+  .flatMap((top) => readdirSync(new URL(top, ROOT), { recursive: true }).map((name) => `${top}/${name}`))
+  .filter((path) => path.endsWith('.ts'))
+  .map((path) => ({ path: path.replaceAll('\\', '/'), text: readFileSync(new URL(path, ROOT), 'utf8') }));
+
+test('imports point down only', () => {
+  const wrong = sources.flatMap(({ path, text }) => {
+    const part = Object.keys(MAY_LOAD).find((start) => path.startsWith(start));
+    if (part === undefined) return `${path} belongs to no known part`;
+    const allowed = [part, 'src/common/', ...MAY_LOAD[part]];
+    return [...text.matchAll(/(?:^(?:import|export) (?!type )[^;']*|\bimport\()'(\.[^']+)'/gm)]
+      .map(([, specifier]) => posix.join(posix.dirname(path), specifier))
+      .filter((target) => !allowed.some((start) => target.startsWith(start)))
+      .map((target) => `${path} loads ${target}`);
+  });
+  assert.deepEqual(wrong, []);
+});
+
+test('the engine knows nothing of promises, and only one of its files of the file system', () => {
+  const engine = sources.filter(({ path }) => path.startsWith('src/engine/'));
+  const matching = (pattern) => engine.filter(({ text }) => pattern.test(text)).map(({ path }) => path);
+  assert.deepEqual(matching(/\bPromise\b|\basync |node:worker_threads/), []);
+  assert.deepEqual(matching(/'node:fs/), ['src/engine/storage/node-storage.ts']);
+});
