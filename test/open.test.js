@@ -72,6 +72,21 @@ test('close waits for submitted requests, and an opening meanwhile waits for clo
   await Promise.all(requests);
 });
 
+for (const blocking of [false, true]) {
+  test(`a read in many parts outlives the ${blocking ? 'blocking ' : ''}close of its snapshot, database and store`, async () => {
+    const env = await open(null);
+    const db = await env.database('main');
+    const keys = times(5000, (key) => key);
+    await db.batch(keys.map((key) => ({ type: 'put', key, value: key })));
+    const txn = env.snapshot();
+    const reads = [db.range().values().toArray(), db.getMany(keys), db.getMany(keys, { txn })];
+    const closings = [txn.close(), db.clear(), db.close(), env.close()];
+    if (blocking) closings.at(-1).wait();
+    assert.deepEqual(await Promise.all(reads), [keys, keys, keys]);
+    await Promise.all(closings);
+  });
+}
+
 test('an opening that waits behind one that fails gets its own answer', async () => {
   const directory = await closedStore();
   const [wrong, right] = [open(directory, { pageSize: 8192 }), open(directory)];

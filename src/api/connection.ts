@@ -99,9 +99,19 @@ export class Connection {
     return request;
   }
 
+  /** Sends the first part of a read of a snapshot. The rest can follow even if that, or the environment, is closed. */
+  requestInParts<T>(op: Op, message: ByteWriter, context: Context, decode: Decoder<T>): Request<T> {
+    this.check(context.txn);
+    const task = newTask(decode, 0, context);
+    const request = new Request(task);
+    this.session.keepReadable(task as Task<unknown>, context.txn as TransactionState);
+    this.session.send(task, op, message, context);
+    return request;
+  }
+
   /** For a decoder: sends its task off again, for the next part of a read. */
   continue<T>(task: Task<T>, op: Op, message: ByteWriter, context: Context): typeof AGAIN {
-    this.check(context.txn);
+    if (this.session.failure !== undefined) throw this.session.failure;
     if (context.signal?.aborted) throw abortError(context.signal.reason);
     task.flags |= TaskFlag.continued;
     this.session.send(task, op, message, context);

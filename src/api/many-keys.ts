@@ -29,9 +29,8 @@ export class ManyKeys extends Reading<unknown> {
     return new ManyKeys(table, context, encoded);
   }
 
-  protected encode(whole: boolean): ByteWriter {
+  protected encode(message: ByteWriter, whole: boolean): ByteWriter {
     const { keys, at } = this;
-    const message = this.table.message();
     let end = whole ? keys.length : at;
     while (end < keys.length && end - at < PART_KEY_BYTES) end = this.after(end);
     message.u32(whole ? NO_BOUND : PART_VALUE_BYTES);

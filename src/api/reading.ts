@@ -27,24 +27,29 @@ export abstract class Reading<T> {
     this.context = this.own === undefined ? context : { ...context, txn: this.own };
   }
 
-  /** The input of the next part. With `whole`, of all that is left. */
-  protected abstract encode(whole: boolean): ByteWriter;
+  /** Adds the input of the next part to `message`. With `whole`, of all that is left. */
+  protected abstract encode(message: ByteWriter, whole: boolean): ByteWriter;
 
   /** Adds a part's items to `items`, and says whether it was the last. */
   protected abstract decode(input: ByteReader, items: T[]): boolean;
 
   next(): Request<T[]> {
-    return this.send(false, (input) => this.take(input, []));
+    return this.send(false);
   }
 
   /** All parts as one request. A transaction's requests run in call order, so there it has just one part. */
   all(): Request<T[]> {
+    const { table, op, context } = this;
+    if (context.txn?.scope !== Scope.snapshot) return this.send(true);
     const items: T[] = [];
-    return this.send(this.context.txn?.scope !== Scope.snapshot, (input, task) => {
+    const decode: Decoder<T[]> = (input, task) => {
       this.take(input, items);
       if (this.finished) return items;
-      return this.guarded(() => this.table.connection.continue(task, this.op, this.encode(false), this.context));
-    });
+      return this.guarded(() => table.connection.continue(task, op, this.encode(table.followUp(), false), context));
+    };
+    return this.guarded(() =>
+      table.connection.requestInParts(op, this.encode(table.message(), false), context, decode),
+    );
   }
 
   end(): void {
@@ -52,8 +57,10 @@ export abstract class Reading<T> {
     this.own?.release();
   }
 
-  private send(whole: boolean, decode: Decoder<T[]>): Request<T[]> {
-    return this.guarded(() => this.table.connection.request(this.op, this.encode(whole), this.context, decode));
+  private send(whole: boolean): Request<T[]> {
+    const { table, op, context } = this;
+    const decode = (input: ByteReader): T[] => this.take(input, []);
+    return this.guarded(() => table.connection.request(op, this.encode(table.message(), whole), context, decode));
   }
 
   private take(input: ByteReader, items: T[]): T[] {

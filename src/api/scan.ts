@@ -35,9 +35,8 @@ export class Scan<T> extends Reading<T> {
     super.end();
   }
 
-  protected encode(whole: boolean): ByteWriter {
+  protected encode(message: ByteWriter, whole: boolean): ByteWriter {
     const { window, taken } = this;
-    const message = this.table.message();
     window.range.write(message);
     message.u8(this.parts | (window.reverse ? ScanFlag.reverse : 0) | (taken > 0 ? ScanFlag.continuing : 0));
     message.u32(this.id);

@@ -12,7 +12,7 @@ import { Scope } from '../protocol/messages.js';
 import { type CallName, type Calls, isRead, Op } from '../protocol/operations.js';
 import type { Crew } from '../requests/crew.js';
 import { dispatcher, type Tenant } from '../requests/dispatcher.js';
-import { type Task, TaskFlag, type Watcher } from '../requests/task.js';
+import { Phase, type Task, TaskFlag, type Watcher } from '../requests/task.js';
 import type { Thread } from '../requests/thread.js';
 import { type Place, stakeClaim } from './directory.js';
 import { address, BARE_CONTEXT, type Context, newMessage, recycle } from './message.js';
@@ -41,6 +41,7 @@ export class Session implements Tenant, Watcher {
   private readonly trees = new Map<TreeId, Tree>();
   /** Requests that other threads than the writer may be running, and long jobs. Closing waits for them. */
   private loose = 0;
+  private readonly readsInParts = new Set<Task<unknown>>();
   private released = false;
   /** The store from the start of closing until no thread uses it. */
   private retired: Store | undefined;
@@ -135,6 +136,17 @@ export class Session implements Tenant, Watcher {
     this.loose++;
   }
 
+  /** Keeps the store open, and the snapshot pinned, until the last part of a read has been delivered. */
+  keepReadable(task: Task<unknown>, snapshot: TransactionState): void {
+    this.keepOpen();
+    snapshot.readSent();
+    this.readsInParts.add(task);
+    task.whenDone = () => {
+      this.readsInParts.delete(task);
+      snapshot.arrived(task);
+    };
+  }
+
   arrived(): void {
     if (--this.loose === 0) this.whenNoneLoose?.();
   }
@@ -155,6 +167,10 @@ export class Session implements Tenant, Watcher {
     this.retire();
     task.watcher = { arrived: () => this.failure === undefined && this.release() };
     this.whenNoneLoose = () => this.call(task, context, 'close', null);
+    // Only the delivery of one part asks for the next.
+    task.hurry = () => {
+      for (const read of this.readsInParts) if (read.phase === Phase.arrived) dispatcher.deliveries.deliverQueued(read);
+    };
     dispatcher.hold(task);
     if (this.loose === 0) this.whenNoneLoose();
   }

@@ -27,6 +27,11 @@ export class Table {
   message(): ByteWriter {
     if (this.closed) throw new SpindleError('SPINDLE_CLOSED', 'This database handle is closed');
     this.tree.assertExists();
+    return this.followUp();
+  }
+
+  /** The same for a later part of a request that has been accepted. */
+  followUp(): ByteWriter {
     const message = newMessage();
     message.u32(this.tree.id);
     return message;

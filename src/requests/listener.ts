@@ -71,7 +71,7 @@ export class Listener {
       if (isOver()) break;
       if (now - started < SPIN_MS) continue;
       this.clearWrecks();
-      if (dispatcher.outCount === 0) [...dispatcher.held].find((task) => task.hurry)?.hurry?.();
+      for (const task of dispatcher.held) if (dispatcher.outCount === 0) task.hurry?.();
       const { crew } = dispatcher;
       if (crew === undefined) {
         Atomics.wait(nap, 0, 0, STALL_MS);

@@ -44,8 +44,10 @@ export class Task<T> implements Driver<T> {
   /** Its slot, while it is out. */
   id = -1;
   watcher: Watcher | undefined;
-  /** Sends a held task now. Called when a blocked thread waits for it, since nothing else can run then. */
+  /** Moves a held task on. Called when a blocked thread waits for it, since nothing else can run then. */
   hurry: (() => void) | undefined;
+  /** Called when it has been delivered. */
+  whenDone: (() => void) | undefined;
   /** The outcome as it arrived: an error, bytes, or a call's value. After delivery `output` is the result. */
   error: SpindleError | undefined;
   bytes: Block | undefined;
@@ -107,6 +109,7 @@ export class Task<T> implements Driver<T> {
     this.output = result;
     this.bytes = undefined;
     if (this.signal !== undefined) unfollow(this.signal, this);
+    this.whenDone?.();
     if (error === undefined) this.resolve(result as T);
     else this.reject(error);
   }
