@@ -10,6 +10,7 @@ for (const [title, scenario, victim] of [
   ['the writer dies during wait()', 'duringWait', WRITER],
   ['a reader dies during flush()', 'duringFlush', READER],
   ['a thread dies as it starts', 'whileStarting', WRITER],
+  ['the writer dies under a calling thread that is a worker', 'withinWorker', WRITER],
   ['the writer dies while closing', 'whileClosing', WRITER],
 ]) {
   test(`every request settles and the store reopens when ${title}`, async () => {
