@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
+import { fileURLToPath } from 'node:url';
 import { open } from 'spindledb';
 import { assertVerifies, failure, freshStore, scratchDirectory } from './support/store.js';
 import { runFixture, untilWaiting } from './support/transactions.js';
@@ -95,6 +97,14 @@ test('prepare, commit and close need not be awaited one by one', async () => {
   env = await open(directory);
   assert.deepEqual([await (await env.database('main')).get('k'), await idsOf(env)], [1, []]);
   await env.close();
+});
+
+test('neither phase takes the blame for a later write that fills the disk', {
+  skip: process.platform === 'win32',
+}, () => {
+  const script = fileURLToPath(new URL('fixtures/prepared-full-disk.js', import.meta.url));
+  const command = [process.execPath, script, scratchDirectory()];
+  execFileSync('sh', ['-c', 'ulimit -f 8192 && exec "$@"', 'sh', ...command], { timeout: 25_000 });
 });
 
 for (const checkpoints of ['with', 'without']) {
