@@ -8,7 +8,7 @@ import type { PostedResult, ThreadControl, ThreadSetup } from '../protocol/messa
 import { createRingMemory, Ring } from '../protocol/ring.js';
 import { Outlet } from './outlet.js';
 
-const ENTRY_POINT = new URL('../../workers/pool-thread.js', import.meta.url).href;
+const ENTRY_POINT = new URL('../../workers/pool-entry.cjs', import.meta.url).href;
 const RING_BYTES = 2 ** 20;
 /** A blocked thread hears of no error. It takes a thread that has not started by then to have failed. */
 const START_TIMEOUT_MS = 30_000;
