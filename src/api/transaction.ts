@@ -157,7 +157,7 @@ export class Snapshot implements AsyncDisposable {
     dropped.register(this, state);
   }
 
-  /** Lets go of the pages that only this snapshot still sees. A range that is still reading it fails. */
+  /** Lets go of the pages that only this snapshot still sees. Requests already made go on. */
   close(): Request<void> {
     this[STATE].release();
     return answered(undefined);
