@@ -4,10 +4,15 @@
 export class Block {
   readonly bytes: Buffer;
   readonly view: DataView;
+  /** Asking a Buffer for these is a call into the runtime. */
+  private readonly buffer: ArrayBufferLike;
+  private readonly offset: number;
 
   constructor(bytes: Buffer) {
     this.bytes = bytes;
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.buffer = bytes.buffer;
+    this.offset = bytes.byteOffset;
+    this.view = new DataView(this.buffer, this.offset, bytes.length);
   }
 
   /** Private memory, not cleared. Small blocks share an ArrayBuffer. */
@@ -21,6 +26,11 @@ export class Block {
 
   static over(buffer: ArrayBufferLike): Block {
     return new Block(Buffer.from(buffer));
+  }
+
+  /** A view, and a cheaper one than `subarray` makes. */
+  part(start: number, length: number): Uint8Array {
+    return new Uint8Array(this.buffer, this.offset + start, length);
   }
 }
 
@@ -77,7 +87,8 @@ const LOOP_COPY_BYTES = 256;
 /** Copies between runs that do not overlap. */
 export function copyBytes(from: Block, fromAt: number, to: Block, toAt: number, length: number): void {
   if (length > LOOP_COPY_BYTES) {
-    from.bytes.copy(to.bytes, toAt, fromAt, fromAt + length);
+    // To or from shared memory, `copy` and `set` move a byte at a time unless both ends are aligned. This is a memcpy.
+    to.bytes.fill(from.part(fromAt, length), toAt, toAt + length);
     return;
   }
   const source = from.view;

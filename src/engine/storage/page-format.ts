@@ -71,8 +71,7 @@ export function levelOf(view: DataView, base: number): number {
 
 /** The CRC-32 of part of a block. */
 export function checksum(block: Block, start: number, end: number, seed = 0): number {
-  const { bytes } = block;
-  return crc32(new Uint8Array(bytes.buffer, bytes.byteOffset + start, end - start), seed);
+  return crc32(block.part(start, end - start), seed);
 }
 
 export function sealPage(block: Block, base: number, pageSize: number): void {
