@@ -132,3 +132,32 @@ for (const checkpoints of ['with', 'without']) {
     await env.close();
   });
 }
+
+test('contended transactions finish while an unrelated one stays prepared', async (t) => {
+  const { env, db } = await freshStore(t);
+  const undecided = await env.begin();
+  await db.put('elsewhere', 1, { txn: undecided });
+  await undecided.prepare('undecided');
+  const increment = () => env.transaction(async (txn) => db.put('n', ((await db.get('n', { txn })) ?? 0) + 1, { txn }));
+  await Promise.all(Array.from({ length: 100 }, increment));
+  await undecided.commit();
+  assert.deepEqual(await db.getMany(['n', 'elsewhere']), [100, 1]);
+});
+
+for (const when of ['before', 'after']) {
+  test(`a run under the lock repeats if a prepared commit, made ${when} its own, changes what it read`, async (t) => {
+    const { env, db } = await freshStore(t);
+    const undecided = await env.begin();
+    await db.put('n', 10, { txn: undecided });
+    await undecided.prepare('undecided');
+    let runs = 0;
+    await env.transaction(async (txn) => {
+      const [n = 0] = await db.getMany(['n', 'noise'], { txn });
+      await db.put('n', n + 1, { txn });
+      if (++runs < 4) await db.put('noise', runs);
+      else if (runs === 4 && when === 'before') await undecided.commit();
+      else if (runs === 4) setTimeout(() => undecided.commit(), 20);
+    });
+    assert.deepEqual([runs, await db.get('n')], [5, 11]);
+  });
+}

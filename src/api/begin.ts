@@ -2,7 +2,7 @@ import { Level } from '../common/durability.js';
 import { invalid } from '../common/errors.js';
 import { checkBoolean, checkDuration } from '../common/validate.js';
 import { Scope } from '../protocol/messages.js';
-import { Op } from '../protocol/operations.js';
+import { Locking, Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { Request } from '../requests/request.js';
 import { type Connection, newTask } from './connection.js';
@@ -31,7 +31,7 @@ export interface Plan {
   readonly context: Context;
   readonly parent: TransactionState | undefined;
   readonly parentHandle: Transaction | undefined;
-  readonly exclusive: boolean;
+  readonly locking: Locking;
   readonly timeout: number;
 }
 
@@ -51,7 +51,8 @@ export function planOf(connection: Connection, options: BeginOptions | undefined
   if (exclusive) connection.assertWritable();
   connection.check(parent);
   checkDuration('timeout', timeout);
-  return { connection, context, parent, parentHandle: options?.parent, exclusive: exclusive && !parent, timeout };
+  const locking = exclusive && parent === undefined ? Locking.exclusive : Locking.none;
+  return { connection, context, parent, parentHandle: options?.parent, locking, timeout };
 }
 
 /** An optimistic transaction that the writer first hears of with its first request, which saves a round trip. */
@@ -62,9 +63,10 @@ export function beginLazily({ connection, context, timeout }: Plan): Transaction
   return state;
 }
 
-/** Resolves once the transaction has its view of the store, and its lock if it is `exclusive`. */
-export function begin<T>(plan: Plan, exclusive: boolean, wrap: (state: TransactionState) => T): Request<T> {
+/** Resolves once the transaction has its view of the store, and the write lock if it takes that. */
+export function begin<T>(plan: Plan, locking: Locking, wrap: (state: TransactionState) => T): Request<T> {
   const { connection, context, parent } = plan;
+  const exclusive = locking !== Locking.none;
   connection.check(parent);
   parent?.assertChildless();
   const decode = (): T => {
@@ -77,7 +79,7 @@ export function begin<T>(plan: Plan, exclusive: boolean, wrap: (state: Transacti
   const scope = exclusive || parent !== undefined ? Scope.transaction : Scope.optimistic;
   const state = TransactionState.transaction(connection, scope, context, parent);
   const message = newMessage();
-  message.u8(exclusive ? 1 : 0);
+  message.u8(locking);
   message.u32(parent?.id ?? 0);
   message.u8(parent?.scope ?? Scope.plain);
   const leaveLine = (ending: Ending): void => {

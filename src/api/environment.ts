@@ -118,7 +118,7 @@ export class Environment implements AsyncDisposable {
   begin(options?: BeginOptions): Request<Transaction> {
     return attempt(() => {
       const plan = planOf(this.#connection, options, BEGIN);
-      return begin(plan, plan.exclusive, (state) => new Transaction(state, false, plan.parentHandle));
+      return begin(plan, plan.locking, (state) => new Transaction(state, false, plan.parentHandle));
     });
   }
 

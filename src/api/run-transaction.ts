@@ -1,5 +1,6 @@
 import { describeType, hasCode, invalid } from '../common/errors.js';
 import { checkInteger } from '../common/validate.js';
+import { Locking } from '../protocol/operations.js';
 import { type Driver, Request, type RequestState } from '../requests/request.js';
 import { abortError } from '../requests/task.js';
 import { BEGIN_OPTIONS, type BeginOptions, begin, beginLazily, type Plan, planOf } from './begin.js';
@@ -12,8 +13,8 @@ import type { TransactionState } from './transaction-state.js';
 /** The options of `env.transaction`. Its `signal` rolls it back at any time before the commit. */
 export interface TransactionOptions extends BeginOptions {
   /**
-   * How often the callback may be run again after a conflict. The third such run takes the write lock and cannot
-   * conflict, so with fewer than the default of 3 the transaction may reject with `SPINDLE_CONFLICT`.
+   * How often the callback may be run again after a conflict. Past that the transaction rejects with
+   * `SPINDLE_CONFLICT`. There is no bound by default: the third such run takes the write lock, and so gets through.
    */
   retries?: number;
 }
@@ -32,7 +33,7 @@ export function runTransaction<T>(
 ): Request<T> {
   if (typeof callback !== 'function') throw invalid(`transaction takes a function, not ${describeType(callback)}`);
   const plan = planOf(connection, options, TRANSACTION);
-  const retries = checkInteger('retries', options?.retries ?? OPTIMISTIC_RUNS, 0, Number.POSITIVE_INFINITY);
+  const retries = checkInteger('retries', options?.retries ?? Number.POSITIVE_INFINITY, 0, Number.POSITIVE_INFINITY);
   const runner = new Runner(plan, callback, retries);
   const request = new Request(runner);
   void runner.run();
@@ -105,9 +106,9 @@ class Runner<T> implements Driver<T> {
     const { plan } = this;
     const { parent } = plan;
     if (parent?.child !== undefined && parent.ending === undefined) return beginAfterSiblings(parent, plan);
-    const exclusive = plan.exclusive || run >= OPTIMISTIC_RUNS;
-    if (!exclusive && parent === undefined) return undefined;
-    const beginning = begin(plan, exclusive, (state) => state);
+    const locking = run >= OPTIMISTIC_RUNS ? Locking.fallback : plan.locking;
+    if (locking === Locking.none && parent === undefined) return undefined;
+    const beginning = begin(plan, locking, (state) => state);
     if (run === 0) this.beginning = beginning;
     return beginning;
   }

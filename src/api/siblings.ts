@@ -37,7 +37,7 @@ class Line {
           reject(error);
         }
       };
-      const start = (): void => leave(() => begin(plan, false, (state) => state));
+      const start = (): void => leave(() => begin(plan, plan.locking, (state) => state));
       const onAbort = (): void => leave(() => Promise.reject(abortError(signal?.reason)));
       const onTimer = (): void => {
         const leftMs = Math.max(since, this.movedAt) + lockTimeout - performance.now();

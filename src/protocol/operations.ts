@@ -34,7 +34,7 @@ export const Op = {
   /** u32 tree, range, u8 reverse, f64 records to skip, f64 limit → records removed */
   clear: 11,
 
-  /** u8 exclusive, u32 parent or 0, u8 the parent's scope → 0. In this group the header names the transaction. */
+  /** u8 `Locking`, u32 parent or 0, u8 the parent's scope → 0. In this group the header names the transaction. */
   begin: 16,
   commit: 17,
   abort: 18,
@@ -57,6 +57,9 @@ export function isWrite(op: number): boolean {
 }
 
 export const PutMode = { replace: 0, insert: 1, modify: 2 } as const;
+/** `fallback` takes the write lock as `exclusive` does, but does not wait for prepared transactions. */
+export const Locking = { none: 0, exclusive: 1, fallback: 2 } as const;
+export type Locking = (typeof Locking)[keyof typeof Locking];
 export const ScanFlag = { reverse: 1, keys: 2, values: 4, continuing: 8 } as const;
 
 export interface OpenInput {

@@ -6,7 +6,7 @@ import type { Transaction } from '../engine/txn/transaction.js';
 import type { Roots } from '../engine/txn/view.js';
 import type { Writer } from '../engine/writer.js';
 import { ResultKind, Scope } from '../protocol/messages.js';
-import { isRead, isWrite, Op } from '../protocol/operations.js';
+import { isRead, isWrite, Locking, Op } from '../protocol/operations.js';
 import type { Incoming } from './incoming.js';
 import { READ_HANDLERS } from './reads.js';
 import { WRITE_HANDLERS } from './writes.js';
@@ -70,10 +70,10 @@ function transactionOf({ transactions }: Writer, scope: number, id: number): Tra
 function begin(writer: Writer, request: Incoming): void {
   const { transactions } = writer;
   const input = request.input();
-  const exclusive = input.u8() === 1;
+  const locking = input.u8();
   const parent = input.u32();
-  if (exclusive) {
-    transactions.beginExclusive(request.context, request);
+  if (locking !== Locking.none) {
+    transactions.beginExclusive(request.context, request, locking === Locking.fallback);
     return;
   }
   if (request.claim()) {

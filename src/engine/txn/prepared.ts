@@ -92,8 +92,8 @@ export class PreparedTransactions {
   }
 
   /**
-   * Commits or aborts. It does not queue: the writes in line may be waiting for this very call, and nobody can hold
-   * the write lock while a transaction is prepared. If it fails, the transaction stays prepared.
+   * Commits or aborts. It does not queue: the writes in line may be waiting for this very call, and whoever holds the
+   * write lock while a transaction is prepared will check its reads. If it fails, the transaction stays prepared.
    */
   resolve(id: string, commit: boolean, job: Job): void {
     const { writer } = this;

@@ -8,6 +8,7 @@ import type { Version } from './history.js';
 /** An open transaction, at any depth. A family shares one base, one record of changes and one of reads. */
 export class Transaction {
   child: Transaction | undefined;
+  holdsLock = false;
   /** Why it can no longer commit. */
   private failure: SpindleError | undefined;
   /** Where its own changes begin in the family's record. */
@@ -22,10 +23,6 @@ export class Transaction {
     readonly parent: Transaction | undefined,
   ) {
     this.mark = draft.redo.bytes;
-  }
-
-  get isExclusive(): boolean {
-    return this.draft.reads === undefined;
   }
 
   get hasChanges(): boolean {

@@ -6,6 +6,7 @@ import { Draft } from './draft.js';
 import { Fork } from './fork.js';
 import type { Contender, Job, Waiter } from './job.js';
 import { ReadSet } from './read-set.js';
+import { Reserved } from './reservations.js';
 import { Transaction } from './transaction.js';
 import type { Roots } from './view.js';
 
@@ -55,15 +56,18 @@ export class Transactions {
     return this.open.get(id) ?? this.begin(id, new ReadSet());
   }
 
-  /** Settles `job` once the transaction holds the write lock. */
-  beginExclusive(id: number, job: Job): void {
+  /**
+   * Settles `job` once the transaction holds the write lock. Prepared transactions may commit at any time, so it waits
+   * for them too, unless it `mayConflict`: then it keeps track of its reads instead, and only they can upset it.
+   */
+  beginExclusive(id: number, job: Job, mayConflict = false): void {
     const { writer } = this;
     writer.queue.submit(job, () => {
       if (this.closing) throw closedError();
-      writer.prepared.reservations.checkReservation('everything');
+      if (!mayConflict) writer.prepared.reservations.checkReservation('everything');
       if (job.claim()) {
         writer.admit();
-        this.begin(id, undefined);
+        this.begin(id, writer.prepared.count > 0 ? new ReadSet() : undefined).holdsLock = true;
         writer.queue.lock();
       }
       job.settle();
@@ -167,15 +171,20 @@ export class Transactions {
       }
     };
     this.open.delete(transaction.id);
-    if (!transaction.isExclusive) {
-      writer.queue.submit(new StandIn(job, fail), run);
-      return;
+    if (transaction.holdsLock) {
+      try {
+        run();
+        return;
+      } catch (error) {
+        if (!(error instanceof Reserved)) {
+          fail(toSpindleError(error));
+          return;
+        }
+      }
+      transaction.holdsLock = false;
+      writer.queue.unlock();
     }
-    try {
-      run();
-    } catch (error) {
-      fail(toSpindleError(error));
-    }
+    writer.queue.submit(new StandIn(job, fail), run);
   }
 
   /** Puts a transaction's changes into the open group, and says whether that was done by adopting its draft. */
@@ -214,14 +223,14 @@ export class Transactions {
     }
   }
 
-  private release({ draft, base, isExclusive }: Transaction, adopted: boolean): void {
+  private release({ draft, base, holdsLock }: Transaction, adopted: boolean): void {
     if (!adopted) {
       draft.fork.account.abort();
       draft.redo.reset();
     }
     base.transactions--;
     this.writer.history.release(base);
-    if (isExclusive) this.writer.queue.unlock();
+    if (holdsLock) this.writer.queue.unlock();
   }
 }
 
