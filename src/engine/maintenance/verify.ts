@@ -86,7 +86,8 @@ class Verifier {
 
   private checkSpace(): void {
     const used = new PageSet(this.census.used);
-    for (let page = 0; page < Math.max(this.census.pageCount, this.reached.end); page++) {
+    const end = Math.max(this.census.pageCount, this.reached.end);
+    for (let page = 0; page < end; page++) {
       if (used.has(page) === this.reached.has(page)) continue;
       this.report(used.has(page) ? `Page ${page} has leaked: no tree reaches it` : `Page ${page} is in use, yet free`);
     }
