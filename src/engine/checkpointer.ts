@@ -68,6 +68,11 @@ export class Checkpointer {
     this.checkpointNow(false);
   }
 
+  /** Blocks until what was replayed at opening is on disk. Only a checkpoint can see to that. */
+  secureReplay(): void {
+    if (!this.started && !this.isCurrent) this.checkpointNow(false);
+  }
+
   /** Settles `waiter` when a checkpoint holds all commits so far. */
   request(waiter: Waiter): void {
     this.nextWaiters.push(waiter);

@@ -1,13 +1,11 @@
 /** Opening a store: creating it if need be, reading its checkpoint, and replaying its log. */
 
-import { ByteWriter } from '../common/byte-writer.js';
 import { Block } from '../common/bytes.js';
 import { corrupt, hasCode, invalid } from '../common/errors.js';
 import { MIN_PAGE_BYTES } from '../common/limits.js';
-import { largeLength } from './btree/large-value.js';
 import { TreeRoot } from './btree/tree-root.js';
-import { Access } from './cache/pager.js';
 import { type LogSurvey, replayLog, surveyLog } from './log/recovery.js';
+import { loadSpaceMap } from './maintenance/space-map.js';
 import { DATA_FILE, Directory, type DiskFile, isTemporary, noStoreAt, segmentsIn } from './storage/files.js';
 import {
   encodeHeader,
@@ -18,8 +16,7 @@ import {
   STORE_ID_BYTES,
 } from './storage/header.js';
 import { createOverlay } from './storage/page-file.js';
-import { FIRST_PAGE, type PageNumber } from './storage/page-format.js';
-import { PageSet } from './storage/page-set.js';
+import { FIRST_PAGE } from './storage/page-format.js';
 import { Space } from './storage/space.js';
 import type { Storage } from './storage/storage.js';
 import { createStoreMemory, Store } from './store.js';
@@ -28,7 +25,7 @@ import { History, Version } from './txn/history.js';
 import { CATALOG_TREE } from './txn/system-trees.js';
 import { View } from './txn/view.js';
 import { Workshop } from './txn/workshop.js';
-import { type Tuning, Writer } from './writer.js';
+import { type Disk, type Tuning, Writer } from './writer.js';
 
 export interface StoreOptions {
   readonly cacheBytes: number;
@@ -54,7 +51,10 @@ export function openInMemory({ cacheBytes, pageSize = MIN_PAGE_BYTES }: StoreOpt
   return new Writer(store, workshop, new History(workshop, store.versions, empty), undefined, DEFAULT_TUNING);
 }
 
-/** The caller holds the directory's lock. A store that is refused is left as it was. */
+/**
+ * The caller holds the directory's lock. A store that is refused is left as it was, except that a replay too large
+ * for the cache has written to free pages by the time it meets a damaged one.
+ */
 export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
   const directory = new Directory(storage);
   const names = directory.list();
@@ -64,21 +64,28 @@ export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
   let writer: Writer | undefined;
   try {
     const copies = new HeaderCopies(dataFile);
-    if (!copies.hasMagic && segmentsIn(names).length === 0) {
-      throw invalid(`${dataFile.path} is not a Spindle data file, or has lost both its headers. It was left alone`);
+    if (!copies.lookFamiliar && segmentsIn(names).length === 0) {
+      throw invalid(`${dataFile.path} is not a Spindle data file. It was left alone`);
     }
     const header = copies.newest();
     if (options.pageSize !== undefined && options.pageSize !== header.pageSize) {
       throw invalid(`The store's pageSize is ${header.pageSize}, not ${options.pageSize}. Leave the option out`);
     }
     const survey = surveyLog(directory, header, names);
-    if (!options.readOnly) {
-      copies.mend();
+    const store = storeOf(directory, dataFile, header, survey, options);
+    const { file } = store.pager;
+    // Put off for as long as possible, since replay may yet meet damage. The older header reaches pages that are free.
+    file.beforeWrite = (): void => {
+      file.beforeWrite = undefined;
       for (const name of names.filter(isTemporary)) directory.discard(name);
-    }
-    writer = recover(directory, dataFile, header, survey, options);
+      copies.mend();
+    };
+    writer = recover(store, { directory, dataFile, readOnly: options.readOnly }, header, survey, options.tuning);
     writer.prepared.load();
-    if (!options.readOnly && survey.lastCommit > header.commit) secure(writer);
+    if (!options.readOnly) {
+      file.beforeWrite?.();
+      if (!header.clean || !writer.disk?.hasSoundMap) secure(writer);
+    }
     return writer;
   } catch (error) {
     writer?.log?.close();
@@ -112,49 +119,46 @@ function createDataFile(directory: Directory, names: readonly string[], options:
   return directory.create(DATA_FILE, content);
 }
 
-function recover(
+function storeOf(
   directory: Directory,
   dataFile: DiskFile,
   header: Header,
   survey: LogSurvey,
-  options: StoreOptions,
+  { readOnly, cacheBytes }: StoreOptions,
+): Store {
+  const overlay = readOnly && survey.lastCommit > header.commit ? createOverlay(header.pageCount) : undefined;
+  return new Store(createStoreMemory(cacheBytes, header.pageSize, dataFile.handle, overlay), directory);
+}
+
+function recover(
+  store: Store,
+  files: Pick<Disk, 'directory' | 'dataFile' | 'readOnly'>,
+  header: Header,
+  survey: LogSurvey,
+  tuning = DEFAULT_TUNING,
 ): Writer {
   const { pageSize, pageCount } = header;
-  const { readOnly, cacheBytes } = options;
-  const replays = survey.lastCommit > header.commit;
-  const overlay = readOnly && replays ? createOverlay(pageCount) : undefined;
-  const store = new Store(createStoreMemory(cacheBytes, pageSize, dataFile.handle, overlay), directory);
+  const { directory, readOnly } = files;
   const stamp = header.stamp + (directory.storage.random() % MAX_STAMP_SKIP);
   const workshop = new Workshop(store.pager, new Space(pageSize, pageCount, stamp, readOnly ? pageCount : FIRST_PAGE));
-  const mapPages = loadSpaceMap(workshop, header);
+  const map = loadSpaceMap(store.pager, header, readOnly);
+  workshop.space.load(map.used, map.pages);
   const version = new Version(new View(workshop.catalogLookup, header.catalog), header.stamp, header.commit);
   const history = new History(workshop, store.versions, version);
   history.hold(version);
-  if (replays) {
+  if (survey.lastCommit > header.commit) {
     const fork = new Fork(workshop, version.view);
     replayLog(directory, survey, (chunk) => fork.replay(chunk));
     history.publish(history.advance(fork.finish(version.view), fork.account, survey.lastCommit));
   }
-  const checkpoint = { header, version, mapPages, start: { bytes: 0, changes: 0, faults: 0 } };
+  const checkpoint = { header, version, mapPages: map.pages, start: { bytes: 0, changes: 0, faults: 0 } };
   const firstSegment = header.logSegment + survey.segments.length;
-  const disk = { directory, dataFile, readOnly, checkpoint, firstSegment };
-  return new Writer(store, workshop, history, disk, options.tuning ?? DEFAULT_TUNING);
-}
-
-/** Gives the pages that the map itself takes. */
-function loadSpaceMap({ space, lookup }: Workshop, { spaceMap }: Header): PageNumber[] {
-  const mapPages: PageNumber[] = [];
-  const length = largeLength(spaceMap);
-  if (length === 0) return mapPages;
-  const bits = new ByteWriter(length);
-  lookup.largeValues.copy(spaceMap, bits, Access.passing);
-  lookup.largeValues.visitPages(spaceMap, (page) => mapPages.push(page));
-  space.load(new PageSet(bits.block.bytes), mapPages);
-  return mapPages;
+  return new Writer(store, workshop, history, { ...files, checkpoint, firstSegment, hasSoundMap: map.isSound }, tuning);
 }
 
 /**
- * What was replayed may have been only in the system's cache, and readers are about to see it: checkpoint it.
+ * What the log seemed to hold, or to lack, may have been so only in the system's cache, and readers are about to see
+ * it: checkpoint it. That also replaces a damaged space map.
  * On a full disk the store opens all the same, and its first write tries again.
  */
 function secure(writer: Writer): void {

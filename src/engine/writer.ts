@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { Level } from '../common/durability.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
 import { type Checkpoint, Checkpointer } from './checkpointer.js';
 import { LogWriter } from './log/log-writer.js';
@@ -37,6 +38,8 @@ export interface Disk {
   readonly checkpoint: Checkpoint;
   /** The first log segment that this run may make. */
   readonly firstSegment: number;
+  /** False if the checkpoint's space map was damaged. */
+  readonly hasSoundMap: boolean;
 }
 
 /**
@@ -110,7 +113,10 @@ export class Writer {
 
   /** Settles `job` once every commit so far is as durable as its level. */
   sync(job: Job): void {
-    this.afterWrites(job, () => this.committer.join(job, job.level));
+    this.afterWrites(job, () => {
+      if (job.level === Level.sync) this.checkpointer?.secureReplay();
+      this.committer.join(job, job.level);
+    });
   }
 
   checkpoint(job: Job): void {
@@ -158,8 +164,8 @@ export class Writer {
       this.transactions.close();
       this.queue.close(closedError());
       committer.seal();
-      // Everyone whom an earlier failure concerns has been told, unless their commits were still held back.
-      if (log?.failure === undefined || log.hasUnwritten) committer.drain();
+      // Everyone whom an earlier failure concerns has been told, unless they did not wait for the disk.
+      if (log?.failure === undefined || log.syncedCommit < this.history.published.commit) committer.drain();
       else bestEffort(() => committer.drain());
       bestEffort(() => {
         this.assertWritable();

@@ -15,7 +15,8 @@
  *    4  u32  the frame's own position, modulo 2³², by which frames are found past damage
  *    8  u32  checksum of the frame before, or of the header
  *   12  u32  length of the payload
- *   16  u8   kind, then 7 zeros
+ *   16  u8   kind, then 3 zeros
+ *   20  u32  writes to the segment that had failed, so that a retry's frames never chain to those it replaces
  *   24  u48  the position up to which the segment was known to be synced
  *   30  u48  the file's size at that sync
  *   36  u48  the last commit of the frame's unit
@@ -53,6 +54,7 @@ export const POSITION_AT = 4;
 const PREVIOUS_AT = 8;
 export const LENGTH_AT = 12;
 const KIND_AT = 16;
+const FAILURES_AT = 20;
 const SYNCED_AT = 24;
 const SYNCED_SIZE_AT = 30;
 const COMMIT_AT = 36;
@@ -67,6 +69,7 @@ export interface SegmentHeader {
 export interface FrameHeader {
   readonly previous: number;
   readonly kind: number;
+  readonly failures: number;
   readonly synced: number;
   readonly syncedSize: number;
   readonly commit: number;
@@ -113,6 +116,7 @@ export function encodeFrame(block: Block, salt: number, position: number, header
   view.setUint32(PREVIOUS_AT, header.previous, true);
   view.setUint32(LENGTH_AT, payload.length, true);
   view.setUint8(KIND_AT, header.kind);
+  view.setUint32(FAILURES_AT, header.failures, true);
   setUint48(view, SYNCED_AT, header.synced);
   setUint48(view, SYNCED_SIZE_AT, header.syncedSize);
   setUint48(view, COMMIT_AT, header.commit);
@@ -137,6 +141,7 @@ export function decodeFrame(
     checksum: sum,
     previous: view.getUint32(at + PREVIOUS_AT, true),
     kind: view.getUint8(at + KIND_AT),
+    failures: view.getUint32(at + FAILURES_AT, true),
     synced: getUint48(view, at + SYNCED_AT),
     syncedSize: getUint48(view, at + SYNCED_SIZE_AT),
     commit: getUint48(view, at + COMMIT_AT),

@@ -36,7 +36,8 @@ export function surveyLog(directory: Directory, header: Header, names: readonly 
   const segments: { number: number; end: number }[] = [];
   let lastCommit = header.commit;
   let number = header.logSegment;
-  for (let expected = !header.clean || present.includes(number); expected; number++) {
+  // A segment that nothing leads to was made and never used, and may follow any earlier commit.
+  for (let expected = !header.clean; expected; number++) {
     if (!present.includes(number)) {
       throw corrupt(directory.storage.pathOf(logName(number)), 'offset 0', 'the file is missing');
     }
@@ -78,8 +79,9 @@ function surveySegment(
       lastCommit = frame.commit;
     }
   }
-  if (reader.size < Math.max(syncedSize, MIN_SEGMENT_BYTES))
+  if (reader.size < Math.max(syncedSize, MIN_SEGMENT_BYTES)) {
     throw reader.damage(reader.size, 'the file has been cut short');
+  }
   for (const frame of reader.survivors(chainEnd)) {
     if (frame.synced > chainEnd) throw reader.damage(chainEnd, 'a record that had been synced is not valid');
   }

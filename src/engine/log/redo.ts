@@ -1,9 +1,9 @@
 import { ByteWriter } from '../../common/byte-writer.js';
 import { Block, copyBytes, Slice } from '../../common/bytes.js';
-import { ioError } from '../../common/errors.js';
+import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
 import { type Directory, type DiskFile, spoolName } from '../storage/files.js';
-import type { TreeId } from '../storage/page-format.js';
+import { checksum, type TreeId } from '../storage/page-format.js';
 import { MAX_PAYLOAD_BYTES } from './log-format.js';
 import { Change } from './redo-format.js';
 
@@ -26,10 +26,28 @@ export class Spooler {
 }
 
 interface Chunk {
-  /** Its offset in the whole run, and so in the spool file. */
+  /** Its offset in the whole run. */
   readonly start: number;
   length: number;
-  readonly block: Block | undefined;
+  readonly content: Block | Spooled;
+}
+
+/** A chunk as it was written to the spool file. That file is never synced, so only a checksum shows a lost write. */
+interface Spooled {
+  readonly file: DiskFile;
+  readonly position: number;
+  readonly length: number;
+  readonly checksum: number;
+}
+
+function readSpooled(spooled: Spooled): Block {
+  const { file, position, length } = spooled;
+  const block = Block.allocate(length);
+  if (file.read(block.bytes, 0, length, position) === length && checksum(block, 0, length) === spooled.checksum) {
+    return block;
+  }
+  const message = `${file.path} is damaged at offset ${position}: it does not hold what was written. Check the disk`;
+  throw new SpindleError('SPINDLE_CORRUPT', message);
 }
 
 /** A run of changes that have not reached the log, in chunks that each fit a frame. See redo-format.ts. */
@@ -40,7 +58,7 @@ export class Redo {
   private readonly tail: ByteWriter;
   private tailStart = 0;
   private readonly slice = new Slice();
-  private spool: { name: string; file: DiskFile } | undefined;
+  private spool: { name: string; file: DiskFile; size: number } | undefined;
 
   constructor(
     capacityBytes: number,
@@ -110,13 +128,8 @@ export class Redo {
   /** The slice lasts until the next call. */
   chunk(index: number): Slice {
     if (index === this.chunks.length) return this.tail.content(this.slice);
-    const { start, length, block } = this.chunks[index];
-    if (block !== undefined) return this.slice.set(block, 0, length);
-    const read = Block.allocate(length);
-    const file = this.spool?.file;
-    if (file?.read(read.bytes, 0, length, start) !== length)
-      throw ioError(`read ${file?.path}`, 'it has been cut short');
-    return this.slice.set(read, 0, length);
+    const { length, content } = this.chunks[index];
+    return this.slice.set(content instanceof Block ? content : readSpooled(content), 0, length);
   }
 
   /** Forgets what was added since `bytes` had this value. */
@@ -156,14 +169,20 @@ export class Redo {
     const { length } = tail;
     if (length + bytes <= MAX_PAYLOAD_BYTES) return;
     if (spooler === undefined || start < spooler.memoryBytes) {
-      this.chunks.push({ start, length, block: tail.detach() });
+      this.chunks.push({ start, length, content: tail.detach() });
     } else {
       if (this.spool === undefined) {
         const name = spooler.nextName();
-        this.spool = { name, file: spooler.directory.open(name, 'create') };
+        this.spool = { name, file: spooler.directory.open(name, 'create'), size: 0 };
       }
-      this.spool.file.write(tail.block.bytes, 0, length, start);
-      this.chunks.push({ start, length, block: undefined });
+      const { file, size: position } = this.spool;
+      file.write(tail.block.bytes, 0, length, position);
+      this.spool.size += length;
+      this.chunks.push({
+        start,
+        length,
+        content: { file, position, length, checksum: checksum(tail.block, 0, length) },
+      });
       tail.length = 0;
     }
     this.tailStart = start + length;

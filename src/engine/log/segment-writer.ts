@@ -1,5 +1,5 @@
 import { Block, Slice } from '../../common/bytes.js';
-import { hasCode, messageOf, SpindleError } from '../../common/errors.js';
+import { hasCode, ioError, messageOf, SpindleError } from '../../common/errors.js';
 import { bestEffort, type Directory, type DiskFile, logName } from '../storage/files.js';
 import {
   encodeFrame,
@@ -37,8 +37,12 @@ export class SegmentWriter {
   readonly file: DiskFile;
   private readonly salt: number;
   private previous: number;
-  /** True while the file may hold, at `end`, a complete unit that was reported as failed. */
+  /**
+   * True while the disk may hold, at `end`, some of a unit that was reported as failed. Even a part must go before
+   * the next is written there: a power cut could keep its first sectors, and complete it with those of its successor.
+   */
   private tainted = false;
+  private failures = 0;
 
   /** `sync` syncs the file, once no other sync of it is under way. */
   constructor(
@@ -57,7 +61,7 @@ export class SegmentWriter {
   append(redo: Redo | undefined, commit: number): void {
     if (this.tainted) this.erase();
     frameBlock ??= Block.allocate(MAX_FRAME_BYTES);
-    const { synced, syncedSize } = this;
+    const { synced, syncedSize, failures } = this;
     const time = this.directory.storage.now();
     const count = redo?.chunkCount ?? 1;
     let { end, previous } = this;
@@ -66,11 +70,14 @@ export class SegmentWriter {
       const payload = redo?.chunk(index) ?? NOTHING;
       const kind = redo === undefined ? FrameKind.next : last ? FrameKind.end : FrameKind.more;
       const length = frameBytes(payload.length);
-      previous = encodeFrame(frameBlock, this.salt, end, { previous, kind, synced, syncedSize, commit, time }, payload);
+      const header = { previous, kind, failures, synced, syncedSize, commit, time };
+      previous = encodeFrame(frameBlock, this.salt, end, header, payload);
       if (end + length > this.size && length <= SMALL_FRAME_BYTES) this.layZeros();
       try {
         this.file.write(frameBlock.bytes, 0, length, end);
       } catch (error) {
+        this.tainted = true;
+        this.failures++;
         if (last && this.mayHold(frameBlock.bytes.subarray(0, length), end)) this.revoke(error);
         throw error;
       }
@@ -102,7 +109,6 @@ export class SegmentWriter {
   }
 
   private revoke(cause: unknown): void {
-    this.tainted = true;
     try {
       this.erase();
     } catch {
@@ -124,6 +130,5 @@ export function commitUnknown(failure: unknown): SpindleError {
 
 /** For a failure that concerns other commits than the caller's, which certainly did not happen. */
 export function asCertain(error: unknown, path: string): unknown {
-  if (!hasCode(error, 'SPINDLE_COMMIT_UNKNOWN')) return error;
-  return new SpindleError('SPINDLE_IO', `Could not write ${path}: ${messageOf(error.cause)}`, { cause: error.cause });
+  return hasCode(error, 'SPINDLE_COMMIT_UNKNOWN') ? ioError(`write ${path}`, error.cause) : error;
 }

@@ -56,8 +56,11 @@ function checkCheckpoint({ disk, checkpointer, store, workshop }: Writer): strin
   const { file, pageSize } = store.pager;
   const problems: string[] = [];
   try {
-    if (!new HeaderCopies(disk.dataFile).agree)
+    const copies = new HeaderCopies(disk.dataFile);
+    // Only an opening for writing completes a checkpoint that a crash cut short.
+    if (!copies.agree && !(disk.readOnly && copies.areOneApart)) {
       problems.push(file.damage(0, 'the two copies of the header differ').message);
+    }
     if (largeLength(spaceMap) === 0) return problems;
     const block = Block.allocate(pageSize);
     workshop.lookup.largeValues.visitPages(spaceMap, (page, birth) => {

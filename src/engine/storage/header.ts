@@ -22,6 +22,7 @@
 
 import { Block, Slice } from '../../common/bytes.js';
 import { corrupt, SpindleError } from '../../common/errors.js';
+import { MIN_PAGE_BYTES } from '../../common/limits.js';
 import { HEAD_AT } from '../btree/large-value.js';
 import { TreeRoot } from '../btree/tree-root.js';
 import { CATALOG_TREE } from '../txn/system-trees.js';
@@ -114,13 +115,21 @@ export class HeaderCopies {
     });
   }
 
-  /** Whether the file looks like ours at all. */
-  get hasMagic(): boolean {
-    return this.copies.some(hasMagic);
+  /** Whether the file looks like ours at all: it has a header, the start of one, or a whole number of pages. */
+  get lookFamiliar(): boolean {
+    const size = this.file.size();
+    const start = this.copies[0].bytes.subarray(0, size);
+    return this.copies.some(hasMagic) || MAGIC.subarray(0, size).equals(start) || size % MIN_PAGE_BYTES === 0;
   }
 
   get agree(): boolean {
     return this.copies[0].bytes.equals(this.copies[1].bytes);
+  }
+
+  /** Whether they are as a crash between a checkpoint's two writes leaves them. */
+  get areOneApart(): boolean {
+    const [first, second] = this.copies;
+    return isValid(first) && isValid(second) && generationOf(first) === generationOf(second) + 1;
   }
 
   newest(): Header {
@@ -147,8 +156,11 @@ export class HeaderCopies {
       const message = `${this.file.path} ${found}, and this release reads version ${FORMAT_VERSION}. Upgrade spindledb`;
       throw new SpindleError('SPINDLE_VERSION', message);
     }
-    if (valid.length === 0) throw corrupt(this.file.path, 'page 0', 'neither copy of the header is valid');
-    valid.sort((a, b) => b.view.getFloat64(GENERATION_AT, true) - a.view.getFloat64(GENERATION_AT, true));
+    if (valid.length === 0) {
+      const doubt = copies.some(hasMagic) ? '' : ', or it is not a Spindle data file';
+      throw corrupt(this.file.path, 'page 0', `neither copy of the header is valid${doubt}`);
+    }
+    valid.sort((a, b) => generationOf(b) - generationOf(a));
     return copies.indexOf(valid[0]);
   }
 }
@@ -156,6 +168,10 @@ export class HeaderCopies {
 export function writeHeader(file: DiskFile, copy: number, bytes: Uint8Array): void {
   file.write(bytes, 0, HEADER_BYTES, HEADER_OFFSETS[copy]);
   file.sync();
+}
+
+function generationOf({ view }: Block): number {
+  return view.getFloat64(GENERATION_AT, true);
 }
 
 function hasMagic({ bytes }: Block): boolean {

@@ -21,6 +21,9 @@ export function createOverlay(firstPage: PageNumber): Overlay {
 
 /** Where pages are when they are not in the cache. Every page read is verified. */
 export class PageFile {
+  /** Called before each page that this thread writes to the file. */
+  beforeWrite: (() => void) | undefined;
+
   constructor(
     readonly pageSize: number,
     readonly file: DiskFile | undefined,
@@ -46,6 +49,7 @@ export class PageFile {
     const length = count * pageSize;
     for (let base = 0; base < length; base += pageSize) sealPage(from, base, pageSize);
     if (overlay === undefined) {
+      this.beforeWrite?.();
       this.file?.write(from.bytes, 0, length, first * pageSize);
       return;
     }
