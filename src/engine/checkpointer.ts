@@ -24,7 +24,12 @@ export interface Checkpoint {
   readonly version: Version;
   readonly mapPages: readonly PageNumber[];
   /** The writer's totals when it began. */
-  readonly start: { readonly bytes: number; readonly changes: number; readonly faults: number };
+  readonly start: {
+    readonly bytes: number;
+    readonly changes: number;
+    readonly faults: number;
+    readonly copies: number;
+  };
 }
 
 /**
@@ -143,7 +148,9 @@ export class Checkpointer {
   /** The replay that a crash would need, as a share of the budget. */
   private burdenSince({ start }: Checkpoint, dirtyPages: number): number {
     const { log } = this;
-    const pages = this.writer.workshop.pages.faults - start.faults + dirtyPages;
+    const { workshop, committer } = this.writer;
+    // A replay starts with an empty cache, so it also reads the pages that this run found in its own.
+    const pages = Math.max(workshop.pages.faults - start.faults + dirtyPages, committer.copies - start.copies);
     const cost = (log.changes - start.changes) * CHANGE_COST + pages * PAGE_COST;
     return Math.max((log.bytes - start.bytes) / this.budgetBytes, cost / REPLAY_BUDGET);
   }
@@ -173,7 +180,8 @@ export class Checkpointer {
         catalog: version.view.catalog,
         spaceMap,
       };
-      const start = { bytes: log.bytes, changes: log.changes, faults: workshop.pages.faults };
+      const start = { bytes: log.bytes, changes: log.changes, faults: workshop.pages.faults, copies: committer.copies };
+      committer.checkpointStamp = version.stamp;
       this.running = { header, version, mapPages, start };
       this.chore.post(this.listDirtyPages(new Set(mapPages)), encodeHeader(header));
     } catch (error) {

@@ -78,7 +78,7 @@ export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
     file.beforeWrite = (): void => {
       file.beforeWrite = undefined;
       for (const name of names.filter(isTemporary)) directory.discard(name);
-      copies.mend();
+      if (!copies.agree || segmentsIn(names).length > 0) copies.mend();
     };
     writer = recover(store, { directory, dataFile, readOnly: options.readOnly }, header, survey, options.tuning);
     writer.prepared.load();
@@ -151,7 +151,7 @@ function recover(
     replayLog(directory, survey, (chunk) => fork.replay(chunk));
     history.publish(history.advance(fork.finish(version.view), fork.account, survey.lastCommit));
   }
-  const checkpoint = { header, version, mapPages: map.pages, start: { bytes: 0, changes: 0, faults: 0 } };
+  const checkpoint = { header, version, mapPages: map.pages, start: { bytes: 0, changes: 0, faults: 0, copies: 0 } };
   const firstSegment = header.logSegment + survey.segments.length;
   return new Writer(store, workshop, history, { ...files, checkpoint, firstSegment, hasSoundMap: map.isSound }, tuning);
 }

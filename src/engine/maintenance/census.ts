@@ -1,6 +1,7 @@
 import { Block } from '../../common/bytes.js';
 import { messageOf } from '../../common/errors.js';
 import { largeLength } from '../btree/large-value.js';
+import { segmentsIn } from '../storage/files.js';
 import { HeaderCopies } from '../storage/header.js';
 import { FIRST_PAGE, type PageNumber } from '../storage/page-format.js';
 import { PageSet } from '../storage/page-set.js';
@@ -56,9 +57,9 @@ function checkCheckpoint({ disk, checkpointer, store, workshop }: Writer): strin
   const { file, pageSize } = store.pager;
   const problems: string[] = [];
   try {
-    const copies = new HeaderCopies(disk.dataFile);
-    // Only an opening for writing completes a checkpoint that a crash cut short.
-    if (!copies.agree && !(disk.readOnly && copies.areOneApart)) {
+    // A crash may have cut a checkpoint short, and only an opening for writing completes it.
+    const awaitsRecovery = disk.readOnly && segmentsIn(disk.directory.list()).length > 0;
+    if (!awaitsRecovery && !new HeaderCopies(disk.dataFile).agree) {
       problems.push(file.damage(0, 'the two copies of the header differ').message);
     }
     if (largeLength(spaceMap) === 0) return problems;

@@ -126,24 +126,19 @@ export class HeaderCopies {
     return this.copies[0].bytes.equals(this.copies[1].bytes);
   }
 
-  /** Whether they are as a crash between a checkpoint's two writes leaves them. */
-  get areOneApart(): boolean {
-    const [first, second] = this.copies;
-    return isValid(first) && isValid(second) && generationOf(first) === generationOf(second) + 1;
-  }
-
   newest(): Header {
     return decodeHeader(this.copies[this.newestIndex()]);
   }
 
   /**
-   * Makes both copies the newest. Copies that differ may come from a checkpoint that stopped before its sync,
-   * so the newest is written again and made durable before the other is touched.
+   * Makes both copies the newest, on the disk itself. Copies that differ may come from a checkpoint that stopped
+   * before its sync, so the newest is written again and made durable before the other is touched. Of copies that
+   * agree, the second may do so only in the system's cache.
    */
   mend(): void {
-    if (this.agree) return;
     const newest = this.newestIndex();
-    for (const index of [newest, 1 - newest]) writeHeader(this.file, index, this.copies[newest].bytes);
+    for (const index of this.agree ? [1] : [newest, 1 - newest])
+      writeHeader(this.file, index, this.copies[newest].bytes);
   }
 
   private newestIndex(): number {

@@ -4,6 +4,7 @@ import { MAX_PAYLOAD_BYTES } from '../log/log-format.js';
 import type { LogWriter } from '../log/log-writer.js';
 import { Redo, type Spooler } from '../log/redo.js';
 import { commitUnknown } from '../log/segment-writer.js';
+import type { Stamp } from '../storage/page-format.js';
 import { Draft } from './draft.js';
 import { Fork } from './fork.js';
 import type { History, Version } from './history.js';
@@ -27,6 +28,9 @@ interface SealedGroup {
  * before it are as durable as they asked to be. A group that the log refuses is dropped whole.
  */
 export class Committer {
+  /** How many pages born up to `checkpointStamp` commits have replaced. A replay would have to read them. */
+  copies = 0;
+  checkpointStamp: Stamp;
   private draft: Draft | undefined;
   private commits = 0;
   private level: Level = Level.none;
@@ -42,6 +46,7 @@ export class Committer {
     spooler: Spooler | undefined,
   ) {
     this.redo = new Redo(MAX_PAYLOAD_BYTES, spooler);
+    this.checkpointStamp = history.tip.stamp;
   }
 
   /** The newest state, with the open group. */
@@ -110,6 +115,7 @@ export class Committer {
         const commit = history.tip.commit + this.commits;
         const view = draft.fork.finish(history.tip.view);
         log?.append(draft.redo, commit, level);
+        for (const birth of draft.fork.account.replaced.births) if (birth <= this.checkpointStamp) this.copies++;
         history.advance(view, draft.fork.account, commit);
       } else if (level !== Level.none) {
         log?.flush();
