@@ -1,0 +1,34 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { test } from 'node:test';
+import { fileURLToPath } from 'node:url';
+import { open } from 'spindledb';
+import { newTotals, runPlan } from './simulation/campaigns.js';
+import { DURABILITIES, WORKLOADS } from './simulation/workloads.js';
+import { Random } from './support/random.js';
+import { assertVerifies, scratchDirectory } from './support/store.js';
+
+for (const workload of Object.keys(WORKLOADS)) {
+  const stride = workload === 'short sessions' ? 1 : 12;
+  test(`failing calls lose nothing acknowledged: ${workload}`, (t) => {
+    const random = Random.for(t);
+    const totals = newTotals();
+    const durability = random.pick(Object.keys(DURABILITIES));
+    runPlan({ campaign: 'faults', workload, durability, stride, seed: random.below(2 ** 31) }, totals);
+    t.diagnostic(`${totals.faults} faults`);
+  });
+}
+
+test('a real file that cannot grow fails its write, and no other', { skip: process.platform === 'win32' }, async () => {
+  const directory = scratchDirectory();
+  const script = fileURLToPath(new URL('fixtures/full-disk.js', import.meta.url));
+  // Shells count this limit in blocks of 512 or of 1,024 bytes. The fixture works with either.
+  const command = ['-c', 'ulimit -f 2048 && exec "$@"', 'sh', process.execPath, script, directory];
+  const report = JSON.parse(execFileSync('sh', command, { encoding: 'utf8' }));
+  assert.deepEqual(report, { code: 'SPINDLE_DISK_FULL', before: 'kept', verified: true });
+  const env = await open(directory);
+  const db = await env.database('main');
+  assert.deepEqual(await db.getMany(['before', 'large', 'after']), ['kept', undefined, 'kept']);
+  await assertVerifies(env);
+  await env.close();
+});

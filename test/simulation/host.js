@@ -1,0 +1,224 @@
+import assert from 'node:assert/strict';
+import { performance } from 'node:perf_hooks';
+import { Level } from '../../dist/src/common/durability.js';
+import { SpindleError } from '../../dist/src/common/errors.js';
+import { encourageCollection } from '../../dist/src/common/reclaim.js';
+import { takeCensus } from '../../dist/src/engine/maintenance/census.js';
+import { verify } from '../../dist/src/engine/maintenance/verify.js';
+import { openOnDisk } from '../../dist/src/engine/open.js';
+import { applyToDraft, readState, sameState, valueTag } from './changes.js';
+
+const ORDINARY_CODES = ['SPINDLE_CONFLICT', 'SPINDLE_CLOSED'];
+const OPENINGS_PER_COLLECTION = 200;
+let openings = 0;
+
+export function openStore(disk, settings = {}) {
+  const { pageSize, checkpointBytes = 2 ** 15, readOnly = false } = settings;
+  if (++openings % OPENINGS_PER_COLLECTION === 0) encourageCollection();
+  const tuning = { checkpointBytes, spoolBytes: 0 };
+  return openOnDisk(disk, { cacheBytes: 0, pageSize, create: !readOnly, readOnly, tuning });
+}
+
+export function problemsOf(writer) {
+  const census = takeCensus(writer);
+  try {
+    const walk = verify(writer.store, census);
+    for (;;) {
+      const { done, value } = walk.next();
+      if (done) return value;
+    }
+  } finally {
+    writer.store.versions.unpin(census.pin);
+  }
+}
+
+/** Drives the real engine as a pool thread would, and tells the model what each caller is told. */
+export class Host {
+  writer;
+  /** The codes with which a request may fail, beside the ordinary ones. */
+  allowedCodes = [];
+  /** Open transactions, innermost last within each, and pinned versions with what they showed. */
+  transactions = [];
+  snapshots = [];
+  unsettled = new Set();
+  /** The engine calls `settle` where it would swallow an assertion, so they wait here. */
+  #complaints = [];
+
+  constructor(disk, model, random, settings = {}) {
+    this.disk = disk;
+    this.model = model;
+    this.random = random;
+    this.settings = settings;
+  }
+
+  /** Opens the store, and checks it against the model. `isSecure` says afterwards whether no fault got in the way. */
+  open(isSecure = () => true) {
+    const writer = openStore(this.disk, this.settings);
+    const state = this.unhindered(() => readState(writer.store, writer.history.published.view));
+    this.model.reopen(state, !this.settings.readOnly && isSecure());
+    const prepared = [...state.keys()].filter((name) => name.startsWith('?')).map((name) => name.slice(1));
+    assert.deepEqual(writer.prepared.ids.sort(), prepared.sort());
+    this.writer = writer;
+    return this;
+  }
+
+  close() {
+    const { writer } = this;
+    while (this.snapshots.length > 0) this.releaseSnapshot();
+    this.writer = undefined;
+    this.transactions = [];
+    if (this.attempt(() => writer.close()) && !this.settings.readOnly) this.model.promise(Level.sync);
+    else this.model.lose(Level.write);
+    this.assertSettled();
+    this.disk.assertTidy();
+  }
+
+  /** Runs what may fail under a fault, and says whether it did not. */
+  attempt(action) {
+    try {
+      action();
+      return true;
+    } catch (error) {
+      if (!this.#allows(error)) throw error;
+      return false;
+    }
+  }
+
+  /** Runs the simulation's own reads, which no fault is meant for. */
+  unhindered(action) {
+    const { intercept } = this.disk;
+    this.disk.intercept = undefined;
+    try {
+      return action();
+    } finally {
+      this.disk.intercept = intercept;
+    }
+  }
+
+  /** A request whose outcome is recorded in `commit`. */
+  job(commit = { level: Level.none }, onSettled = undefined) {
+    const job = {
+      level: commit.level,
+      lockTimeout: Number.POSITIVE_INFINITY,
+      cancelled: false,
+      claim: () => true,
+      settle: (error) => {
+        if (!this.unsettled.delete(job)) this.#complaints.push(new Error('A job was settled twice'));
+        if (error !== undefined && !this.#allows(error)) this.#complaints.push(error);
+        commit.error = error;
+        commit.outcome = error === undefined ? 'done' : error.code === 'SPINDLE_COMMIT_UNKNOWN' ? 'unknown' : 'failed';
+        onSettled?.(error);
+      },
+    };
+    this.unsettled.add(job);
+    return job;
+  }
+
+  /** Hands the engine a request. It takes its place in the commit order behind those in line, unless it overtakes. */
+  submit(changes, level, send, { overtakes = false, onSettled } = {}) {
+    const commit = this.model.add(changes, level, overtakes ? this.writer.queue.length : 0);
+    const job = this.job(commit, onSettled);
+    try {
+      send(job);
+    } catch (error) {
+      if (!(error instanceof SpindleError)) throw error;
+      job.settle(error);
+    }
+    return commit;
+  }
+
+  write(changes, level) {
+    return this.submit(changes, level, (job) => this.writer.write(job, (draft) => applyToDraft(draft, changes)));
+  }
+
+  sync() {
+    return this.submit([], Level.sync, (job) => this.writer.sync(job));
+  }
+
+  checkpoint() {
+    return this.submit([], Level.sync, (job) => this.writer.checkpoint(job));
+  }
+
+  resolve(id, commits, level) {
+    const changes = [{ type: 'resolve', id }, ...(commits ? this.model.prepared.get(id) : [])];
+    return this.submit(changes, level, (job) => this.writer.prepared.resolve(id, commits, job), { overtakes: true });
+  }
+
+  /** The writer's timers run on the disk's clock, so that a seed repeats. */
+  advance() {
+    performance.now = () => this.disk.clock;
+    try {
+      this.writer.advance();
+    } finally {
+      delete performance.now;
+    }
+    if (this.#complaints.length > 0) throw this.#complaints[0];
+  }
+
+  /** Runs the chores until nothing is left to do. */
+  rest() {
+    const { logSync, checkpoint } = this.writer.store.chores;
+    do this.advance();
+    while (logSync.step() || checkpoint.step());
+  }
+
+  /** Ends every transaction, so that nothing is left to wait for. */
+  quiesce() {
+    const { writer } = this;
+    while (this.transactions.length > 0 || writer.prepared.count > 0) {
+      for (const [{ id }] of this.transactions.splice(0)) writer.transactions.abortIfOpen(id, this.job());
+      const [id] = writer.prepared.ids;
+      if (id !== undefined && this.resolve(id, true, Level.sync).error !== undefined) break;
+    }
+    this.rest();
+  }
+
+  assertSettled() {
+    if (this.#complaints.length > 0) throw this.#complaints[0];
+    assert.equal(this.unsettled.size, 0, 'A job was never settled');
+  }
+
+  /** Checks that readers see all that has been acknowledged, and gives what they see. */
+  read() {
+    const { store } = this.writer;
+    const pin = store.versions.pinCurrent();
+    try {
+      const state = readState(store, store.viewOf(pin));
+      this.model.explain(state);
+      return state;
+    } finally {
+      store.versions.unpin(pin);
+    }
+  }
+
+  takeSnapshot() {
+    const state = this.unhindered(() => this.read());
+    this.snapshots.push({ state, pin: this.writer.store.versions.pinCurrent() });
+  }
+
+  releaseSnapshot() {
+    const { store } = this.writer;
+    const { state, pin } = this.snapshots.shift();
+    const now = this.unhindered(() => readState(store, store.viewOf(pin)));
+    assert.ok(sameState(state, now), 'A snapshot changed');
+    store.versions.unpin(pin);
+  }
+
+  assertVerifies() {
+    const problems = this.unhindered(() => problemsOf(this.writer));
+    assert.deepEqual(problems, []);
+  }
+
+  assertTakesWrites() {
+    this.quiesce();
+    const tag = valueTag(this.random.below(2 ** 30), 100);
+    const commit = this.write([{ type: 'put', db: 'a', key: 'probe', tag }], Level.sync);
+    this.rest();
+    assert.ifError(commit.error);
+    this.assertSettled();
+  }
+
+  #allows(error) {
+    return error instanceof SpindleError && [...ORDINARY_CODES, ...this.allowedCodes].includes(error.code);
+  }
+}

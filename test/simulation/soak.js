@@ -1,0 +1,71 @@
+/** Runs the campaigns on every core until there are enough crash points. See docs/durability.md. */
+
+import { availableParallelism } from 'node:os';
+import { parseArgs } from 'node:util';
+import { isMainThread, parentPort, Worker } from 'node:worker_threads';
+import { Random } from '../support/random.js';
+import { newTotals, runPlan } from './campaigns.js';
+import { DURABILITIES, pickWeighted, WORKLOADS } from './workloads.js';
+
+/** By the number of runs. A run of faults takes far longer than the others. */
+const CAMPAIGN_SHARES = { crashes: 10, damage: 8, faults: 1 };
+const WORKLOAD_SHARES = Object.fromEntries(Object.entries(WORKLOADS).map(([name, { share }]) => [name, share]));
+const PROGRESS_MS = 15_000;
+
+function nextPlan(random) {
+  const campaign = pickWeighted(random, CAMPAIGN_SHARES);
+  const workload = pickWeighted(random, WORKLOAD_SHARES);
+  return { campaign, workload, durability: random.pick(Object.keys(DURABILITIES)), seed: random.below(2 ** 31) };
+}
+
+function outcomeOf(plan) {
+  const totals = newTotals();
+  try {
+    runPlan(plan, totals);
+    return { totals };
+  } catch (error) {
+    return { totals, failure: error.message };
+  }
+}
+
+async function soak(seed, points) {
+  const random = new Random(seed);
+  const totals = { runs: 0, failures: 0, ...newTotals() };
+  const start = Date.now();
+  const report = () => console.log(`${Math.round((Date.now() - start) / 1000)} s`, JSON.stringify(totals));
+  const serve = (resolve, reject) => {
+    const worker = new Worker(new URL(import.meta.url)).on('error', reject).on('exit', resolve);
+    const next = () => (totals.crashPoints < points ? worker.postMessage(nextPlan(random)) : worker.terminate());
+    worker.on('message', ({ totals: more, failure }) => {
+      for (const [name, count] of Object.entries(more)) totals[name] += count;
+      totals.runs++;
+      if (failure === undefined) return next();
+      totals.failures++;
+      console.error(failure);
+      worker.terminate();
+    });
+    next();
+  };
+  console.log(`SEED=${seed}`);
+  const progress = setInterval(report, PROGRESS_MS).unref();
+  await Promise.all(Array.from({ length: availableParallelism() }, () => new Promise(serve)));
+  clearInterval(progress);
+  report();
+  console.log(`SEED=${seed}: ${totals.failures === 0 ? 'passed' : 'FAILED'}`);
+  process.exitCode = totals.failures === 0 ? 0 : 1;
+}
+
+if (isMainThread) {
+  const { values } = parseArgs({
+    options: { plan: { type: 'string' }, points: { type: 'string', default: '200000' } },
+  });
+  if (values.plan === undefined) {
+    await soak(Number(process.env.SEED ?? Math.floor(Math.random() * 2 ** 31)), Number(values.points));
+  } else {
+    const totals = newTotals();
+    runPlan(JSON.parse(values.plan), totals);
+    console.log(totals);
+  }
+} else {
+  parentPort.on('message', (plan) => parentPort.postMessage(outcomeOf(plan)));
+}

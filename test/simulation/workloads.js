@@ -1,0 +1,79 @@
+import { Level } from '../../dist/src/common/durability.js';
+import { ACTIONS } from './actions.js';
+
+const UPKEEP = { sync: 1, checkpoint: 1, idle: 1, reopen: 0.7 };
+const TRANSACTIONS = { begin: 2, beginExclusive: 1, writeWithin: 10, commit: 5, abort: 1, put: 3 };
+
+/**
+ * How often each workload takes each action of actions.js. A new feature adds its changes to changes.js, its actions,
+ * and a row here; every campaign then covers it. `length` is the actions of one run, and `share` its weight in a soak.
+ * With a `stride`, only one in so many of its steps is cut or failed: the steps are many, alike and slow to check.
+ */
+export const WORKLOADS = {
+  'small puts': { length: 60, share: 4, actions: { put: 30, delete: 4 } },
+  batches: { length: 30, share: 4, actions: { batch: 12, put: 3, delete: 3, clear: 2, snapshot: 3 } },
+  'large values': { length: 25, share: 4, actions: { largeValue: 12, put: 3, delete: 2, clear: 2, snapshot: 2 } },
+  databases: { length: 40, share: 4, actions: { database: 8, batch: 4, put: 4, largeValue: 1, snapshot: 1 } },
+  transactions: { length: 70, share: 4, actions: { ...TRANSACTIONS, beginChild: 3, endChild: 3, database: 1 } },
+  'prepared transactions': { length: 70, share: 4, actions: { ...TRANSACTIONS, commit: 1, prepare: 5, resolve: 4 } },
+  'short sessions': { length: 15, share: 4, actions: { put: 5, batch: 1, reopen: 3, checkpoint: 3 } },
+  'more than a frame': {
+    length: 8,
+    share: 0.5,
+    stride: 12,
+    actions: { hugeWrite: 3, hugeWriteWithin: 3, deleteHuge: 3, beginExclusive: 3, commit: 6, prepare: 1, resolve: 1 },
+  },
+};
+
+export const DURABILITIES = {
+  sync: [Level.sync],
+  write: [Level.write],
+  none: [Level.none],
+  mixed: [Level.sync, Level.write, Level.none, Level.none],
+};
+
+export function pickWeighted(random, weights) {
+  const entries = Object.entries(weights);
+  let left = (random.uint32() / 2 ** 32) * entries.reduce((sum, [, weight]) => sum + weight, 0);
+  for (const [name, weight] of entries) {
+    left -= weight;
+    if (left < 0) return name;
+  }
+  return entries[0][0];
+}
+
+export function randomSettings(random) {
+  return {
+    pageSize: random.pick([4096, 4096, 4096, 8192]),
+    checkpointBytes: random.pick([2 ** 12, 2 ** 15, 2 ** 17, 2 ** 22]),
+  };
+}
+
+/** One workload, played on one host. */
+export class Run {
+  #lastId = 0;
+
+  constructor(host, { workload, durability }) {
+    this.host = host;
+    this.random = host.random;
+    this.weights = { ...UPKEEP, ...WORKLOADS[workload].actions };
+    this.level = () => this.random.pick(DURABILITIES[durability]);
+    /** How readily other threads get to the chores. A slow one lets groups grow, and checkpoints fall behind. */
+    this.pace = this.random.pick([0.4, 0.7, 0.9]);
+  }
+
+  nextId() {
+    return ++this.#lastId;
+  }
+
+  /** Takes one action on the open store, which may close it, and lets the threads run for a while. */
+  step() {
+    const { host, random } = this;
+    ACTIONS[pickWeighted(random, this.weights)](this);
+    while (host.writer !== undefined && random.chance(this.pace)) {
+      const { logSync, checkpoint } = host.writer.store.chores;
+      if (random.chance(0.5)) host.advance();
+      else random.pick([logSync, checkpoint]).step();
+    }
+  }
+}
