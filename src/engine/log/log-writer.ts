@@ -65,6 +65,12 @@ export class LogWriter {
     this.buffer.reset();
   }
 
+  /** Stands in for `append` when writes changed nothing. Their answers too rest on the commits before, and no others. */
+  confirm(level: Level): void {
+    if (this.failure === undefined) this.segment?.removeDoubt();
+    if (level !== Level.none) this.flush();
+  }
+
   /** Posts a sync of all that is written, for any thread to run. */
   beginSync(): void {
     const { number, file, end, size } = this.current;

@@ -42,6 +42,8 @@ export class SegmentWriter {
    * the next is written there: a power cut could keep its first sectors, and complete it with those of its successor.
    */
   private tainted = false;
+  /** True while it may hold all of that unit, whose commits' outcome is therefore unknown. */
+  private inDoubt = false;
   private failures = 0;
 
   /** `sync` syncs the file, once no other sync of it is under way. */
@@ -88,6 +90,11 @@ export class SegmentWriter {
     this.previous = previous;
   }
 
+  /** Makes sure that a unit of unknown outcome is not replayed. */
+  removeDoubt(): void {
+    if (this.inDoubt) this.erase();
+  }
+
   private layZeros(): void {
     const { size } = this;
     const length = Math.min(Math.max(size, 2 * SMALL_FRAME_BYTES), MAX_AHEAD_BYTES);
@@ -112,6 +119,7 @@ export class SegmentWriter {
     try {
       this.erase();
     } catch {
+      this.inDoubt = true;
       throw commitUnknown(cause);
     }
   }
@@ -120,6 +128,7 @@ export class SegmentWriter {
     this.file.write(Buffer.alloc(FRAME_HEADER_BYTES), 0, FRAME_HEADER_BYTES, this.end);
     this.sync();
     this.tainted = false;
+    this.inDoubt = false;
   }
 }
 

@@ -117,8 +117,8 @@ export class Committer {
         log?.append(draft.redo, commit, level);
         for (const birth of draft.fork.account.replaced.births) if (birth <= this.checkpointStamp) this.copies++;
         history.advance(view, draft.fork.account, commit);
-      } else if (level !== Level.none) {
-        log?.flush();
+      } else {
+        log?.confirm(level);
       }
     } catch (error) {
       return this.failGroup(error);
