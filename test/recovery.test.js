@@ -103,6 +103,20 @@ test('close fails when a failed sync leaves acknowledged commits unsynced', (t) 
   assert.throws(() => host.writer.close(), failure('IO', /Could not sync/));
 });
 
+test('a write of unknown outcome does not come back after a later one found it absent', (t) => {
+  const host = started(t);
+  let writes = 0;
+  host.disk.intercept = (call, perform) => {
+    if (!isLogWrite(call)) return perform();
+    if (writes++ === 0) perform();
+    throw systemError('EIO');
+  };
+  assert.equal(commit(host, [put('doubtful')]).outcome, 'unknown');
+  host.disk.intercept = undefined;
+  assert.equal(commit(host, [{ type: 'delete', db: 'a', key: 'doubtful' }]).outcome, 'done');
+  checkPowerCuts(host);
+});
+
 test('a spool file that lost a write fails its transaction, and never reaches the log', (t) => {
   const host = started(t);
   const { transactions } = host.writer;

@@ -2,6 +2,7 @@
 
 import { Level } from '../../dist/src/common/durability.js';
 import { MAX_PAYLOAD_BYTES } from '../../dist/src/engine/log/log-format.js';
+import { findDatabase } from '../../dist/src/engine/methods/databases.js';
 import { applyToDraft, valueTag } from './changes.js';
 
 const DATABASES = ['a', 'a', 'a', 'b', 'c'];
@@ -101,7 +102,9 @@ function finish(run, prepares) {
     if (!transaction.hasChanges) return;
     host.transactions.splice(host.transactions.indexOf(family), 1);
     const options = { overtakes: transaction.isExclusive };
-    if (prepares) {
+    // Users create databases outside transactions, and one that is to be prepared may rely on that.
+    const exists = ({ db }) => findDatabase(host.writer.store.lookup, transaction.base.view, db) !== undefined;
+    if (prepares && host.unhindered(() => changes.every(exists))) {
       const name = `p${host.model.prepared.size}`;
       host.model.prepared.set(name, changes);
       const send = (job) => transactions.prepare(transaction, name, job);

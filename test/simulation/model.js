@@ -44,7 +44,11 @@ export class Model {
    */
   explain(state) {
     const commits = this.commits.filter(({ outcome }) => outcome !== 'failed');
-    const required = commits.findLastIndex(({ outcome, level }) => outcome === 'done' && level >= Level.none);
+    const promised = commits.findLastIndex(({ outcome, level }) => outcome === 'done' && level >= Level.none);
+    // A sync or a close vouches for the commits before it, but not for those whose outcome was reported as unknown.
+    const required = commits
+      .slice(0, promised + 1)
+      .findLastIndex(({ outcome, changes }) => outcome !== 'unknown' && changes.length > 0);
     const current = new Map(this.base);
     const taken = [];
     let found;
