@@ -7,14 +7,7 @@ import { TreeRoot } from './btree/tree-root.js';
 import { type LogSurvey, replayLog, surveyLog } from './log/recovery.js';
 import { loadSpaceMap } from './maintenance/space-map.js';
 import { DATA_FILE, Directory, type DiskFile, isTemporary, noStoreAt, segmentsIn } from './storage/files.js';
-import {
-  encodeHeader,
-  HEADER_OFFSETS,
-  type Header,
-  HeaderCopies,
-  NO_SPACE_MAP,
-  STORE_ID_BYTES,
-} from './storage/header.js';
+import { encodeHeader, type Header, HeaderCopies, NO_SPACE_MAP, STORE_ID_BYTES } from './storage/header.js';
 import { createOverlay } from './storage/page-file.js';
 import { FIRST_PAGE } from './storage/page-format.js';
 import { Space } from './storage/space.js';
@@ -115,7 +108,7 @@ function createDataFile(directory: Directory, names: readonly string[], options:
     spaceMap: NO_SPACE_MAP,
   });
   const content = Block.zeroed(FIRST_PAGE * pageSize).bytes;
-  for (const offset of HEADER_OFFSETS) content.set(header, offset);
+  for (let page = 0; page < FIRST_PAGE; page++) content.set(header, page * pageSize);
   return directory.create(DATA_FILE, content);
 }
 

@@ -167,6 +167,7 @@ export class Writer {
       // Everyone whom an earlier failure concerns has been told, unless they did not wait for the disk.
       if (log?.failure === undefined || log.syncedCommit < this.history.published.commit) committer.drain();
       else bestEffort(() => committer.drain());
+      checkpointer?.secureReplay();
       bestEffort(() => {
         this.assertWritable();
         checkpointer?.close();

@@ -1,5 +1,5 @@
 /**
- * The data file's header: one sector, kept twice, at offsets 0 and 4096. It describes the last checkpoint.
+ * The data file's header: one sector, kept twice, at the start of pages 0 and 1. It describes the last checkpoint.
  *
  *     0  8    "SPINDLE\0"
  *     8  u32  CRC-32 of bytes 12 to 512
@@ -22,7 +22,7 @@
 
 import { Block, Slice } from '../../common/bytes.js';
 import { corrupt, SpindleError } from '../../common/errors.js';
-import { MIN_PAGE_BYTES } from '../../common/limits.js';
+import { MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../../common/limits.js';
 import { HEAD_AT } from '../btree/large-value.js';
 import { TreeRoot } from '../btree/tree-root.js';
 import { CATALOG_TREE } from '../txn/system-trees.js';
@@ -31,7 +31,6 @@ import { checksum, type Stamp } from './page-format.js';
 
 export const FORMAT_VERSION = 1;
 export const HEADER_BYTES = 512;
-export const HEADER_OFFSETS = [0, 4096] as const;
 export const STORE_ID_BYTES = 16;
 
 const MAGIC = Buffer.from('SPINDLE\0');
@@ -108,11 +107,7 @@ export class HeaderCopies {
   private readonly copies: Block[];
 
   constructor(private readonly file: DiskFile) {
-    this.copies = HEADER_OFFSETS.map((offset) => {
-      const block = Block.zeroed(HEADER_BYTES);
-      file.read(block.bytes, 0, HEADER_BYTES, offset);
-      return block;
-    });
+    this.copies = [readSector(file, 0), findSecondCopy(file)];
   }
 
   /** Whether the file looks like ours at all: it has a header, the start of one, or a whole number of pages. */
@@ -161,8 +156,24 @@ export class HeaderCopies {
 }
 
 export function writeHeader(file: DiskFile, copy: number, bytes: Uint8Array): void {
-  file.write(bytes, 0, HEADER_BYTES, HEADER_OFFSETS[copy]);
+  const pageSize = new DataView(bytes.buffer, bytes.byteOffset).getUint32(PAGE_SIZE_AT, true);
+  file.write(bytes, 0, HEADER_BYTES, copy * pageSize);
   file.sync();
+}
+
+function readSector(file: DiskFile, position: number): Block {
+  const block = Block.zeroed(HEADER_BYTES);
+  file.read(block.bytes, 0, HEADER_BYTES, position);
+  return block;
+}
+
+/** Only a header tells the page size, and the first may be damaged. No other page can begin with the magic. */
+function findSecondCopy(file: DiskFile): Block {
+  for (let pageSize = MIN_PAGE_BYTES; pageSize <= MAX_PAGE_BYTES; pageSize *= 2) {
+    const block = readSector(file, pageSize);
+    if (hasMagic(block) && block.view.getUint32(PAGE_SIZE_AT, true) === pageSize) return block;
+  }
+  return Block.zeroed(HEADER_BYTES);
 }
 
 function generationOf({ view }: Block): number {
