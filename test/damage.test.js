@@ -94,6 +94,19 @@ test('one header is enough, and without both the store is refused', async () => 
   await assertRefused(closed, failure('CORRUPT', /spindle\.data is damaged at page 0/));
 });
 
+test('with large pages too, a stale first page rolls nothing back', async () => {
+  const directory = scratchDirectory();
+  const data = join(directory, DATA);
+  const pageSize = 4 * PAGE_BYTES;
+  await (await open(directory, { pageSize })).close();
+  const stale = readFileSync(data).subarray(0, pageSize);
+  const env = await open(directory);
+  await (await env.database('main')).put(0, textOf(0));
+  await env.close();
+  edit(data, (bytes) => bytes.set(stale));
+  await assertHolds(directory, 1);
+});
+
 test('a truncated data file is refused', async () => {
   const { closed, data } = await makeStores();
   for (const size of [3 * PAGE_BYTES, 600, 3, 0]) {

@@ -74,7 +74,8 @@ test('the start of a failed write is never completed by the sectors of the next'
   checkPowerCuts(host);
 });
 
-test('sync secures what was replayed on a full disk', (t) => {
+/** A store that opened on a full disk, and so could not checkpoint a commit that is only in the system's cache. */
+function replayedOnFullDisk(t) {
   const killed = started(t);
   commit(killed, [put('second')], Level.write);
   const { disk, model } = crashOf(killed, killed.random, true);
@@ -85,10 +86,25 @@ test('sync secures what was replayed on a full disk', (t) => {
     ({ kind }) => kind === 'create',
     () => host.open(() => false),
   );
+  return host;
+}
+
+test('sync secures what was replayed on a full disk', (t) => {
+  const host = replayedOnFullDisk(t);
   const synced = host.sync();
   host.rest();
   assert.equal(synced.outcome, 'done');
   checkPowerCuts(host);
+});
+
+test('close fails when what was replayed cannot be secured', (t) => {
+  const host = replayedOnFullDisk(t);
+  failing(
+    host,
+    'ENOSPC',
+    ({ kind }) => kind === 'create',
+    () => assert.throws(() => host.writer.close(), failure('DISK_FULL')),
+  );
 });
 
 test('close fails when a failed sync leaves acknowledged commits unsynced', (t) => {

@@ -8,7 +8,7 @@ import { FrameKind, SEGMENT_HEADER_BYTES } from '../../dist/src/engine/log/log-f
 import { SegmentReader } from '../../dist/src/engine/log/segment-reader.js';
 import { findDatabase } from '../../dist/src/engine/methods/databases.js';
 import { DATA_FILE, Directory, logName, segmentsIn } from '../../dist/src/engine/storage/files.js';
-import { HEADER_BYTES, HEADER_OFFSETS } from '../../dist/src/engine/storage/header.js';
+import { HEADER_BYTES } from '../../dist/src/engine/storage/header.js';
 import { rootOf } from '../../dist/src/engine/txn/view.js';
 import { Random } from '../support/random.js';
 import { readState, sameState, tagAt } from './changes.js';
@@ -48,8 +48,8 @@ function overwrite(bytes, at, unit) {
 }
 
 /** Mostly a byte that matters: a header's, or one before the zeros that end a log. */
-function pickPlace(name, bytes, random) {
-  if (name === DATA_FILE && random.chance(0.2)) return random.pick(HEADER_OFFSETS) + random.below(HEADER_BYTES);
+function pickPlace(name, bytes, pageSize, random) {
+  if (name === DATA_FILE && random.chance(0.2)) return random.below(2) * pageSize + random.below(HEADER_BYTES);
   return random.below(random.chance(0.9) ? bytes.findLastIndex((byte) => byte !== 0) + 1 : bytes.length);
 }
 
@@ -120,7 +120,7 @@ function trial(subject, random, totals, note) {
   const name = random.pick([DATA_FILE, ...[...contents.keys()].filter((other) => !other.endsWith('.tmp'))]);
   const kind = random.pick(['flipped bit', 'stale page', ...Object.keys(DAMAGES)]);
   const before = contents.get(name);
-  const at = pickPlace(name, before, random);
+  const at = pickPlace(name, before, settings.pageSize, random);
   const older = random.pick(history).files.get(name)?.cached.toBuffer() ?? Buffer.alloc(0);
   const after = DAMAGES[kind]({ bytes: Buffer.from(before), at, random, older, pageSize: settings.pageSize });
   const damaged = new Map(contents).set(name, after);
@@ -183,8 +183,7 @@ function subjectOf(plan, random) {
   const disk = diskOf(contents, random);
   let firstChange;
   disk.intercept = (call, perform) => {
-    if (call.kind === 'create' || (call.kind === 'write' && !HEADER_OFFSETS.includes(call.position)))
-      firstChange ??= call;
+    if (call.kind === 'create' || (call.kind === 'write' && call.length !== HEADER_BYTES)) firstChange ??= call;
     return perform();
   };
   const writer = openStore(disk, settings);

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { DATA_FILE } from '../../dist/src/engine/storage/files.js';
-import { HEADER_OFFSETS } from '../../dist/src/engine/storage/header.js';
+import { HEADER_BYTES } from '../../dist/src/engine/storage/header.js';
 import { Random } from '../support/random.js';
 import { randomFate, SimulatedFile } from './file.js';
 
@@ -173,5 +173,6 @@ export class SimulatedDisk {
 function syncKind(name, file) {
   if (name.endsWith('.log')) return 'log';
   if (name !== DATA_FILE) return 'new file';
-  return HEADER_OFFSETS.includes(file.unsynced.at(-1)?.position) ? 'header' : 'data';
+  const last = file.unsynced.at(-1);
+  return last !== undefined && last.end - last.position === HEADER_BYTES ? 'header' : 'data';
 }

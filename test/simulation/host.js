@@ -2,19 +2,15 @@ import assert from 'node:assert/strict';
 import { performance } from 'node:perf_hooks';
 import { Level } from '../../dist/src/common/durability.js';
 import { SpindleError } from '../../dist/src/common/errors.js';
-import { encourageCollection } from '../../dist/src/common/reclaim.js';
 import { takeCensus } from '../../dist/src/engine/maintenance/census.js';
 import { verify } from '../../dist/src/engine/maintenance/verify.js';
 import { openOnDisk } from '../../dist/src/engine/open.js';
 import { applyToDraft, readState, sameState, valueTag } from './changes.js';
 
 const ORDINARY_CODES = ['SPINDLE_CONFLICT', 'SPINDLE_CLOSED'];
-const OPENINGS_PER_COLLECTION = 200;
-let openings = 0;
 
 export function openStore(disk, settings = {}) {
   const { pageSize, checkpointBytes = 2 ** 15, readOnly = false } = settings;
-  if (++openings % OPENINGS_PER_COLLECTION === 0) encourageCollection();
   const tuning = { checkpointBytes, spoolBytes: 0 };
   return openOnDisk(disk, { cacheBytes: 0, pageSize, create: !readOnly, readOnly, tuning });
 }
