@@ -101,7 +101,7 @@ function finish(run, prepares) {
     const transaction = transactions.get(id);
     if (!transaction.hasChanges) return;
     host.transactions.splice(host.transactions.indexOf(family), 1);
-    const options = { overtakes: transaction.isExclusive };
+    const options = { overtakes: transaction.holdsLock };
     // Users create databases outside transactions, and one that is to be prepared may rely on that.
     const exists = ({ db }) => findDatabase(host.writer.store.lookup, transaction.base.view, db) !== undefined;
     if (prepares && host.unhindered(() => changes.every(exists))) {
