@@ -119,8 +119,8 @@ export class Checkpointer {
     });
   }
 
-  /** Waits until no thread uses the data file for a checkpoint, and fails those who still wait. */
-  stop(error: SpindleError): void {
+  /** Waits until no thread uses the data file for a checkpoint, and gives `error` to those who still wait in vain. */
+  stop(error: SpindleError | undefined): void {
     this.chore.finish();
     this.poll();
     this.settleWaiters(this.isCurrent ? undefined : error);

@@ -160,6 +160,7 @@ export class Writer {
    */
   close(): void {
     const { committer, checkpointer, log } = this;
+    let failure: SpindleError | undefined;
     try {
       this.transactions.close();
       this.queue.close(closedError());
@@ -168,16 +169,25 @@ export class Writer {
       if (log?.failure === undefined || log.syncedCommit < this.history.published.commit) committer.drain();
       else bestEffort(() => committer.drain());
       checkpointer?.secureReplay();
-      bestEffort(() => {
-        this.assertWritable();
-        checkpointer?.close();
-      });
+      failure = this.checkpointLast();
     } catch (error) {
-      throw toSpindleError(error);
+      failure = toSpindleError(error);
+      throw failure;
     } finally {
-      checkpointer?.stop(new SpindleError('SPINDLE_IO', 'The environment closed before a checkpoint could be written'));
+      checkpointer?.stop(failure);
       log?.close();
       this.disk?.dataFile.close();
+    }
+  }
+
+  /** Gives the reason, if it could not be done. */
+  private checkpointLast(): SpindleError | undefined {
+    try {
+      this.assertWritable();
+      this.checkpointer?.close();
+      return undefined;
+    } catch (error) {
+      return toSpindleError(error);
     }
   }
 
