@@ -8,8 +8,12 @@ import { DURABILITIES, WORKLOADS } from './simulation/workloads.js';
 import { Random } from './support/random.js';
 import { assertVerifies, scratchDirectory } from './support/store.js';
 
+/** The soak fails every step. Here only the shortest workload gets that, and the longest is sampled already. */
+const SAMPLING_STRIDE = 12;
+const STRIDES = { 'short sessions': 1, 'more than a frame': 5 };
+
 for (const workload of Object.keys(WORKLOADS)) {
-  const stride = workload === 'short sessions' ? 1 : 12;
+  const stride = STRIDES[workload] ?? SAMPLING_STRIDE;
   test(`failing calls lose nothing acknowledged: ${workload}`, (t) => {
     const random = Random.for(t);
     const totals = newTotals();

@@ -66,7 +66,8 @@ export class Model {
         return;
       }
       const branch = new Map(current);
-      for (let end = index; commits[end]?.outcome === 'unknown'; end++) {
+      const continues = (next) => next !== undefined && (next.outcome === 'unknown' || next.changes.length === 0);
+      for (let end = index; continues(commits[end]); end++) {
         consider(applyToState(branch, commits[end].changes), index, commits.slice(index, end + 1));
       }
     });
