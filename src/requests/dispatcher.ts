@@ -35,6 +35,8 @@ export class Dispatcher implements CrewListener {
   /** Tasks that are out, and tasks that are waiting to be sent. */
   outCount = 0;
   readonly held = new Set<Task<unknown>>();
+  /** Changes with every result. */
+  received = 0;
   /** Started by the first request, and anew after a thread's death. */
   crew: Crew | undefined;
   wrecks: Wreck[] = [];
@@ -257,6 +259,7 @@ export class Dispatcher implements CrewListener {
     const task = this.tasks[id];
     this.tasks[id] = undefined;
     this.freeSlots.push(id);
+    this.received = (this.received + 1) | 0;
     if (task) this.outCount--;
     return task;
   }

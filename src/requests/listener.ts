@@ -2,11 +2,12 @@ import { performance } from 'node:perf_hooks';
 import { setImmediate, setTimeout } from 'node:timers';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { invalid } from '../common/errors.js';
+import { Spin } from '../protocol/spin.js';
 import type { Dispatcher } from './dispatcher.js';
-import { CORES, settings } from './settings.js';
+import { settings } from './settings.js';
 
-/** After sending or receiving, the calling thread looks for results for this long before it sleeps. */
-const SPIN_MS = CORES > 1 ? 0.25 : 0;
+/** The calling thread may look for results for this long before it sleeps: enough for a quick disk's sync. */
+const SPIN_MS = 0.4;
 /** What one turn of the event loop delivers at most. The callers' own code runs afterwards, so both are bounded. */
 const TURN_MS = 1;
 const TURN_REQUESTS = 512;
@@ -20,8 +21,12 @@ const nap = new Int32Array(new SharedArrayBuffer(4));
 /** Waits for results on the calling thread: through the event loop, or by blocking. */
 export class Listener {
   private scheduled = false;
-  private activeAt = 0;
-  private active = false;
+  private readonly spin = new Spin(SPIN_MS);
+  /** When the spin under way gives up, or 0. */
+  private spinUntil = 0;
+  /** The dispatcher's count of results as it was last seen, and since when none has come. */
+  private received = 0;
+  private quietSince = Number.POSITIVE_INFINITY;
   private waiting = false;
   private timerSet = false;
   /** `Atomics.waitAsync` does not keep the process alive, so this port does, while tasks are out. */
@@ -32,8 +37,9 @@ export class Listener {
   constructor(private readonly dispatcher: Dispatcher) {}
 
   schedule(): void {
-    this.active = true;
-    this.next();
+    if (this.scheduled) return;
+    this.scheduled = true;
+    setImmediate(this.onTurn);
   }
 
   /** After a crew's end: nobody will wake a wait on its board. */
@@ -51,13 +57,12 @@ export class Listener {
     // Results keep coming, so a poll without bounds ends with the requests that were out when it began.
     const most = Math.min(maxRequests || Number.POSITIVE_INFINITY, deliveries.outstanding + dispatcher.outCount);
     while (deliveries.deliverNext() || dispatcher.receive(true)) {
-      this.active = true;
       const count = deliveries.delivered - before;
       if (count >= most || (until > 0 && (count > 0 || settings.autoPoll) && performance.now() >= until)) break;
     }
     dispatcher.refill();
     deliveries.unannounced = true;
-    this.next();
+    this.schedule();
     return deliveries.delivered - before;
   }
 
@@ -66,10 +71,13 @@ export class Listener {
     const { dispatcher } = this;
     const started = performance.now();
     let pulseAt = started + PULSE_MS;
+    let spinMs = this.spin.allowanceMs();
     for (let now = started; now < until; now = performance.now()) {
       dispatcher.collect();
       if (isOver()) break;
-      if (now - started < SPIN_MS) continue;
+      if (now - started < spinMs) continue;
+      if (spinMs > 0) this.spin.ended(false);
+      spinMs = 0;
       this.clearWrecks();
       for (const task of dispatcher.held) if (dispatcher.outCount === 0) task.hurry?.();
       const { crew } = dispatcher;
@@ -81,12 +89,13 @@ export class Listener {
           dispatcher.threadDied(new Error('it stopped unexpectedly'));
         else if (settings.maxParallel === 0 && dispatcher.countExecuting() === 0) throw heldForEver();
       } else {
-        crew.reinforce(true);
+        crew.reinforce(now - started > STALL_MS);
         crew.board.announceCallerSleep();
         const soon = this.mustLookAgain || dispatcher.held.size > 0;
         if (!dispatcher.hasResults && !isOver()) crew.board.blockCaller(soon ? STALL_MS : PULSE_MS);
       }
     }
+    if (spinMs > 0) this.spin.ended(true);
     this.schedule();
   }
 
@@ -98,12 +107,6 @@ export class Listener {
     const { crew, wrecks, outCount, hasBacklog } = this.dispatcher;
     if (wrecks.length > 0) return true;
     return crew !== undefined && outCount > 0 && settings.maxParallel > 0 && (hasBacklog || crew.board.hasReads);
-  }
-
-  private next(): void {
-    if (this.scheduled) return;
-    this.scheduled = true;
-    setImmediate(this.onTurn);
   }
 
   private turn(): void {
@@ -129,7 +132,6 @@ export class Listener {
     this.dispatcher.collect();
     if (deliveries.pending === 0 || !deliveries.unannounced) return;
     deliveries.unannounced = false;
-    this.active = true;
     deliveries.events.emit('pending');
   }
 
@@ -138,13 +140,12 @@ export class Listener {
     const { dispatcher } = this;
     const { crew, deliveries } = dispatcher;
     const now = performance.now();
-    if (this.active) this.activeAt = now;
-    this.active = false;
-    crew?.reinforce(now - this.activeAt > SPIN_MS);
     const undelivered = deliveries.pending > 0 && (settings.autoPoll || deliveries.unannounced);
     const expecting = dispatcher.outCount > 0;
-    if (undelivered || (expecting && now - this.activeAt < SPIN_MS)) {
-      this.next();
+    const spinning = this.keepSpinning(expecting, now);
+    crew?.reinforce(expecting && now - this.quietSince > STALL_MS);
+    if (undelivered || spinning) {
+      this.schedule();
       return;
     }
     this.keepAlive(expecting || dispatcher.wrecks.length > 0);
@@ -152,7 +153,7 @@ export class Listener {
     if (crew === undefined || !expecting) return;
     crew.board.announceCallerSleep();
     if (dispatcher.hasResults) {
-      this.next();
+      this.schedule();
     } else if (!this.waiting) {
       this.waiting = true;
       void crew.board.whenCallerWoken().then(() => {
@@ -164,12 +165,33 @@ export class Listener {
     }
   }
 
+  /** A wait begins when results are expected and none came, and ends with the next one. It spins through the loop. */
+  private keepSpinning(expecting: boolean, now: number): boolean {
+    const { received } = this.dispatcher;
+    if (received !== this.received || !expecting) {
+      if (this.spinUntil > 0) this.spin.ended(true);
+      this.received = received;
+      this.spinUntil = 0;
+      this.quietSince = Number.POSITIVE_INFINITY;
+      return expecting;
+    }
+    if (this.quietSince > now) {
+      const allowanceMs = this.spin.allowanceMs();
+      this.quietSince = now;
+      this.spinUntil = allowanceMs > 0 ? now + allowanceMs : 0;
+    } else if (this.spinUntil > 0 && now >= this.spinUntil) {
+      this.spin.ended(false);
+      this.spinUntil = 0;
+    }
+    return this.spinUntil > 0;
+  }
+
   private setTimer(): void {
     if (this.timerSet) return;
     this.timerSet = true;
     const onTimer = (): void => {
       this.timerSet = false;
-      this.next();
+      this.schedule();
     };
     setTimeout(onTimer, STALL_MS).unref();
   }

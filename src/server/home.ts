@@ -81,7 +81,8 @@ export class Home {
     this.syncOfferedAt = NEVER;
     if (chore?.state !== ChoreState.posted) return false;
     const now = performance.now();
-    const worthOffering = moreWaiting || this.syncMs > QUICK_SYNC_MS;
+    // An open transaction's next request is on its way.
+    const worthOffering = moreWaiting || this.writer.transactions.count > 0 || this.syncMs > QUICK_SYNC_MS;
     if (offeredAt === NEVER ? worthOffering && this.offer() : now < offeredAt + HANDOVER_MS) {
       this.syncOfferedAt = Math.min(offeredAt, now);
       this.syncMs *= 0.999;

@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
@@ -16,12 +15,13 @@ import {
 } from '../protocol/messages.js';
 import type { Call } from '../protocol/operations.js';
 import { Ring } from '../protocol/ring.js';
+import { Spin } from '../protocol/spin.js';
 import { Environments } from './environments.js';
 import { Incoming } from './incoming.js';
 import { Outbox } from './outbox.js';
 
-/** A thread looks for more work for this long before it sleeps. With one core that would only delay the caller. */
-const SPIN_MS = availableParallelism() > 1 ? 0.06 : 0;
+/** A thread may look for more work for this long before it sleeps. */
+const SPIN_MS = 0.1;
 /** Writers are tended after this many requests, or this many bytes of them, even if more are waiting. */
 const BURST_REQUESTS = 128;
 const BURST_BYTES = 2 ** 16;
@@ -44,6 +44,7 @@ export class Server {
   private status: ThreadStatus = ThreadStatus.starting;
   private readsFirst = false;
   private reclaimAt = 0;
+  private readonly spinning = new Spin(SPIN_MS);
 
   constructor({ seat, board, inbox, outbox, port }: ThreadSetup) {
     this.board = new Board(board);
@@ -163,26 +164,30 @@ export class Server {
     return (!this.inbox.isEmpty || this.board.hasReads) && this.board.maxParallel > 0;
   }
 
-  private get hasOtherWork(): boolean {
+  private get hasWork(): boolean {
     const { homes } = this.environments;
+    if (this.hasRequests && this.board.hasPermit) return true;
     if (this.hasControlCalls || this.dismissed || this.nudged) return true;
     return homes.length === 0 ? this.environments.hasChores : homes.some((home) => home.hasNews);
   }
 
   /** Says whether work turned up. */
   private spin(): boolean {
+    const allowanceMs = this.spinning.allowanceMs();
+    if (allowanceMs === 0) return false;
     this.setStatus(ThreadStatus.spinning);
-    for (const until = performance.now() + SPIN_MS; performance.now() < until; ) {
-      if (this.hasOtherWork || (this.hasRequests && this.board.hasPermit)) return true;
-    }
-    return false;
+    const until = performance.now() + allowanceMs;
+    let found = false;
+    while (!found && performance.now() < until) found = this.hasWork;
+    this.spinning.ended(found);
+    return found;
   }
 
   private sleep(): void {
     const { board, seat, environments } = this;
     board.set(seat, Seat.idleSince, seatClock());
     this.setStatus(ThreadStatus.asleep);
-    if (!this.hasOtherWork && !(this.hasRequests && board.hasPermit)) {
+    if (!this.hasWork) {
       const deadline = environments.homes.reduce(
         (first, home) => Math.min(first, home.deadline),
         isReclaiming() ? this.reclaimAt : Number.POSITIVE_INFINITY,
