@@ -180,7 +180,7 @@ export class Environment implements AsyncDisposable {
     const task = dispatcher.create(nothing, TaskFlag.firm);
     this.#closing = new Request(task);
     connection.closed = true;
-    for (const state of session.transactions) {
+    for (const state of session.transactions.items()) {
       if (state.connection !== connection) continue;
       const message = `The environment was closed while this ${state.noun} was open, which ended it. Close it afterwards`;
       state.interrupt(new SpindleError('SPINDLE_CLOSED', message));

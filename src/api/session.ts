@@ -1,6 +1,7 @@
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Level } from '../common/durability.js';
 import type { SpindleError } from '../common/errors.js';
+import { Roster } from '../common/roster.js';
 import type { StoreOptions } from '../engine/open.js';
 import { Directory } from '../engine/storage/files.js';
 import { NodeStorage } from '../engine/storage/node-storage.js';
@@ -33,7 +34,7 @@ export class Session implements Tenant, Watcher {
   handles = 0;
   /** Whether it has been sent anything that may have to be written out before the process ends. */
   hasWritten = false;
-  readonly transactions = new Set<TransactionState>();
+  readonly transactions = new Roster<TransactionState>();
   private readonly crew: Crew;
   private readonly home: Thread;
   private readonly claim: Claim | undefined;
@@ -185,7 +186,7 @@ export class Session implements Tenant, Watcher {
   evict(error: SpindleError): void {
     this.failure = error;
     this.retire();
-    for (const transaction of this.transactions) transaction.forget(error);
+    for (const transaction of this.transactions.items()) transaction.forget(error);
   }
 
   cleanUp(): void {

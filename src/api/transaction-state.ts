@@ -28,6 +28,7 @@ export type Ending = 'committed' | 'aborted' | 'prepared' | 'failed' | SpindleEr
 
 export const MAX_TIMER_MS = 2 ** 31 - 1;
 let lastId = 0;
+let lastSerial = 0;
 
 /**
  * A transaction or snapshot as the calling thread sees it. The user's handle points here and nothing here points back,
@@ -44,6 +45,7 @@ export class TransactionState implements Watcher {
   readonly root: TransactionState;
   /** Called once, when it ends. */
   readonly listeners: ((ending: Ending) => void)[] = [];
+  private readonly serial = ++lastSerial;
   private timer: NodeJS.Timeout | undefined;
   private timeoutMs = 0;
   private deadline = Number.POSITIVE_INFINITY;
@@ -63,7 +65,7 @@ export class TransactionState implements Watcher {
   ) {
     this.root = parent?.root ?? this;
     if (parent !== undefined) parent.child = this;
-    connection.session.transactions.add(this);
+    connection.session.transactions.add(this.serial, this);
   }
 
   /** One that serves a single read ends when a part of that read fails. */
@@ -164,7 +166,7 @@ export class TransactionState implements Watcher {
       state.ending = ending;
       clearTimeout(state.timer);
       state.timer = undefined;
-      state.connection.session.transactions.delete(state);
+      state.connection.session.transactions.delete(state.serial);
       ended.push(state);
     }
     if (this.reads === 0) this.versions?.unpin(this.id);

@@ -1,11 +1,12 @@
 import { Level } from '../common/durability.js';
-import { invalid, SpindleError } from '../common/errors.js';
+import { invalid } from '../common/errors.js';
 import { checkName } from '../common/validate.js';
 import { Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { answered, Request, refused } from '../requests/request.js';
 import { type Task, TaskFlag } from '../requests/task.js';
 import { newTask, readContext } from './connection.js';
+import { watchForDrop } from './dropped.js';
 import { type Context, newMessage } from './message.js';
 import { COMMIT_OPTIONS, type CommitOptions, REQUEST_OPTIONS, type RequestOptions, signature } from './options.js';
 import { Preparation } from './prepared.js';
@@ -13,11 +14,6 @@ import { STATE, type TransactionState } from './transaction-state.js';
 
 const COMMIT = signature('commit', COMMIT_OPTIONS);
 const PREPARE = signature('prepare', REQUEST_OPTIONS);
-
-const dropped = new FinalizationRegistry<TransactionState>((state) => {
-  if (state.ending !== undefined) return;
-  state.interrupt(new SpindleError('SPINDLE_ABORTED', `The ${state.noun} was dropped without being ended`));
-});
 
 /** A child that is in use keeps its parent's handle from being collected. */
 const parents = new WeakMap<Transaction, Transaction>();
@@ -90,7 +86,7 @@ export class Transaction implements AsyncDisposable {
     this[STATE] = state;
     this.#managed = managed;
     if (parent !== undefined) parents.set(this, parent);
-    dropped.register(this, state);
+    watchForDrop(this);
   }
 
   /**
@@ -154,7 +150,7 @@ export class Snapshot implements AsyncDisposable {
   /** @internal */
   constructor(state: TransactionState) {
     this[STATE] = state;
-    dropped.register(this, state);
+    watchForDrop(this);
   }
 
   /** Lets go of the pages that only this snapshot still sees. Requests already made go on. */

@@ -17,6 +17,8 @@ import type { Writer } from './writer.js';
 const CHANGE_COST = 3;
 const PAGE_COST = 12;
 const REPLAY_BUDGET = 1_200_000;
+/** Past this size, the log is not left to grow larger than the data file. */
+const SMALL_LOG_BYTES = 2 ** 21;
 
 export interface Checkpoint {
   readonly header: Header;
@@ -96,10 +98,7 @@ export class Checkpointer {
         if (!this.isCurrent) this.begin(false);
         this.waiters = this.nextWaiters.splice(0);
         if (this.running === undefined) this.settleWaiters(undefined);
-      } else if (
-        this.running === undefined &&
-        this.burdenSince(this.durable, this.writer.store.pager.cache.dirtyFrames) >= 1
-      ) {
+      } else if (this.running === undefined && this.isDue) {
         this.begin(false);
       }
     } catch (error) {
@@ -143,6 +142,12 @@ export class Checkpointer {
   private resume(): void {
     this.paused = undefined;
     this.chore.resume();
+  }
+
+  private get isDue(): boolean {
+    const { space, pages } = this.writer.workshop;
+    const outgrown = this.logBytes >= Math.max(space.pageCount * pages.cache.pageSize, SMALL_LOG_BYTES);
+    return outgrown || this.burdenSince(this.durable, pages.cache.dirtyFrames) >= 1;
   }
 
   /** The replay that a crash would need, as a share of the budget. */

@@ -17,6 +17,7 @@ import type { Call } from '../protocol/operations.js';
 import { Ring } from '../protocol/ring.js';
 import { Spin } from '../protocol/spin.js';
 import { Environments } from './environments.js';
+import type { Home } from './home.js';
 import { Incoming } from './incoming.js';
 import { Outbox } from './outbox.js';
 
@@ -29,6 +30,10 @@ const BURST_BYTES = 2 ** 16;
 const RETRY_MS = 0.25;
 /** How often its event loop turns while it waits for a closed store's memory to be collected. */
 const RECLAIM_MS = 2;
+
+function hasNews(home: Home): boolean {
+  return home.hasNews;
+}
 
 /** The loop of one pool thread. It leaves the event loop alone unless something there is waiting. */
 export class Server {
@@ -168,7 +173,7 @@ export class Server {
     const { homes } = this.environments;
     if (this.hasRequests && this.board.hasPermit) return true;
     if (this.hasControlCalls || this.dismissed || this.nudged) return true;
-    return homes.length === 0 ? this.environments.hasChores : homes.some((home) => home.hasNews);
+    return homes.length === 0 ? this.environments.hasChores : homes.some(hasNews);
   }
 
   /** Says whether work turned up. */

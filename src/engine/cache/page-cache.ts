@@ -34,6 +34,8 @@ export interface CacheMemory {
 }
 
 const SEGMENT_BYTES = 2 ** 29;
+/** A large allocation starts 16 bytes into a page of memory, with glibc. This puts each frame on whole pages. */
+const LEAD_BYTES = 4096 - 16;
 const SEGMENT_SLACK_BYTES = 5 * 2 ** 16;
 
 // Words of the table. Links hold a frame plus one, so that fresh memory is an empty table.
@@ -70,7 +72,7 @@ export function createCacheMemory(cacheBytes: number, pageSize: number): CacheMe
   const frameCount = Math.max(MIN_CACHE_PAGES, Math.floor(cacheBytes / pageSize));
   const segments: SharedArrayBuffer[] = [];
   for (let left = frameCount * pageSize; left > 0; left -= SEGMENT_BYTES) {
-    segments.push(new SharedArrayBuffer(Math.min(left, SEGMENT_BYTES) + SEGMENT_SLACK_BYTES));
+    segments.push(new SharedArrayBuffer(LEAD_BYTES + Math.min(left, SEGMENT_BYTES) + SEGMENT_SLACK_BYTES));
   }
   const table = new SharedArrayBuffer(4 * (BUCKETS + bucketCount(frameCount) + frameCount * ENTRY_WORDS));
   return { pageSize, frameCount, table, segments };
@@ -93,7 +95,7 @@ export class PageCache {
     this.frameCount = memory.frameCount;
     this.words = new Int32Array(memory.table, 0, BUCKETS + buckets);
     this.entries = new Int32Array(memory.table, this.words.byteLength);
-    this.segments = memory.segments.map(Block.over);
+    this.segments = memory.segments.map((segment) => new Block(Buffer.from(segment, LEAD_BYTES)));
     this.latch = new Latch(this.words, LATCH);
     this.bucketMask = (buckets - 1) | 0;
     this.pageShift = 31 - Math.clz32(memory.pageSize);
@@ -224,10 +226,19 @@ export class PageCache {
 
   /** Drops a page that nothing reaches any more, written or not. */
   forget(page: PageNumber): void {
+    this.drop(page, true);
+  }
+
+  /** Drops a page that nobody is likely to read, if it has been written. */
+  evict(page: PageNumber): void {
+    this.drop(page, false);
+  }
+
+  private drop(page: PageNumber, evenIfDirty: boolean): void {
     const { words, entries } = this;
     this.latch.acquire();
     const frame = this.findLatched(page);
-    if (frame !== NO_FRAME) {
+    if (frame !== NO_FRAME && (evenIfDirty || this.stateOf(frame) === FrameState.clean)) {
       const entry = frame * ENTRY_WORDS;
       if (entries[entry + STATE] !== FrameState.clean) Atomics.sub(words, DIRTY_FRAMES, 1);
       entries[entry + STATE] = FrameState.clean;

@@ -70,9 +70,7 @@ export class PageWriter {
     const source = cache.find(page);
     const version = source === NO_FRAME ? 0 : cache.open(source, birth);
     if (version !== 0) {
-      const from = cache.baseOf(source) + KIND_AT;
-      if (cache.blockOf(source) === block) block.bytes.copyWithin(at, from, from + length);
-      else copyBytes(cache.blockOf(source), from, block, at, length);
+      copyBytes(cache.blockOf(source), cache.baseOf(source) + KIND_AT, block, at, length);
       if (cache.unchanged(source, version)) {
         cache.touch(frame);
         return;

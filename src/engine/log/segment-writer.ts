@@ -21,8 +21,10 @@ import type { Redo } from './redo.js';
 const MAX_AHEAD_BYTES = 2 ** 20;
 const SMALL_FRAME_BYTES = 2 ** 15;
 
+/** Linux caches a file in pieces as large as the writes that made it, and a large piece is slower to sync. */
+const ZEROS = Buffer.alloc(2 ** 14);
+
 const NOTHING = new Slice();
-let zeros: Buffer | undefined;
 let frameBlock: Block | undefined;
 
 /** Appends units to one log segment. A unit whose write fails can never be replayed, unless the error says so. */
@@ -99,9 +101,7 @@ export class SegmentWriter {
     const { size } = this;
     const length = Math.min(Math.max(size, 2 * SMALL_FRAME_BYTES), MAX_AHEAD_BYTES);
     bestEffort(() => {
-      zeros ??= Buffer.alloc(MAX_AHEAD_BYTES);
-      this.file.write(zeros, 0, length, size);
-      this.size = size + length;
+      for (; this.size < size + length; this.size += ZEROS.length) this.file.write(ZEROS, 0, ZEROS.length, this.size);
     });
   }
 

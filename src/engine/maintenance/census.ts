@@ -37,7 +37,7 @@ function* countPages({ workshop, history, checkpointer, disk }: Writer): Generat
     space.free,
     ...checkpoints.map((checkpoint) => checkpoint?.mapPages ?? []),
     ...[...history.versions()].map((version) => version.replaced.pages),
-    ...[...accounts].map((account) => account.taken),
+    ...accounts.items().map((account) => account.taken),
   ];
   const seen = new PageSet(space.used.toBytes(space.pageCount));
   for (const list of lists) {

@@ -105,13 +105,21 @@ export class History {
     const { older, replaced } = version;
     const newer = version.newer as Version;
     for (let index = 0; index < replaced.pages.length; index++) {
+      const page = replaced.pages[index];
       const birth = replaced.births[index];
-      if (older !== undefined && birth <= older.stamp) older.replaced.add(replaced.pages[index], birth);
-      else this.workshop.free(replaced.pages[index]);
+      if (older === undefined || birth > older.stamp) {
+        this.workshop.free(page);
+      } else {
+        older.replaced.add(page, birth);
+        // A checkpoint needs its pages on the disk, not in the cache.
+        if (older.entry === undefined && older.transactions === 0) this.workshop.pages.cache.evict(page);
+      }
     }
     newer.older = older;
     if (older === undefined) this.oldest = newer;
     else older.newer = newer;
+    // A dead version in the old generation would keep all later ones alive through the cheap collections.
+    version.newer = undefined;
   }
 
   *versions(): Generator<Version> {

@@ -25,6 +25,8 @@ export class PageList {
   }
 }
 
+let lastId = 0;
+
 /**
  * The pages that one fork has made and replaced. All that it started from was born before it,
  * so a stamp alone tells whether a page that it reaches is its own.
@@ -37,6 +39,7 @@ export class PageAccount implements PageOwner {
   /** Its own pages that are out of use, and those that only a frozen state still reaches. */
   private readonly spare: PageNumber[] = [];
   private readonly frozenGarbage: PageNumber[] = [];
+  private readonly id = ++lastId;
   private readonly startStamp: Stamp;
   private frozenStamp: Stamp;
 
@@ -86,13 +89,12 @@ export class PageAccount implements PageOwner {
 
   /** Takes over the account of a fork that was made from this one's present state. */
   absorb(child: PageAccount): void {
-    const { accounts } = this.workshop;
+    if (this.taken.length === 0 && child.taken.length > 0) this.workshop.accounts.add(this.id, this);
     child.thaw();
     for (const page of child.taken) this.taken.push(page);
     for (const page of child.spare) this.spare.push(page);
     const { pages, births } = child.replaced;
     for (let index = 0; index < pages.length; index++) this.retire(pages[index], births[index]);
-    if (accounts.delete(child)) accounts.add(this);
     child.close();
     if (this.spare.length > MAX_IDLE_PAGES && 2 * this.spare.length > this.taken.length) this.freeSpare();
   }
@@ -129,7 +131,7 @@ export class PageAccount implements PageOwner {
     let page = this.spare.pop();
     if (page === undefined) {
       page = space.allocate();
-      if (this.taken.push(page) === 1) accounts.add(this);
+      if (this.taken.push(page) === 1) accounts.add(this.id, this);
     }
     return pages.allocate(page, ++space.stamp);
   }
@@ -144,7 +146,7 @@ export class PageAccount implements PageOwner {
       else taken[kept++] = page;
     }
     taken.length = kept;
-    if (kept === 0) workshop.accounts.delete(this);
+    if (kept === 0) workshop.accounts.delete(this.id);
   }
 
   private setAside(page: PageNumber): void {
@@ -155,6 +157,6 @@ export class PageAccount implements PageOwner {
   private close(): void {
     if (this.taken.length === 0) return;
     this.taken.length = 0;
-    this.workshop.accounts.delete(this);
+    this.workshop.accounts.delete(this.id);
   }
 }

@@ -1,4 +1,5 @@
 import { invalid, SpindleError, toSpindleError } from '../../common/errors.js';
+import { Roster } from '../../common/roster.js';
 import { TreeComparer } from '../btree/compare.js';
 import { Redo } from '../log/redo.js';
 import type { Writer } from '../writer.js';
@@ -32,7 +33,7 @@ class StandIn implements Contender {
  * and its changes are replayed.
  */
 export class Transactions {
-  private readonly open = new Map<number, Transaction>();
+  private readonly open = new Roster<Transaction>();
   private readonly comparer: TreeComparer;
   private readonly newest = (): Roots => this.writer.committer.roots;
   private closing = false;
@@ -75,7 +76,7 @@ export class Transactions {
   }
 
   beginChild(id: number, parent: Transaction): void {
-    this.open.set(id, parent.beginChild(id, new Fork(this.writer.workshop, parent.draft.fork, this.newest)));
+    this.open.add(id, parent.beginChild(id, new Fork(this.writer.workshop, parent.draft.fork, this.newest)));
   }
 
   /** Ends the transaction, whatever the outcome. Withdrawing `job` aborts it. */
@@ -126,7 +127,7 @@ export class Transactions {
   /** Aborts the open transactions. Those whose commits are waiting in line go on. */
   close(): void {
     this.closing = true;
-    for (const transaction of this.open.values()) this.discard(transaction);
+    for (const transaction of this.open.items()) if (transaction.parent === undefined) this.discard(transaction);
   }
 
   private begin(id: number, reads: ReadSet | undefined): Transaction {
@@ -137,7 +138,7 @@ export class Transactions {
     const fork = new Fork(workshop, base.view, this.newest);
     const draft = new Draft(fork, new Redo(256, spooler), reads, workshop.lookup);
     const transaction = new Transaction(id, base, draft, undefined);
-    this.open.set(id, transaction);
+    this.open.add(id, transaction);
     return transaction;
   }
 

@@ -1,3 +1,4 @@
+import { Roster } from '../../common/roster.js';
 import { Cursor } from '../btree/cursor.js';
 import { Lookup } from '../btree/lookup.js';
 import { TreeInserter } from '../btree/tree-inserter.js';
@@ -18,7 +19,7 @@ export class Workshop {
   readonly catalogLookup: Lookup;
   readonly cursor: Cursor;
   /** Every account that holds pages. */
-  readonly accounts = new Set<PageAccount>();
+  readonly accounts = new Roster<PageAccount>();
 
   constructor(
     pager: Pager,
