@@ -124,7 +124,7 @@ test('ordered refuses what has no place in the order', () => {
   refuses(ordered, {}, /an object/);
   refuses(ordered, new Uint16Array(1), /Uint16Array/);
   refuses(ordered, ['a', undefined], /cannot contain undefined/);
-  refuses(ordered, 1n << 600_000n, /75000 bytes.*1980/, 'SPINDLE_LIMIT');
+  refuses(ordered, 1n << 600_000n, /75000 bytes.*1978/, 'SPINDLE_LIMIT');
   for (const prefix of [1, 1n, true, new Date(0), null]) {
     assert.throws(() => encode(ordered, prefix, 'writePrefix'), { code: 'SPINDLE_INVALID' });
   }

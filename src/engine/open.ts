@@ -143,6 +143,7 @@ function recover(
     const fork = new Fork(workshop, version.view);
     replayLog(directory, survey, (chunk) => fork.replay(chunk));
     history.publish(history.advance(fork.finish(version.view), fork.account, survey.lastCommit));
+    history.sweep();
   }
   const checkpoint = { header, version, mapPages: map.pages, start: { bytes: 0, changes: 0, faults: 0, copies: 0 } };
   const firstSegment = header.logSegment + survey.segments.length;

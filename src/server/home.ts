@@ -64,7 +64,7 @@ export class Home {
     const synced = this.tendSync(moreWaiting);
     const checkpointed = this.tendCheckpoint();
     if (synced || checkpointed) this.writer.advance();
-    return this.runLongJob() || synced || checkpointed;
+    return this.runLongJob() || synced || checkpointed || (!moreWaiting && this.writer.workshop.pages.warmUp());
   }
 
   close(): void {

@@ -5,6 +5,7 @@ import type { Pager } from './pager.js';
 
 /** The rest of the cache stays clean, so that readers always find a frame to evict. */
 const MAX_DIRTY_SHARE = 0.8;
+const MAX_WARM_FRAMES = 256;
 const CHECKPOINT_NAP_MS = 0.2;
 const nap = new Int32Array(new SharedArrayBuffer(4));
 
@@ -21,6 +22,7 @@ export class PageWriter {
   private readonly holds: Uint8Array;
   private readonly held: Frame[] = [];
   private hand = 0;
+  private warmFrames = 0;
 
   constructor(readonly pager: Pager) {
     this.cache = pager.cache;
@@ -79,6 +81,22 @@ export class PageWriter {
     this.faults++;
     this.pager.fault(page, birth, staging);
     copyBytes(staging, KIND_AT, block, at, length);
+  }
+
+  /**
+   * For idle moments while the cache fills: touches a frame that will soon be used, and says whether there was one.
+   * The first touch of memory is a page fault, which in a virtual machine costs more than several writes.
+   */
+  warmUp(): boolean {
+    const { cache } = this;
+    const { touchedFrames } = cache;
+    const frame = Math.max(this.warmFrames, touchedFrames);
+    if (frame >= Math.min(touchedFrames + Math.min(touchedFrames >> 4, MAX_WARM_FRAMES), cache.frameCount))
+      return false;
+    // A write that changes nothing, since a reader may be filling the frame by now.
+    Atomics.or(cache.blockOf(frame).bytes, cache.baseOf(frame), 0);
+    this.warmFrames = frame + 1;
+    return true;
   }
 
   private hold(frame: Frame): Frame {

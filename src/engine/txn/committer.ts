@@ -164,6 +164,7 @@ export class Committer {
       history.publish(version);
       history.release(version);
       for (const waiter of waiters) waiter.settle();
+      history.sweep();
     }
   }
 

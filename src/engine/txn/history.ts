@@ -44,6 +44,8 @@ export class History {
   private oldest: Version;
   /** Versions no longer published whose entries were pinned when last tried. */
   private readonly lingering = new Set<Version>();
+  /** Those that have not been tried yet. */
+  private readonly superseded: Version[] = [];
   private seenReleases = 0;
 
   constructor(
@@ -76,7 +78,7 @@ export class History {
     this.published = version;
     this.table.publish(this.entryOf(version));
     this.lingering.delete(version);
-    if (!this.tryUnlist(previous)) this.lingering.add(previous);
+    this.superseded.push(previous);
   }
 
   /** Pins the tip for another thread, which unpins it in the version table. */
@@ -87,8 +89,11 @@ export class History {
     return pin;
   }
 
-  /** Lets go of the versions whose readers have left. */
+  /** Lets go of the versions whose readers have left. Apart from `publish`, so that no result waits for it. */
   sweep(): void {
+    for (let version = this.superseded.pop(); version !== undefined; version = this.superseded.pop()) {
+      if (!this.tryUnlist(version)) this.lingering.add(version);
+    }
     const { releases } = this.table;
     if (releases === this.seenReleases) return;
     this.seenReleases = releases;
