@@ -10,6 +10,7 @@ import type { TreeRoot } from '../engine/btree/tree-root.js';
 import { Access } from '../engine/cache/pager.js';
 import type { Store } from '../engine/store.js';
 import type { Pin } from '../engine/txn/version-table.js';
+import { dispatcher } from '../requests/dispatcher.js';
 import { settings } from '../requests/settings.js';
 import type { Tree } from './tree.js';
 
@@ -19,6 +20,9 @@ export const UNCACHED: unique symbol = Symbol('uncached');
 /** How long one turn of the event loop may go on answering reads, and how many it answers between looks at the clock. */
 const TURN_MS = 1;
 const READS_BETWEEN_LOOKS = 16;
+/** With this many requests out, the pool has enough to work beside us, and turns are kept short so that it is fed. */
+const CROWD = 32;
+const CROWDED_TURN_MS = 0.2;
 
 let turnEndsAt = 0;
 let readsLeft = 0;
@@ -34,7 +38,7 @@ export function mayReadInline(): boolean {
   if (readsLeft-- > 0) return true;
   const now = performance.now();
   if (turnEndsAt === 0) {
-    turnEndsAt = now + TURN_MS;
+    turnEndsAt = now + (dispatcher.outCount >= CROWD ? CROWDED_TURN_MS : TURN_MS);
     setImmediate(endTurn);
   }
   readsLeft = now < turnEndsAt ? READS_BETWEEN_LOOKS : 0;
