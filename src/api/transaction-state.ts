@@ -169,7 +169,7 @@ export class TransactionState implements Watcher {
       state.connection.session.transactions.delete(state.serial);
       ended.push(state);
     }
-    if (this.reads === 0) this.versions?.unpin(this.id);
+    if (this.reads === 0) this.unpin();
     for (const state of ended) for (const listener of state.listeners.splice(0)) listener(ending);
   }
 
@@ -179,9 +179,14 @@ export class TransactionState implements Watcher {
 
   /** Hears of each of a snapshot's reads. */
   arrived({ error }: Task<unknown>): void {
-    if (--this.reads === 0 && this.ending !== undefined) this.versions?.unpin(this.id);
+    if (--this.reads === 0 && this.ending !== undefined) this.unpin();
     if (error !== undefined && this.endsOnFailure) this.release();
     this.connection.session.arrived();
+  }
+
+  private unpin(): void {
+    this.versions?.unpin(this.id);
+    this.versions = undefined;
   }
 
   private timeOut(): void {

@@ -152,8 +152,8 @@ export class Dispatcher implements CrewListener {
     if (threads === undefined) return false;
     for (let tried = 0; tried < threads.length; tried++) {
       if (this.nextThread >= threads.length) this.nextThread = 0;
-      if (this.receiveFrom(threads[this.nextThread], deliver)) return true;
-      this.nextThread++;
+      // In turns, so that a thread that always has results does not hold up the others'.
+      if (this.receiveFrom(threads[this.nextThread++], deliver)) return true;
     }
     return false;
   }
@@ -176,11 +176,15 @@ export class Dispatcher implements CrewListener {
   /** Blocks until a task is done, and delivers no other. */
   waitFor<T>(task: Task<T>, timeoutMs: number): void {
     const until = performance.now() + timeoutMs;
+    const isOver = (): boolean => {
+      if (task.phase === Phase.held) task.hurry?.();
+      return task.phase > Phase.out;
+    };
     while (task.phase !== Phase.done && performance.now() < until) {
       if (task.phase === Phase.delivering)
         throw new SpindleError('SPINDLE_INVALID', 'A request cannot wait for itself');
       if (task.phase === Phase.arrived) this.deliveries.deliverQueued(task as Task<unknown>);
-      else this.listener.block(() => task.phase > Phase.out, until);
+      else this.listener.block(isOver, until);
     }
   }
 

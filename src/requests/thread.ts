@@ -128,6 +128,8 @@ export class Thread {
 
   /** Ends the thread wherever it is. Its ports close as it goes. */
   end(): void {
+    // Its seat may be another thread's by now.
+    if (this.ended) return;
     this.ended = true;
     this.dismiss();
     this.piscina.destroy().catch(ignore);

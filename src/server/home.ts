@@ -60,6 +60,8 @@ export class Home {
 
   /** Does a little of whatever is due, and says whether it did any. `moreWaiting` is about this thread's inbox. */
   tend(moreWaiting: boolean): boolean {
+    // The offer was for a sync that has been taken. The next needs one of its own.
+    if (this.writer.store.chores?.logSync.state !== ChoreState.posted) this.syncOfferedAt = NEVER;
     this.writer.advance();
     const synced = this.tendSync(moreWaiting);
     const checkpointed = this.tendCheckpoint();

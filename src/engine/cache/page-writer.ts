@@ -20,6 +20,8 @@ export class PageWriter {
   private readonly maxDirtyFrames: number;
   private readonly staging: Block;
   private readonly holds: Uint8Array;
+  /** A write that failed may have landed all the same, so such a frame must not change under its stamp either. */
+  private readonly offeredToDisk: Uint8Array;
   private readonly held: Frame[] = [];
   private hand = 0;
   private warmFrames = 0;
@@ -29,6 +31,7 @@ export class PageWriter {
     this.maxDirtyFrames = Math.floor(this.cache.frameCount * MAX_DIRTY_SHARE);
     this.staging = Block.allocate(pager.pageSize);
     this.holds = new Uint8Array(this.cache.frameCount);
+    this.offeredToDisk = new Uint8Array(this.cache.frameCount);
   }
 
   mark(): number {
@@ -50,6 +53,7 @@ export class PageWriter {
       if (cache.dirtyFrames >= cache.frameCount && !this.cleanOne()) Atomics.wait(nap, 0, 0, CHECKPOINT_NAP_MS);
       frame = cache.allocate(page, birth);
     }
+    this.offeredToDisk[frame] = 0;
     return this.hold(frame);
   }
 
@@ -57,7 +61,8 @@ export class PageWriter {
   findUnwritten(page: PageNumber, birth: Stamp): Frame {
     const { cache } = this;
     const frame = cache.find(page);
-    if (frame === NO_FRAME || cache.stateOf(frame) !== FrameState.dirty) return NO_FRAME;
+    if (frame === NO_FRAME || this.offeredToDisk[frame] === 1) return NO_FRAME;
+    if (cache.stateOf(frame) !== FrameState.dirty) return NO_FRAME;
     if (birthOf(cache.blockOf(frame).view, cache.baseOf(frame)) !== birth) return NO_FRAME;
     cache.touch(frame);
     return this.hold(frame);
@@ -113,6 +118,7 @@ export class PageWriter {
       this.hand = (frame + 1) % cache.frameCount;
       if (this.holds[frame] > 0 || cache.stateOf(frame) !== FrameState.dirty || cache.age(frame)) continue;
       if (!cache.beginWrite(frame)) continue;
+      this.offeredToDisk[frame] = 1;
       writeFrames(this.pager, [frame], this.staging);
       return true;
     }
