@@ -179,7 +179,9 @@ export class Committer {
   /** Undoes a half-applied commit, by making the fork anew from the changes before it. */
   private rebuild({ fork, redo }: Draft, mark: number): void {
     fork.account.abort();
-    redo.truncate(mark);
+    // With no commit before it, no sealing is due that would remove its spool file.
+    if (mark === 0) redo.reset();
+    else redo.truncate(mark);
     this.draft = this.newDraft(redo);
     try {
       for (let index = 0; index < redo.chunkCount; index++) this.draft.fork.replay(redo.chunk(index));
