@@ -170,3 +170,19 @@ test('drained holds a producer to maxOutstanding, and follows a change of it', a
   pool.configure({ maxOutstanding: 2 });
   await drained;
 });
+
+test('a flood of results from one thread does not starve those of another', async (t) => {
+  restorePoolAfter(t);
+  pool.configure({ minParallel: 3, maxPollRequests: 16 });
+  const flooded = await freshStore(t, { durability: 'none' });
+  const quiet = await freshStore(t);
+  let left = 300_000;
+  const flood = times(2000, async (lane) => {
+    while (left-- > 0) await flooded.db.put(lane, left);
+  });
+  for (let round = 0; round < 5; round++) await quiet.db.put('round', round);
+  const leftOver = left;
+  left = 0;
+  await Promise.all(flood);
+  assert.ok(leftOver > 0, 'The quiet store was answered only after the flood');
+});

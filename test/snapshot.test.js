@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { failure, freshStore } from './support/store.js';
@@ -63,4 +63,14 @@ test('with one snapshot open, the file stops growing under steady overwrites', a
   assert.ok((await env.stats()).checkpoints >= 4);
   for await (const value of db.range({ txn }).values()) assert.equal(value.trim(), 'first');
   await txn.close();
+});
+
+test('the log of a small store stays small', async (t) => {
+  const { directory, env, db } = await freshStore(t);
+  for (let round = 0; round < 200; round++) {
+    await fill(db, 100, () => String(round).padEnd(1000));
+    // A checkpoint under way is given time, since only a log near its limit makes writes wait for one.
+    while (readdirSync(directory).filter((name) => name.endsWith('.log')).length > 1) await env.stats();
+    assert.ok((await env.stats()).logBytes < 3 * 2 ** 20);
+  }
 });
