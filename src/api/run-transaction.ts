@@ -14,7 +14,8 @@ import type { TransactionState } from './transaction-state.js';
 export interface TransactionOptions extends BeginOptions {
   /**
    * How often the callback may be run again after a conflict. Past that the transaction rejects with
-   * `SPINDLE_CONFLICT`. There is no bound by default: the third such run takes the write lock, and so gets through.
+   * `SPINDLE_CONFLICT`. There is no bound by default: the third such run at the latest takes the write lock, and so gets
+   * through.
    */
   retries?: number;
 }
@@ -45,6 +46,7 @@ class Runner<T> implements Driver<T> {
   /** The first request for the lock, while the callback has never run. */
   private beginning: Request<TransactionState> | undefined;
   private done = false;
+  private fellBack = false;
   private resolve: (value: T) => void = ignore;
   private reject: (error: unknown) => void = ignore;
 
@@ -98,6 +100,7 @@ class Runner<T> implements Driver<T> {
       this.reject(error);
     } finally {
       this.done = true;
+      if (this.fellBack) this.plan.connection.session.fallbacks--;
     }
   }
 
@@ -106,7 +109,13 @@ class Runner<T> implements Driver<T> {
     const { plan } = this;
     const { parent } = plan;
     if (parent?.child !== undefined && parent.ending === undefined) return beginAfterSiblings(parent, plan);
-    const locking = run >= OPTIMISTIC_RUNS ? Locking.fallback : plan.locking;
+    const { session } = plan.connection;
+    // While others take turns at the lock, one more optimistic run would only wait behind them and lose again.
+    if (!this.fellBack && run >= (session.fallbacks > 0 ? 1 : OPTIMISTIC_RUNS)) {
+      this.fellBack = true;
+      session.fallbacks++;
+    }
+    const locking = this.fellBack ? Locking.fallback : plan.locking;
     if (locking === Locking.none && parent === undefined) return undefined;
     const beginning = begin(plan, locking, (state) => state);
     if (run === 0) this.beginning = beginning;

@@ -32,6 +32,8 @@ export class Session implements Tenant, Watcher {
   /** Set when the pool's threads have died. */
   failure: SpindleError | undefined;
   handles = 0;
+  /** Transactions that have fallen back to the write lock, and not yet finished. */
+  fallbacks = 0;
   /** Whether it has been sent anything that may have to be written out before the process ends. */
   hasWritten = false;
   readonly transactions = new Roster<TransactionState>();

@@ -103,7 +103,10 @@ export class Thread {
     return receiveMessageOnPort(this.port)?.message;
   }
 
-  /** Makes a control call. The thread turns to its event loop until it has seen as many as the board counts. */
+  /**
+   * Makes a control call. The thread turns to its event loop until it has seen as many as the board counts.
+   * @internal Keeps comlink's types, which need the DOM's, out of the package's own.
+   */
   tell(call: (control: Remote<ThreadControl>) => Promise<void>): void {
     call(this.control).catch(ignore);
     this.board.add(this.seat, Seat.controlCalls, 1);
