@@ -23,7 +23,7 @@ interface Catalogue {
   byExtension: Database<[extension: string, path: string], number>;
 }
 
-const FILES_AT_ONCE = 128;
+const FILES_AT_ONCE = 32;
 
 async function openCatalogue(env: Environment): Promise<Catalogue> {
   return {
