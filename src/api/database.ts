@@ -2,6 +2,7 @@ import type { OrderedKey } from '../codecs/index.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import { Slice } from '../common/bytes.js';
 import { describeType, invalid } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 import { checkChoice } from '../common/validate.js';
 import { Op, PutMode } from '../protocol/operations.js';
 import { answered, type Request, refused } from '../requests/request.js';
@@ -42,7 +43,6 @@ const CLEAR = signature('clear', BOUNDS, WRITE_OPTIONS);
 const asFound = (input: ByteReader): boolean => input.u8() === 1;
 const asBoolean = (input: ByteReader): boolean => input.f64() === 1;
 const asNumber = (input: ByteReader): number => input.f64();
-const asNothing = (): void => {};
 const encodedKey = new Slice();
 
 /** A named set of records in key order. Keys and values are copied as they go in and come out. */
@@ -166,7 +166,7 @@ export class Database<K = OrderedKey, V = unknown> implements AsyncDisposable {
       const context = table.connection.context(options, BATCH);
       const message = table.message();
       writeBatch(table, message, operations);
-      return table.connection.request(Op.batch, message, context, asNothing);
+      return table.connection.request(Op.batch, message, context, ignore);
     } catch (error) {
       return refused(error);
     }

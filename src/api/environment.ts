@@ -1,6 +1,7 @@
 import type { OrderedKey } from '../codecs/index.js';
 import { Level } from '../common/durability.js';
 import { SpindleError } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 import { checkBoolean, checkName } from '../common/validate.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
 import { dispatcher } from '../requests/dispatcher.js';
@@ -32,8 +33,6 @@ export interface Verification {
 const DATABASE = signature('database', ['type', 'keys', 'values', 'create'], COMMIT_OPTIONS);
 const BEGIN = signature('begin', BEGIN_OPTIONS);
 const DATABASE_NAME = 'The name of a database';
-
-function nothing(): void {}
 
 /** Calls that may block never throw. */
 function attempt<T>(make: () => Request<T>): Request<T> {
@@ -90,7 +89,7 @@ export class Environment implements AsyncDisposable {
     const connection = this.#connection;
     return attempt(() => {
       const input = { from: checkName(DATABASE_NAME, from), to: checkName(DATABASE_NAME, to) };
-      return connection.call('rename', input, this.#committing('rename', options), nothing, ({ tree }) => {
+      return connection.call('rename', input, this.#committing('rename', options), ignore, ({ tree }) => {
         connection.session.tree(tree, to).name = to;
       });
     });
@@ -136,14 +135,14 @@ export class Environment implements AsyncDisposable {
 
   /** Resolves when every write made before it is on disk, whatever its durability. */
   sync(options?: RequestOptions): Request<void> {
-    return attempt(() => this.#connection.call('sync', null, this.#plain('sync', options), nothing));
+    return attempt(() => this.#connection.call('sync', null, this.#plain('sync', options), ignore));
   }
 
   /** Resolves when the data file holds every write made before it, so that a recovery has nothing to replay. */
   checkpoint(options?: RequestOptions): Request<void> {
     return attempt(() => {
       this.#connection.assertWritable();
-      return this.#connection.call('checkpoint', null, this.#plain('checkpoint', options), nothing);
+      return this.#connection.call('checkpoint', null, this.#plain('checkpoint', options), ignore);
     });
   }
 
@@ -177,7 +176,7 @@ export class Environment implements AsyncDisposable {
     const connection = this.#connection;
     const { session } = connection;
     if (this.#closing !== undefined) return this.#closing;
-    const task = dispatcher.create(nothing, TaskFlag.firm);
+    const task = dispatcher.create(ignore, TaskFlag.firm);
     this.#closing = new Request(task);
     connection.closed = true;
     for (const state of session.transactions.items()) {

@@ -1,6 +1,6 @@
 import type { ByteReader } from '../common/byte-reader.js';
 import { ByteWriter } from '../common/byte-writer.js';
-import { Op } from '../protocol/operations.js';
+import { NO_BOUND, Op } from '../protocol/operations.js';
 import type { Context } from './message.js';
 import { Reading } from './reading.js';
 import { readField, type Table } from './table.js';
@@ -8,7 +8,6 @@ import { readField, type Table } from './table.js';
 /** Well within what a ring of shared reads can carry. */
 const PART_KEY_BYTES = 2 ** 13;
 const PART_VALUE_BYTES = 2 ** 18;
-const NO_BOUND = 2 ** 32 - 1;
 
 /** The values of a list of keys. */
 export class ManyKeys extends Reading<unknown> {

@@ -1,3 +1,4 @@
+import { ignore } from '../common/ignore.js';
 import { abortError } from '../requests/task.js';
 import type { Scan } from './scan.js';
 
@@ -5,8 +6,6 @@ const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value:
 
 /** An iterator that is dropped halfway must not pin its snapshot for ever. */
 const abandoned = new FinalizationRegistry<{ end(): void }>((scan) => scan.end());
-
-function ignore(): void {}
 
 /** Gives a scan's batches, none of them empty. From the second on, it fetches one ahead. */
 export class BatchIterator<T> implements AsyncIterableIterator<T[]> {

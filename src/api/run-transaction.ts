@@ -1,4 +1,5 @@
 import { describeType, hasCode, invalid } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 import { checkInteger } from '../common/validate.js';
 import { Locking } from '../protocol/operations.js';
 import { type Driver, Request, type RequestState } from '../requests/request.js';
@@ -24,8 +25,6 @@ export type TransactionCallback<T> = (txn: Transaction) => T | PromiseLike<T>;
 
 const TRANSACTION = signature('transaction', ['retries'], BEGIN_OPTIONS);
 const OPTIMISTIC_RUNS = 3;
-
-function ignore(): void {}
 
 export function runTransaction<T>(
   connection: Connection,

@@ -1,6 +1,6 @@
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
-import { Op, ScanFlag } from '../protocol/operations.js';
+import { NO_BOUND, Op, ScanFlag } from '../protocol/operations.js';
 import type { Window } from './bounds.js';
 import type { Context } from './message.js';
 import { Reading } from './reading.js';
@@ -10,7 +10,6 @@ import { readField, type Table } from './table.js';
 const FIRST_BATCH_RECORDS = 128;
 const MAX_BATCH_RECORDS = 1024;
 const MAX_BATCH_BYTES = 2 ** 18;
-const NO_BOUND = 2 ** 32 - 1;
 
 let lastId = 0;
 

@@ -1,9 +1,10 @@
 import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { SpindleError } from '../common/errors.js';
+import { MAX_TIMER_MS } from '../common/limits.js';
 import { abortError } from '../requests/task.js';
 import { begin, type Plan } from './begin.js';
-import { MAX_TIMER_MS, type TransactionState } from './transaction-state.js';
+import type { TransactionState } from './transaction-state.js';
 
 const lines = new WeakMap<TransactionState, Line>();
 

@@ -3,7 +3,7 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
-import { MAX_PINNED_VERSIONS } from '../common/limits.js';
+import { MAX_PINNED_VERSIONS, MAX_TIMER_MS } from '../common/limits.js';
 import type { VersionTable } from '../engine/txn/version-table.js';
 import { Scope } from '../protocol/messages.js';
 import { Op } from '../protocol/operations.js';
@@ -26,7 +26,6 @@ export function stateOf(handle: unknown, option: string): TransactionState {
 /** How it ended by its user's own wish (`failed`: a commit or prepare that was refused), or else why it was ended. */
 export type Ending = 'committed' | 'aborted' | 'prepared' | 'failed' | SpindleError;
 
-export const MAX_TIMER_MS = 2 ** 31 - 1;
 let lastId = 0;
 let lastSerial = 0;
 

@@ -1,5 +1,6 @@
 import { Level } from '../common/durability.js';
 import { invalid } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 import { checkName } from '../common/validate.js';
 import { Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
@@ -18,8 +19,6 @@ const PREPARE = signature('prepare', REQUEST_OPTIONS);
 /** A child that is in use keeps its parent's handle from being collected. */
 const parents = new WeakMap<Transaction, Transaction>();
 
-function nothing(): void {}
-
 function contextOf(state: TransactionState): Context {
   return { ...state.connection.defaults, level: state.level, lockTimeout: state.lockTimeout };
 }
@@ -36,7 +35,7 @@ function end(
   const { signal } = context;
   // An aborted commit always means a rollback, however early the signal came.
   if (signal?.aborted) state.interrupt('failed');
-  const task = newTask(nothing, state.parent === undefined ? TaskFlag.commits : 0, context);
+  const task = newTask(ignore, state.parent === undefined ? TaskFlag.commits : 0, context);
   const request = new Request(task);
   const message = newMessage();
   if (id !== undefined) message.textField(id);
@@ -64,7 +63,7 @@ export function commit(state: TransactionState, options?: CommitOptions): Reques
 export function abort(state: TransactionState): Request<void> {
   if (state.ending === 'committed') state.assertOpen();
   if (state.ending !== undefined) return state.abortion ?? answered(undefined);
-  const task = dispatcher.create(nothing, TaskFlag.firm);
+  const task = dispatcher.create(ignore, TaskFlag.firm);
   state.abortion = new Request(task);
   state.send(task, Op.abort, newMessage(), contextOf(state));
   state.forget('aborted');

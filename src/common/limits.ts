@@ -33,3 +33,6 @@ export const MAX_THREADS = 128;
 export const MAX_REQUESTS = 2 ** 24;
 export const MIN_PRIORITY = -4;
 export const MAX_PRIORITY = 4;
+
+/** The longest delay that Node's timers take. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;

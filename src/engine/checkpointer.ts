@@ -1,10 +1,11 @@
 import { Slice } from '../common/bytes.js';
 import { type SpindleError, toSpindleError } from '../common/errors.js';
+import { bestEffort } from '../common/ignore.js';
 import { FrameState } from './cache/page-cache.js';
 import type { CheckpointChore } from './chores/checkpoint-chore.js';
 import { ChoreState } from './chores/chore.js';
 import type { LogWriter } from './log/log-writer.js';
-import { bestEffort, type Directory, logName, SyncFailure, segmentsIn } from './storage/files.js';
+import { type Directory, logName, SyncFailure, segmentsIn } from './storage/files.js';
 import { encodeHeader, type Header } from './storage/header.js';
 import type { PageNumber } from './storage/page-format.js';
 import type { Version } from './txn/history.js';

@@ -1,10 +1,11 @@
 import { performance } from 'node:perf_hooks';
 import { Level } from '../common/durability.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
+import { bestEffort } from '../common/ignore.js';
 import { type Checkpoint, Checkpointer } from './checkpointer.js';
 import { LogWriter } from './log/log-writer.js';
 import { Spooler } from './log/redo.js';
-import { bestEffort, type Directory, type DiskFile } from './storage/files.js';
+import type { Directory, DiskFile } from './storage/files.js';
 import type { Store } from './store.js';
 import { Committer } from './txn/committer.js';
 import type { Draft } from './txn/draft.js';

@@ -4,9 +4,10 @@ import { closeSync, mkdirSync, rmdirSync, unlinkSync, writeFileSync } from 'node
 import { createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { ioError } from '../common/errors.js';
+import { bestEffort } from '../common/ignore.js';
 import { takeGuard } from './bsd-guard.js';
 import { claimDirectory, OWNER_DIRECTORY, pipeName, randomName, USES_PIPE } from './names.js';
-import { type Alias, attempt, pinDirectory, socketPath } from './paths.js';
+import { type Alias, pinDirectory, socketPath } from './paths.js';
 
 /** What another thread needs to finish taking the lock. Plain data. */
 export interface Ticket {
@@ -56,9 +57,9 @@ export class Claim {
     if (this.#released) return;
     this.#released = true;
     if (!USES_PIPE) this.#removeFiles();
-    attempt(() => this.#server.close());
+    bestEffort(() => this.#server.close());
     const guard = this.#guard;
-    if (guard !== undefined) attempt(() => closeSync(guard));
+    if (guard !== undefined) bestEffort(() => closeSync(guard));
     this.#pin?.close();
   }
 
@@ -92,8 +93,8 @@ export class Claim {
     // In the order that the socket travels, so that a rename under way on another thread cannot carry it past us.
     // Another owner's `lock` is safe: its socket has another name, and `rmdir` takes only an empty directory.
     for (const home of [claimDirectory(this.#name), OWNER_DIRECTORY]) {
-      attempt(() => unlinkSync(join(directory, home, this.#name)));
-      attempt(() => rmdirSync(join(directory, home)));
+      bestEffort(() => unlinkSync(join(directory, home, this.#name)));
+      bestEffort(() => rmdirSync(join(directory, home)));
     }
   }
 }

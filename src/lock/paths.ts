@@ -3,6 +3,7 @@
 import { closeSync, constants, existsSync, openSync, symlinkSync, unlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { bestEffort } from '../common/ignore.js';
 import { randomName } from './names.js';
 
 /** `sun_path` holds 108 bytes on Linux and 104 on macOS and the BSDs, the closing NUL included. */
@@ -14,18 +15,11 @@ export interface Alias {
   close(): void;
 }
 
-/** Runs a step of tidying up. What a failed one leaves behind is dead, and the next owner clears it. */
-export function attempt(step: () => void): void {
-  try {
-    step();
-  } catch {}
-}
-
 /** A short path to `directory` that follows it through renames, or undefined on a system without Linux's /proc. */
 export function pinDirectory(directory: string): Alias | undefined {
   if (process.platform !== 'linux' && process.platform !== 'android') return undefined;
   const descriptor = openSync(directory, constants.O_RDONLY | constants.O_DIRECTORY);
-  const alias = { path: `/proc/self/fd/${descriptor}`, close: (): void => attempt(() => closeSync(descriptor)) };
+  const alias = { path: `/proc/self/fd/${descriptor}`, close: (): void => bestEffort(() => closeSync(descriptor)) };
   if (existsSync(alias.path)) return alias;
   alias.close();
   return undefined;
@@ -47,7 +41,7 @@ function linkDirectory(directory: string, entry: string): Alias {
     if (!fits(join(path, entry))) continue;
     try {
       symlinkSync(directory, path);
-      return { path, close: (): void => attempt(() => unlinkSync(path)) };
+      return { path, close: (): void => bestEffort(() => unlinkSync(path)) };
     } catch (error) {
       failure = error;
     }

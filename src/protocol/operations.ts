@@ -56,6 +56,8 @@ export function isWrite(op: number): boolean {
   return op >= Op.put && op < Op.begin;
 }
 
+/** For the records or bytes after which a read is to stop. */
+export const NO_BOUND = 2 ** 32 - 1;
 export const PutMode = { replace: 0, insert: 1, modify: 2 } as const;
 /** `fallback` takes the write lock as `exclusive` does, but does not wait for prepared transactions. */
 export const Locking = { none: 0, exclusive: 1, fallback: 2 } as const;

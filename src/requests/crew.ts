@@ -1,5 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { messageOf, SpindleError } from '../common/errors.js';
+import { MAX_TIMER_MS } from '../common/limits.js';
 import type { StoreMemory } from '../engine/store.js';
 import { Board, createBoardMemory, SEAT_COUNT, Seat, seatClock, ThreadStatus } from '../protocol/board.js';
 import { Outlet } from './outlet.js';
@@ -8,7 +9,6 @@ import { Thread } from './thread.js';
 
 /** How soon the crew looks again at a thread that it has dismissed. */
 const RECHECK_MS = 10;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 interface Attached {
   readonly memory: StoreMemory;

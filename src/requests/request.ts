@@ -1,4 +1,5 @@
 import { toSpindleError } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 
 /**
  * `ready`: waiting for a thread, or for a lock. `execute`: a thread has begun it. `pending`: finished, and waiting to
@@ -23,8 +24,6 @@ function capture(resolve: (value: never) => void, reject: (error: unknown) => vo
   lastResolve = resolve;
   lastReject = reject;
 }
-
-function ignore(): void {}
 
 /** The promise of a call that may block, with ways to follow it, withdraw it, and wait for it. */
 export class Request<T> extends Promise<T> {

@@ -1,6 +1,7 @@
 import type { ByteReader } from '../common/byte-reader.js';
 import type { Block } from '../common/bytes.js';
 import { SpindleError } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Driver, RequestState } from './request.js';
 import { follow, unfollow } from './signals.js';
@@ -114,5 +115,3 @@ export class Task<T> implements Driver<T> {
     else this.reject(error);
   }
 }
-
-function ignore(): void {}

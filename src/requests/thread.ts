@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { type Remote, wrap } from 'comlink';
 import { Piscina } from 'piscina';
+import { ignore } from '../common/ignore.js';
 import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
 import { endpointOf } from '../protocol/endpoint.js';
 import type { PostedResult, ThreadControl, ThreadSetup } from '../protocol/messages.js';
@@ -14,8 +15,6 @@ const RING_BYTES = 2 ** 20;
 const START_TIMEOUT_MS = 30_000;
 /** The loop allocates little, and V8 would otherwise let each thread's young generation grow to 48 MB. */
 const YOUNG_GENERATION_MB = 8;
-
-function ignore(): void {}
 
 /**
  * One pool thread, as the calling thread sees it. Each has a piscina of its own, because only the threads that a

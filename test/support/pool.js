@@ -20,6 +20,4 @@ export function spyEncoding(onDecode) {
   };
 }
 
-export function times(count, make) {
-  return Array.from({ length: count }, (_, index) => make(index));
-}
+export { times } from './transactions.js';

@@ -1,6 +1,7 @@
 import { Block, Slice } from '../../common/bytes.js';
 import { hasCode, ioError, messageOf, SpindleError } from '../../common/errors.js';
-import { bestEffort, type Directory, type DiskFile, logName } from '../storage/files.js';
+import { bestEffort } from '../../common/ignore.js';
+import { type Directory, type DiskFile, logName } from '../storage/files.js';
 import {
   encodeFrame,
   encodeSegmentHeader,

@@ -1,6 +1,7 @@
 /** Files as the engine wants them: whole reads and writes, and failures as SpindleErrors that name the file. */
 
 import { ioError, messageOf, SpindleError } from '../../common/errors.js';
+import { bestEffort } from '../../common/ignore.js';
 import type { OpenMode, Storage, StorageFile } from './storage.js';
 
 export const DATA_FILE = 'spindle.data';
@@ -108,15 +109,6 @@ export class DiskFile {
 
   close(): void {
     bestEffort(() => this.file.close());
-  }
-}
-
-/** For tidying whose failure costs only space, and which a later open or checkpoint does again. */
-export function bestEffort(tidy: () => void): void {
-  try {
-    tidy();
-  } catch {
-    // Nothing depends on it.
   }
 }
 
