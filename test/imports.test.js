@@ -8,6 +8,7 @@ const ROOT = new URL('../', import.meta.url);
 /** What each part may load beside itself and `src/common`. Imports of types alone load nothing, and are free. */
 const MAY_LOAD = {
   'src/index.ts': ['src/api/', 'src/requests/'],
+  'src/bdb/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/api/': [
     'src/requests/',
     'src/protocol/',

@@ -31,8 +31,8 @@ function toPath(path: unknown): string {
   }
 }
 
-/** Finds or makes the directory, and makes sure that it is a store's or empty. */
-export function findPlace(path: unknown, mayCreate: boolean): Place {
+/** Finds or makes the directory, and makes sure that it is a store's or empty, unless it `mayHoldOthers`. */
+export function findPlace(path: unknown, mayCreate: boolean, mayHoldOthers = false): Place {
   const given = toPath(path);
   try {
     const found = statSync(given, { throwIfNoEntry: false });
@@ -40,7 +40,7 @@ export function findPlace(path: unknown, mayCreate: boolean): Place {
     if (found === undefined) mkdirSync(given, { recursive: true });
     else if (!found.isDirectory()) throw invalid(`${given} is a file, and a store is a directory. Pick another path`);
     const directory = realpathSync.native(given);
-    checkContent(directory, mayCreate);
+    checkContent(directory, mayCreate, mayHoldOthers);
     const { dev, ino } = statSync(directory, { bigint: true });
     return { directory, identity: ino === 0n ? directory : `${dev}:${ino}` };
   } catch (error) {
@@ -49,11 +49,11 @@ export function findPlace(path: unknown, mayCreate: boolean): Place {
   }
 }
 
-function checkContent(directory: string, mayCreate: boolean): void {
+function checkContent(directory: string, mayCreate: boolean, mayHoldOthers: boolean): void {
   const names = readdirSync(directory);
   if (names.includes(DATA_FILE) || segmentsIn(names).length > 0) return;
   const foreign = names.find((name) => !HARMLESS.has(name) && !isLockEntry(name) && !isTemporary(name));
-  if (foreign !== undefined) {
+  if (foreign !== undefined && !mayHoldOthers) {
     const found = `${directory} is not a Spindle store: it holds other files, such as ${JSON.stringify(foreign)}`;
     throw invalid(`${found}. Give the store a directory of its own`);
   }

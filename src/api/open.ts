@@ -45,6 +45,22 @@ const DEFAULT_LOCK_TIMEOUT_MS = 5000;
  * One process at a time may have a directory open. Opening it again in the same thread shares the store.
  */
 export function open(path: string | URL | null, options: OpenOptions = {}): Request<Environment> {
+  return openAs(path, options, undefined, (connection) => new Environment(connection));
+}
+
+/** What opening a Berkeley DB home adds. Such a directory may hold other files beside the store. */
+export interface HomeOptions {
+  /** The permissions of new files, before the umask. */
+  readonly fileMode: number | undefined;
+}
+
+/** As `open`, for a face that makes a handle of its own. */
+export function openAs<T>(
+  path: string | URL | null,
+  options: OpenOptions,
+  home: HomeOptions | undefined,
+  wrap: (connection: Connection) => T,
+): Request<T> {
   try {
     const context = readContext(options, OPEN, BARE_CONTEXT);
     const { create = true, readOnly = false, inlineReads = true, lockTimeout = DEFAULT_LOCK_TIMEOUT_MS } = options;
@@ -58,12 +74,9 @@ export function open(path: string | URL | null, options: OpenOptions = {}): Requ
     if (readOnly && options.create) throw invalid('create and readOnly cannot both be true');
     if (path === null && (readOnly || !create))
       throw invalid('An environment in memory is always new, and so must be writable');
-    const place = path === null || context.signal?.aborted ? undefined : findPlace(path, create && !readOnly);
-    const task = newTask<Environment>(
-      (_, { output }) => new Environment(new Connection(output as Session, preferences)),
-      0,
-      context,
-    );
+    const place =
+      path === null || context.signal?.aborted ? undefined : findPlace(path, create && !readOnly, home !== undefined);
+    const task = newTask<T>((_, { output }) => wrap(new Connection(output as Session, preferences)), 0, context);
     const request = new Request(task);
     flushAtExit(sessions);
     connect(task, place, store, options.cacheSize, context);
@@ -89,8 +102,8 @@ function checkSizes({ cacheSize = DEFAULT_CACHE_BYTES, pageSize }: OpenOptions):
 }
 
 /** Makes a session, shares the one that there is, or waits for one that is opening or closing. */
-function connect(
-  task: Task<Environment>,
+function connect<T>(
+  task: Task<T>,
   place: Place | undefined,
   options: StoreOptions,
   cacheSize: number | undefined,

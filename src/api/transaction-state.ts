@@ -59,7 +59,7 @@ export class TransactionState implements Watcher {
     readonly scope: Scope,
     readonly id: number,
     readonly level: Level,
-    readonly lockTimeout: number,
+    public lockTimeout: number,
     readonly parent: TransactionState | undefined,
   ) {
     this.root = parent?.root ?? this;

@@ -137,6 +137,10 @@ export class Board {
     return Atomics.load(this.words, RUNNING) < this.maxParallel;
   }
 
+  get isOverLimit(): boolean {
+    return Atomics.load(this.words, RUNNING) > this.maxParallel;
+  }
+
   /** Takes one of the `maxParallel` permits to execute requests, if one is left. */
   tryEnter(): boolean {
     if (Atomics.add(this.words, RUNNING, 1) < this.maxParallel) return true;

@@ -15,6 +15,8 @@ export class Deliveries {
   delivered = 0;
   /** Whether any has arrived, or been left over, since `pending` was last announced. */
   unannounced = false;
+  /** What callbacks have thrown. It waits here until the poll that ran them has put its books in order. */
+  readonly thrown: unknown[] = [];
   /** The queue is linked through its tasks, so that any of them can leave it. */
   private first: Task<unknown> | undefined;
   private last: Task<unknown> | undefined;
@@ -68,11 +70,18 @@ export class Deliveries {
       }
       if (result === AGAIN) return;
     }
+    // Counted off first, since finishing may run a callback that looks at the counts, or flushes.
+    if (!task.has(TaskFlag.internal)) {
+      this.outstanding--;
+      this.delivered++;
+    }
     task.finish(error, result);
-    if (task.has(TaskFlag.internal)) return;
-    this.outstanding--;
-    this.delivered++;
     if (this.drainWaiters.length > 0) this.checkDrained();
+  }
+
+  /** Throws the oldest of `thrown`, if there is any. */
+  rethrow(): void {
+    if (this.thrown.length > 0) throw this.thrown.shift();
   }
 
   drained(): Promise<void> {

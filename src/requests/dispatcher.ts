@@ -42,6 +42,8 @@ export class Dispatcher implements CrewListener {
   wrecks: Wreck[] = [];
   /** Whether requests are waiting for room in a ring. */
   hasBacklog = false;
+  /** Added to every new task's flags. A face that counts its own requests has those beneath them made internal. */
+  impliedFlags = 0;
   /** By slot. Null for one whose task was withdrawn, until its thread has said that it saw so. */
   private tasks: (Task<unknown> | null | undefined)[] = [];
   private freeSlots: number[] = [];
@@ -57,7 +59,7 @@ export class Dispatcher implements CrewListener {
   }
 
   create<T>(decode: Decoder<T>, flags: number): Task<T> {
-    const task = new Task(this, decode, flags);
+    const task = new Task(this, decode, flags | this.impliedFlags);
     if (!task.has(TaskFlag.internal)) this.deliveries.outstanding++;
     return task;
   }
@@ -110,7 +112,8 @@ export class Dispatcher implements CrewListener {
   countExecuting(): number {
     let count = 0;
     for (const task of this.tasks) {
-      if (task && !task.has(TaskFlag.internal) && (task.has(TaskFlag.continued) || this.isExecuting(task))) count++;
+      if (!task || (task.has(TaskFlag.internal) && !task.has(TaskFlag.step))) continue;
+      if (task.has(TaskFlag.continued) || this.isExecuting(task)) count++;
     }
     return count;
   }
@@ -131,7 +134,8 @@ export class Dispatcher implements CrewListener {
     }
     this.held.delete(task as Task<unknown>);
     this.arrive(task as Task<unknown>, error);
-    this.deliveries.deliver(task as Task<unknown>);
+    if (task.has(TaskFlag.polled)) this.deliveries.add(task as Task<unknown>);
+    else this.deliveries.deliver(task as Task<unknown>);
     this.listener.schedule();
     return true;
   }

@@ -15,6 +15,7 @@ const TURN_REQUESTS = 512;
 const STALL_MS = 2;
 /** How often a blocked thread asks whether the pool's threads live. */
 const PULSE_MS = 50;
+const NAP_MS = 0.1;
 
 const nap = new Int32Array(new SharedArrayBuffer(4));
 
@@ -58,11 +59,13 @@ export class Listener {
     const most = Math.min(maxRequests || Number.POSITIVE_INFINITY, deliveries.outstanding + dispatcher.outCount);
     while (deliveries.deliverNext() || dispatcher.receive(true)) {
       const count = deliveries.delivered - before;
+      if (deliveries.thrown.length > 0) break;
       if (count >= most || (until > 0 && (count > 0 || settings.autoPoll) && performance.now() >= until)) break;
     }
     dispatcher.refill();
     deliveries.unannounced = true;
     this.schedule();
+    deliveries.rethrow();
     return deliveries.delivered - before;
   }
 
@@ -97,6 +100,12 @@ export class Listener {
     }
     if (spinMs > 0) this.spin.ended(true);
     this.schedule();
+  }
+
+  /** Blocks until no more threads execute requests than `maxParallel` lets. */
+  awaitLimit(): void {
+    const { crew } = this.dispatcher;
+    while (crew?.board.isOverLimit && crew.threads.every((thread) => thread.isAlive)) Atomics.wait(nap, 0, 0, NAP_MS);
   }
 
   /**

@@ -60,7 +60,7 @@ export class Pool {
   stats(): PoolStats {
     dispatcher.collect();
     const { outstanding: requests, pending } = deliveries;
-    const executing = dispatcher.countExecuting();
+    const executing = Math.min(dispatcher.countExecuting(), requests - pending);
     return { requests, ready: requests - executing - pending, executing, pending, threads: dispatcher.crew?.size ?? 0 };
   }
 

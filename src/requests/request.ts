@@ -39,6 +39,11 @@ export class Request<T> extends Promise<T> {
     else driver.bind(lastResolve as (value: T) => void, lastReject);
   }
 
+  /** @internal Binding the driver anew takes the outcome away from the promise, which then never settles. */
+  static driverOf<T>(request: Request<T>): Driver<T> | undefined {
+    return request.#driver;
+  }
+
   /** Where the request stands. */
   get state(): RequestState {
     return this.#driver?.state ?? 'done';

@@ -27,6 +27,10 @@ export const TaskFlag = {
   internal: 8,
   /** It has been sent before. */
   continued: 16,
+  /** An internal task that does the work of a counted one, which is executing when this is. */
+  step: 32,
+  /** Delivering it runs the user's code, so even when it is withdrawn it waits for a poll. */
+  polled: 64,
 } as const;
 
 /** Hears when a task's outcome is known, whether or not anyone polls. */
@@ -44,26 +48,26 @@ export class Task<T> implements Driver<T> {
   phase: Phase = Phase.held;
   /** Its slot, while it is out. */
   id = -1;
-  watcher: Watcher | undefined;
+  watcher: Watcher | undefined = undefined;
   /** Moves a held task on. Called when a blocked thread waits for it, since nothing else can run then. */
-  hurry: (() => void) | undefined;
+  hurry: (() => void) | undefined = undefined;
   /** Called when it has been delivered. */
-  whenDone: (() => void) | undefined;
+  whenDone: (() => void) | undefined = undefined;
   /** The outcome as it arrived: an error, bytes, or a call's value. After delivery `output` is the result. */
-  error: SpindleError | undefined;
-  bytes: Block | undefined;
+  error: SpindleError | undefined = undefined;
+  bytes: Block | undefined = undefined;
   length = 0;
-  output: unknown;
+  output: unknown = undefined;
   /** Its neighbours while it waits to be delivered. */
   ahead: Task<unknown> | undefined = undefined;
   behind: Task<unknown> | undefined = undefined;
   private resolve: (value: T) => void = ignore;
   private reject: (error: unknown) => void = ignore;
-  private signal: AbortSignal | undefined;
+  private signal: AbortSignal | undefined = undefined;
 
   constructor(
     private readonly dispatcher: Dispatcher,
-    readonly decode: Decoder<T>,
+    public decode: Decoder<T>,
     public flags: number,
   ) {}
 

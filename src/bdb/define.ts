@@ -1,0 +1,37 @@
+import type { Request } from '../requests/request.js';
+import { Call } from './call.js';
+import type { Callback, Result } from './result.js';
+import type { Steps } from './steps.js';
+
+/** The arguments, with a callback after the last required one or after any optional one. */
+type WithCallback<Args extends unknown[], Last> = Args extends []
+  ? [callback: Last]
+  : Args extends [infer First, ...infer Rest]
+    ? [First, ...WithCallback<Rest, Last>]
+    : unknown[] extends Args
+      ? never
+      : Args extends [(infer First)?, ...infer Rest]
+        ? [callback: Last] | [First | undefined, ...WithCallback<Rest, Last>]
+        : never;
+
+/** A `db_*` function. */
+export type RequestFunction<Args extends unknown[], Outputs> = (
+  ...args: Args | WithCallback<Args, Callback<Outputs>>
+) => Request<Result<Outputs>>;
+
+/**
+ * Makes a `db_*` function of its steps. A function in the last place is the callback, unless it is among the first
+ * `leading` arguments. What the steps throw becomes the status.
+ */
+export function define<Args extends unknown[], Outputs = unknown>(
+  steps: (call: Call<Outputs>, ...args: Args) => Steps<Result<NoInfer<Outputs>>>,
+  leading = 0,
+): RequestFunction<Args, Outputs> {
+  return (...given) => {
+    const args: unknown[] = given;
+    const hasCallback = args.length > leading && typeof args.at(-1) === 'function';
+    const call = new Call(hasCallback ? (args.pop() as Callback<Outputs>) : undefined);
+    call.run(steps(call, ...(args as Args)));
+    return call.submitted();
+  };
+}

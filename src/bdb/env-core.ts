@@ -1,0 +1,140 @@
+import { writeSync } from 'node:fs';
+import type { Connection } from '../api/connection.js';
+import { Environment } from '../api/environment.js';
+import { BARE_CONTEXT, type Context } from '../api/message.js';
+import { openAs } from '../api/open.js';
+import { type Durability, Level } from '../common/durability.js';
+import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { TIME_NOTGRANTED, TXN_NOSYNC, TXN_WRITE_NOSYNC } from './constants.js';
+import { backlog } from './exit.js';
+import { statusOf } from './result.js';
+import { LOCK_DEADLOCK, LOCK_NOTGRANTED } from './statuses.js';
+import { type Steps, step, Traffic } from './steps.js';
+
+/** The key under which a user's handle keeps what stands behind it. */
+export const CORE: unique symbol = Symbol('core');
+
+/** Berkeley DB would wait for ever, and rely on its deadlock detector. */
+export const DEFAULT_LOCK_TIMEOUT_MS = 5000;
+
+/** Where messages go: a file descriptor, or a stream such as `process.stderr`. */
+export type Output = number | { write(text: string): unknown };
+
+export interface Opening {
+  readonly create: boolean;
+  readonly readOnly?: boolean;
+  readonly pageSize?: number;
+  /** The permissions of new files. 0 leaves them to the umask. */
+  readonly mode?: number;
+  readonly priority?: number;
+}
+
+export function envCoreOf(handle: unknown): EnvCore {
+  const core = (handle as { [CORE]?: unknown } | null | undefined)?.[CORE];
+  if (core instanceof EnvCore) return core;
+  throw invalid(`Expected an environment from db_env_create, not ${describeType(handle)}`);
+}
+
+export function print(output: Output, line: string): void {
+  if (typeof output === 'number') writeSync(output, `${line}\n`);
+  else output.write(`${line}\n`);
+}
+
+/** What stands behind a `DbEnv`, or behind a database that was made without one. */
+export class EnvCore {
+  phase: 'new' | 'opening' | 'open' | 'closed' = 'new';
+  /** Of `db_env_open`. */
+  openFlags = 0;
+  /** Of `set_flags`. Call `refresh` after changing these, `logged` or `lockTimeoutMs`. */
+  flags = 0;
+  /** Whether commits are promised to last, as they are with `INIT_TXN`. */
+  logged = false;
+  lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS;
+  /** 0 for none. */
+  txnTimeoutMs = 0;
+  cacheBytes: number | undefined;
+  errorOutput: Output | null = null;
+  errorPrefix: string | null = null;
+  messageOutput: Output | null = null;
+  /** For a request outside any transaction. */
+  context: Context = BARE_CONTEXT;
+  durability: Durability = 'none';
+  /** The requests that still have steps to take, and the one that waits for them in order to close. */
+  readonly traffic = new Traffic();
+  closer: object | undefined;
+  private opened: { readonly connection: Connection; readonly environment: Environment } | undefined;
+
+  /** These two are there from the end of opening on. After closing they refuse every call themselves. */
+  get connection(): Connection {
+    return (this.opened ?? this.refuse()).connection;
+  }
+
+  get environment(): Environment {
+    return (this.opened ?? this.refuse()).environment;
+  }
+
+  assertOpen(): void {
+    if (this.phase !== 'open') this.refuse();
+  }
+
+  /** Opens the store in `home`, or with null a new one in memory. After a failure it may be tried again. */
+  *open(home: string | null, { create, readOnly, pageSize, mode, priority }: Opening): Steps<void> {
+    if (this.phase !== 'new')
+      throw invalid(`This environment handle is ${this.phase}. Make another with db_env_create`);
+    this.phase = 'opening';
+    const options = { create, readOnly, pageSize, priority, cacheSize: this.cacheBytes, inlineReads: false };
+    try {
+      const connection = yield* step(openAs(home, options, { fileMode: mode || undefined }, (opened) => opened));
+      this.opened = { connection, environment: new Environment(connection) };
+      this.refresh();
+    } finally {
+      if (this.phase === 'opening') this.phase = this.opened === undefined ? 'new' : 'open';
+    }
+  }
+
+  /** Refuses new requests, lets those that were made finish, and closes the store. `call` is the request that asks. */
+  *close(call: object): Steps<void> {
+    if (this.phase === 'closed') this.refuse();
+    this.phase = 'closed';
+    this.closer = call;
+    backlog.endWaits(this);
+    yield* this.traffic.idle();
+    if (this.opened !== undefined) yield* step(this.opened.environment.close());
+  }
+
+  refresh(): void {
+    if (!this.logged || (this.flags & TXN_NOSYNC) !== 0) this.durability = 'none';
+    else this.durability = (this.flags & TXN_WRITE_NOSYNC) !== 0 ? 'write' : 'sync';
+    this.context = { ...BARE_CONTEXT, level: Level[this.durability], lockTimeout: this.lockTimeoutMs };
+    // The main API's calls take their lock timeout from there.
+    if (this.opened !== undefined) Object.assign(this.opened.connection.defaults, this.context);
+  }
+
+  statusOf(error: SpindleError): number {
+    const status = statusOf(error);
+    return status === LOCK_NOTGRANTED && (this.flags & TIME_NOTGRANTED) === 0 ? LOCK_DEADLOCK : status;
+  }
+
+  /** Writes a failure's message where `set_errfile` said. */
+  report({ message }: SpindleError): void {
+    if (this.errorOutput !== null)
+      print(this.errorOutput, this.errorPrefix === null ? message : `${this.errorPrefix}: ${message}`);
+  }
+
+  /** Runs the body of a method that gives a status. */
+  attempt(body: () => void): number {
+    try {
+      body();
+      return 0;
+    } catch (error) {
+      if (!(error instanceof SpindleError)) throw error;
+      this.report(error);
+      return this.statusOf(error);
+    }
+  }
+
+  private refuse(): never {
+    if (this.phase === 'closed') throw new SpindleError('SPINDLE_CLOSED', 'The environment is closed');
+    throw invalid('The environment is not open. Wait for db_env_open to succeed first');
+  }
+}
