@@ -5,10 +5,10 @@ import { BARE_CONTEXT, type Context } from '../api/message.js';
 import { openAs } from '../api/open.js';
 import { type Durability, Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
-import { TIME_NOTGRANTED, TXN_NOSYNC, TXN_WRITE_NOSYNC } from './constants.js';
+import { NOPANIC, PANIC_ENVIRONMENT, TIME_NOTGRANTED, TXN_NOSYNC, TXN_WRITE_NOSYNC } from './constants.js';
 import { backlog } from './exit.js';
-import { statusOf } from './result.js';
-import { LOCK_DEADLOCK, LOCK_NOTGRANTED } from './statuses.js';
+import { refusal, statusOf } from './result.js';
+import { LOCK_DEADLOCK, LOCK_NOTGRANTED, RUNRECOVERY } from './statuses.js';
 import { type Steps, step, Traffic } from './steps.js';
 
 /** The key under which a user's handle keeps what stands behind it. */
@@ -56,6 +56,14 @@ export class EnvCore {
   errorOutput: Output | null = null;
   errorPrefix: string | null = null;
   messageOutput: Output | null = null;
+  /** Why it must not be opened. */
+  obstacle: SpindleError | undefined;
+  checkpointedAt = 0;
+  /** Transactions begun through it. */
+  begun = 0;
+  lastTxnId = 0;
+  /** Lets go of the CDS lock, if that is held through this environment. */
+  releaseCds: (() => void) | undefined;
   /** For a request outside any transaction. */
   context: Context = BARE_CONTEXT;
   durability: Durability = 'none';
@@ -75,17 +83,21 @@ export class EnvCore {
 
   assertOpen(): void {
     if (this.phase !== 'open') this.refuse();
+    if ((this.flags & (PANIC_ENVIRONMENT | NOPANIC)) === PANIC_ENVIRONMENT)
+      throw refusal(RUNRECOVERY, 'PANIC_ENVIRONMENT has been set. Close the environment, and open it again');
   }
 
   /** Opens the store in `home`, or with null a new one in memory. After a failure it may be tried again. */
   *open(home: string | null, { create, readOnly, pageSize, mode, priority }: Opening): Steps<void> {
     if (this.phase !== 'new')
       throw invalid(`This environment handle is ${this.phase}. Make another with db_env_create`);
+    if (this.obstacle !== undefined) throw this.obstacle;
     this.phase = 'opening';
     const options = { create, readOnly, pageSize, priority, cacheSize: this.cacheBytes, inlineReads: false };
     try {
       const connection = yield* step(openAs(home, options, { fileMode: mode || undefined }, (opened) => opened));
       this.opened = { connection, environment: new Environment(connection) };
+      this.checkpointedAt = Date.now();
       this.refresh();
     } finally {
       if (this.phase === 'opening') this.phase = this.opened === undefined ? 'new' : 'open';
@@ -99,6 +111,7 @@ export class EnvCore {
     this.closer = call;
     backlog.endWaits(this);
     yield* this.traffic.idle();
+    this.releaseCds?.();
     if (this.opened !== undefined) yield* step(this.opened.environment.close());
   }
 

@@ -55,6 +55,11 @@ export class DbTxn {
     return this.id();
   }
 
+  /** Makes it the transaction of these databases' requests that name none, as BerkeleyDB.pm does. */
+  Txn(...databases: readonly { Txn(txn: DbTxn): unknown }[]): void {
+    for (const database of databases) database.Txn(this);
+  }
+
   /** Limits the transaction's life, or each of its waits for the write lock. 0 takes the limit back. */
   set_timeout(seconds: number, flags: number = DB.SET_TXN_TIMEOUT): number {
     const core = this[CORE];
@@ -103,6 +108,8 @@ function prepareToBegin(
 
 function wrap(env: EnvCore, state: TransactionState, { parent, durability }: Beginning): DbTxn {
   const core = new TxnCore(env, state, parent, durability);
+  env.begun++;
+  env.lastTxnId = core.id;
   if (parent === undefined) core.limitTime(env.txnTimeoutMs);
   return new DbTxn(core);
 }

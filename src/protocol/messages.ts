@@ -77,6 +77,7 @@ export function openParcel({ buffer }: Parcel): Block {
 export interface ThreadSetup {
   readonly seat: number;
   readonly board: BoardMemory;
+  readonly bell: SharedArrayBuffer;
   /** Requests that only this thread may run, in the order of their calls. */
   readonly inbox: SharedArrayBuffer;
   readonly outbox: SharedArrayBuffer;

@@ -2,6 +2,7 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import { messageOf, SpindleError } from '../common/errors.js';
 import { MAX_TIMER_MS } from '../common/limits.js';
 import type { StoreMemory } from '../engine/store.js';
+import type { Bell } from '../protocol/bell.js';
 import { Board, createBoardMemory, SEAT_COUNT, Seat, seatClock, ThreadStatus } from '../protocol/board.js';
 import { Outlet } from './outlet.js';
 import { CORES, settings } from './settings.js';
@@ -17,6 +18,7 @@ interface Attached {
 }
 
 export interface CrewListener {
+  readonly bell: Bell;
   /** Takes in all results that have arrived. */
   collect(): void;
   threadDied(cause: unknown): void;
@@ -133,7 +135,7 @@ export class Crew {
     if (seat === SEAT_COUNT) throw new SpindleError('SPINDLE_WORKER', 'Too many threads are still stopping. Try again');
     let thread: Thread;
     try {
-      thread = new Thread(this.board, seat, (cause) => this.listener.threadDied(cause));
+      thread = new Thread(this.board, seat, this.listener.bell.memory, (cause) => this.listener.threadDied(cause));
     } catch (cause) {
       this.board.set(seat, Seat.status, ThreadStatus.stopped);
       throw new SpindleError('SPINDLE_WORKER', `Could not start a thread: ${messageOf(cause)}`, { cause });

@@ -3,6 +3,7 @@ import { ByteWriter } from '../common/byte-writer.js';
 import { Block, copyBytes } from '../common/bytes.js';
 import { messageOf, reviveError, SpindleError } from '../common/errors.js';
 import { MAX_REQUESTS, MIN_PRIORITY } from '../common/limits.js';
+import { Bell } from '../protocol/bell.js';
 import { SlotState } from '../protocol/board.js';
 import {
   ID_AT,
@@ -32,6 +33,7 @@ export class Dispatcher implements CrewListener {
   readonly deliveries = new Deliveries();
   readonly listener = new Listener(this);
   readonly tenants = new Set<Tenant>();
+  readonly bell = new Bell();
   /** Tasks that are out, and tasks that are waiting to be sent. */
   outCount = 0;
   readonly held = new Set<Task<unknown>>();
@@ -49,6 +51,7 @@ export class Dispatcher implements CrewListener {
   private freeSlots: number[] = [];
   private scratch: ByteWriter | undefined;
   private nextThread = 0;
+  private usesBell = false;
 
   start(): Crew {
     if (this.crew === undefined) {
@@ -102,6 +105,7 @@ export class Dispatcher implements CrewListener {
     task.output = output;
     this.arrive(task as Task<unknown>, error);
     this.deliveries.add(task as Task<unknown>);
+    this.tendBell();
     this.listener.schedule();
   }
 
@@ -136,6 +140,7 @@ export class Dispatcher implements CrewListener {
     this.arrive(task as Task<unknown>, error);
     if (task.has(TaskFlag.polled)) this.deliveries.add(task as Task<unknown>);
     else this.deliveries.deliver(task as Task<unknown>);
+    this.tendBell();
     this.listener.schedule();
     return true;
   }
@@ -148,6 +153,22 @@ export class Dispatcher implements CrewListener {
   collect(): void {
     while (this.receive(false));
     this.refill();
+    this.tendBell();
+  }
+
+  get hasPending(): boolean {
+    return this.deliveries.pending > 0 || this.hasResults;
+  }
+
+  connectBell(descriptor: number): void {
+    this.usesBell = true;
+    this.bell.connect(descriptor);
+    this.collect();
+  }
+
+  /** Comes after whatever may have changed `hasPending`. */
+  tendBell(anew = false): void {
+    if (this.usesBell) this.bell.follow(this, anew);
   }
 
   /** Takes in one result, if there is one. With `deliver` it goes straight to its caller. */
@@ -190,6 +211,7 @@ export class Dispatcher implements CrewListener {
       if (task.phase === Phase.arrived) this.deliveries.deliverQueued(task as Task<unknown>);
       else this.listener.block(isOver, until);
     }
+    this.tendBell();
   }
 
   /**

@@ -63,6 +63,7 @@ export class Listener {
       if (count >= most || (until > 0 && (count > 0 || settings.autoPoll) && performance.now() >= until)) break;
     }
     dispatcher.refill();
+    dispatcher.tendBell(true);
     deliveries.unannounced = true;
     this.schedule();
     deliveries.rethrow();
@@ -169,7 +170,8 @@ export class Listener {
         this.waiting = false;
         if (this.scheduled) return;
         this.scheduled = true;
-        this.turn();
+        // Outside the promise, so that what a callback throws is an uncaught exception, as from any other turn.
+        queueMicrotask(this.onTurn);
       });
     }
   }

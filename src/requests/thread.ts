@@ -34,6 +34,7 @@ export class Thread {
   constructor(
     private readonly board: Board,
     readonly seat: number,
+    bell: SharedArrayBuffer,
     onDeath: (cause: unknown) => void,
   ) {
     const inbox = new Ring(createRingMemory(RING_BYTES));
@@ -70,6 +71,7 @@ export class Thread {
     const setup: ThreadSetup = {
       seat,
       board: board.memory,
+      bell,
       inbox: inbox.memory,
       outbox: this.outbox.memory,
       port: data.port2,

@@ -1,6 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import { ByteWriter } from '../common/byte-writer.js';
 import { recordError, type SpindleError } from '../common/errors.js';
+import type { Bell } from '../protocol/bell.js';
 import { type Board, Seat } from '../protocol/board.js';
 import {
   ID_AT,
@@ -24,8 +25,13 @@ export class Outbox {
     private readonly seat: number,
     private readonly ring: Ring,
     private readonly port: MessagePort,
+    private readonly bell: Bell,
   ) {
     this.out = new ByteWriter(2 ** 19);
+  }
+
+  get hasPending(): boolean {
+    return !this.ring.isEmpty || this.board.get(this.seat, Seat.postedResults) > 0;
   }
 
   /** Starts a result, which the caller fills and then sends before starting another. */
@@ -46,7 +52,7 @@ export class Outbox {
       ring.push(out.block, length)
     ) {
       out.reset();
-      board.wakeCaller();
+      this.announce();
     } else {
       postParcel(this.port, out.detach(), length);
       this.countPosted();
@@ -75,6 +81,11 @@ export class Outbox {
 
   private countPosted(): void {
     this.board.add(this.seat, Seat.postedResults, 1);
+    this.announce();
+  }
+
+  private announce(): void {
+    if (this.bell.isConnected) this.bell.raise(this);
     this.board.wakeCaller();
   }
 }

@@ -4,6 +4,7 @@ import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { ByteWriter } from '../common/byte-writer.js';
 import { MIN_PRIORITY } from '../common/limits.js';
 import { isReclaiming } from '../common/reclaim.js';
+import { Bell } from '../protocol/bell.js';
 import { Board, Seat, seatClock, ThreadStatus } from '../protocol/board.js';
 import {
   ATTACHMENT_AT,
@@ -51,11 +52,11 @@ export class Server {
   private reclaimAt = 0;
   private readonly spinning = new Spin(SPIN_MS);
 
-  constructor({ seat, board, inbox, outbox, port }: ThreadSetup) {
+  constructor({ seat, board, bell, inbox, outbox, port }: ThreadSetup) {
     this.board = new Board(board);
     this.seat = seat;
     this.inbox = new Ring(inbox);
-    this.outbox = new Outbox(this.board, seat, new Ring(outbox), port);
+    this.outbox = new Outbox(this.board, seat, new Ring(outbox), port, new Bell(bell));
     this.port = port;
     this.scratch = new ByteWriter(this.inbox.maxRecordBytes);
     this.environments = new Environments(this.board, seat);

@@ -1,0 +1,188 @@
+import { invalid } from '../common/errors.js';
+import { checkInteger } from '../common/validate.js';
+import { checkFlags, checkPath, checkSwitch, checkU32 } from './arguments.js';
+import * as DB from './constants.js';
+import { CORE, EnvCore } from './env-core.js';
+import { unsupported } from './result.js';
+
+const VERBOSE_FLAGS =
+  DB.VERB_DEADLOCK |
+  DB.VERB_FILEOPS |
+  DB.VERB_FILEOPS_ALL |
+  DB.VERB_RECOVERY |
+  DB.VERB_REGISTER |
+  DB.VERB_REPLICATION |
+  DB.VERB_WAITSFOR;
+const LOG_FLAGS = DB.LOG_AUTO_REMOVE | DB.LOG_DIRECT | DB.LOG_DSYNC | DB.LOG_IN_MEMORY | DB.LOG_ZERO;
+
+export function checkDetector(name: string, value: unknown): void {
+  checkInteger(name, value, DB.LOCK_DEFAULT, DB.LOCK_YOUNGEST);
+}
+
+/**
+ * The methods of an environment that tune parts of Berkeley DB which this engine does not have. Each checks its
+ * arguments, gives a status, and changes nothing. docs/compatibility.md says why for each.
+ */
+export class EnvKnobs {
+  /** @internal */
+  readonly [CORE] = new EnvCore();
+  #status = 0;
+  #sharedMemoryKey = -1;
+  #blobThreshold = 0;
+  #blobDirectory: string | null = null;
+
+  /** What the last method that gives a status gave. */
+  status(): number {
+    return this.#status;
+  }
+
+  set_data_dir(dir: string): number {
+    return this.attempt(() => checkPath('dir', dir));
+  }
+
+  set_tmp_dir(dir: string): number {
+    return this.attempt(() => checkPath('dir', dir));
+  }
+
+  set_shm_key(shm_key: number): number {
+    return this.beforeOpening('set_shm_key', () => {
+      this.#sharedMemoryKey = checkInteger('shm_key', shm_key, Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER);
+    });
+  }
+
+  /** What was set, or −1. */
+  get_shm_key(): number {
+    return this.#sharedMemoryKey;
+  }
+
+  set_verbose(which: number, onoff: boolean | number = true): number {
+    return this.attempt(() => {
+      checkFlags('set_verbose', which, VERBOSE_FLAGS);
+      checkSwitch('onoff', onoff);
+    });
+  }
+
+  set_mp_max_openfd(maxopenfd: number): number {
+    return this.attempt(() => checkU32('maxopenfd', maxopenfd));
+  }
+
+  set_mp_max_write(maxwrite: number, maxwrite_sleep: number): number {
+    return this.attempt(() => {
+      checkU32('maxwrite', maxwrite);
+      checkU32('maxwrite_sleep', maxwrite_sleep);
+    });
+  }
+
+  set_mp_mmapsize(mmapsize_mb: number): number {
+    return this.attempt(() => checkU32('mmapsize_mb', mmapsize_mb));
+  }
+
+  set_lk_detect(detect: number = DB.LOCK_DEFAULT): number {
+    return this.attempt(() => checkDetector('detect', detect));
+  }
+
+  set_lk_max_lockers(max: number): number {
+    return this.#size('set_lk_max_lockers', max);
+  }
+
+  set_lk_max_locks(max: number): number {
+    return this.#size('set_lk_max_locks', max);
+  }
+
+  set_lk_max_objects(max: number): number {
+    return this.#size('set_lk_max_objects', max);
+  }
+
+  set_lg_bsize(max: number): number {
+    return this.#size('set_lg_bsize', max);
+  }
+
+  set_lg_max(max: number): number {
+    return this.attempt(() => checkU32('max', max));
+  }
+
+  /** Gives `ENOTSUP` for what would have had an effect: a log that is only in memory, or one that is kept. */
+  log_set_config(flags: number, onoff: boolean | number = true): number {
+    return this.attempt(() => {
+      const given = checkFlags('log_set_config', flags, LOG_FLAGS);
+      const on = checkSwitch('onoff', onoff);
+      if (on && (given & DB.LOG_IN_MEMORY) !== 0) throw unsupported('LOG_IN_MEMORY', 'TXN_NOSYNC comes closest');
+      if (!on && (given & DB.LOG_AUTO_REMOVE) !== 0) throw unsupported('Keeping the log after a checkpoint');
+    });
+  }
+
+  set_tx_max(max: number): number {
+    return this.#size('set_tx_max', max);
+  }
+
+  set_thread_count(count: number): number {
+    return this.#size('set_thread_count', count);
+  }
+
+  set_isalive(): number {
+    return this.attempt(() => undefined);
+  }
+
+  set_mutexlocks(onoff: boolean | number): number {
+    return this.attempt(() => checkSwitch('onoff', onoff));
+  }
+
+  mutex_set_increment(increment: number): number {
+    return this.#size('mutex_set_increment', increment);
+  }
+
+  mutex_set_tas_spins(tas_spins: number): number {
+    return this.attempt(() => checkU32('tas_spins', tas_spins));
+  }
+
+  mutex_set_max(max: number): number {
+    return this.#size('mutex_set_max', max);
+  }
+
+  mutex_set_align(align: number): number {
+    return this.beforeOpening('mutex_set_align', () => {
+      if (!Number.isInteger(Math.log2(checkU32('align', align))))
+        throw invalid(`align must be a power of two, not ${align}`);
+    });
+  }
+
+  set_blob_threshold(bytes: number): number {
+    return this.attempt(() => {
+      this.#blobThreshold = checkU32('bytes', bytes);
+    });
+  }
+
+  /** What was set, or 0. */
+  get_blob_threshold(): number {
+    return this.#blobThreshold;
+  }
+
+  set_blob_dir(dir: string): number {
+    return this.beforeOpening('set_blob_dir', () => {
+      this.#blobDirectory = checkPath('dir', dir);
+    });
+  }
+
+  /** What was set, or null. */
+  get_blob_dir(): string | null {
+    return this.#blobDirectory;
+  }
+
+  /** @internal */
+  protected attempt(body: () => void): number {
+    this.#status = this[CORE].attempt(body);
+    return this.#status;
+  }
+
+  /** @internal */
+  protected beforeOpening(method: string, body: () => void): number {
+    return this.attempt(() => {
+      if (this[CORE].phase !== 'new') throw invalid(`${method} must come before db_env_open`);
+      body();
+    });
+  }
+
+  #size(method: string, value: number): number {
+    return this.beforeOpening(method, () => checkU32(`The argument of ${method}`, value));
+  }
+}
