@@ -39,7 +39,7 @@ before(async () => {
     { type: 'put', key: 'y', value: hex('') },
     { type: 'delete', key: 'x' },
   ]);
-  await small.clear({ gte: 'y', lt: 'z' });
+  await small.clear({ gte: 'key2' });
   lastCommit = (await env.stats()).commit;
   logName = readdirSync(directory)
     .filter((name) => name.endsWith('.log'))
@@ -101,7 +101,9 @@ test("a leaf, and a database's definition", () => {
   assert.deepEqual(leaf.subarray(24, 30), hex('c70f 0a00 0000'));
   assert.deepEqual(leaf.subarray(32, 40), hex('db0f 656b d10f 656b'));
   assert.deepEqual(leaf.subarray(0xfd1, -28), hex('0400 0200 6b657932 bbcc  0400 0100 6b657931 aa'));
-  assert.ok(data.includes(`small{"tree":${tree},"type":"btree","keys":"utf8","values":"binary"}`));
+  const id = `\0\0\0${String.fromCharCode(tree)}`;
+  assert.ok(data.includes(`small${id}`));
+  assert.ok(data.includes(`${id}{"tree":${tree},"type":"btree","keys":"utf8","values":"binary"}`));
 });
 
 test('a branch, and a large value', () => {
@@ -134,7 +136,7 @@ test('a log segment', () => {
   const tree = roots()[0].tree.toString(16).padStart(2, '0').padEnd(8, '0');
   const payloads = [
     hex(`01 ${tree} 0100 78 01000000 dd  01 ${tree} 0100 79 00000000  03 ${tree} 0100 78  07`),
-    hex(`04 ${tree} 01000000 79 01 01000000 7a  07`),
+    hex(`04 ${tree} 04000000 6b657932 01 02000000 7900  07`),
   ];
   let [at, previous] = [64, salt];
   for (const [index, payload] of payloads.entries()) {

@@ -26,7 +26,8 @@ const MAY_LOAD = {
   'workers/': ['src/server/', 'src/protocol/'],
   'src/server/': ['src/protocol/', 'src/engine/', 'src/lock/index.js'],
   'src/protocol/': [],
-  'src/engine/': [],
+  // Indexes look into values, and users' functions are given them decoded.
+  'src/engine/': ['src/codecs/index.js'],
   'src/codecs/': [],
   'src/lock/': [],
   'src/common/': [],

@@ -32,7 +32,8 @@ test('in an exclusive callback, reads and upkeep work, and a write that waits fo
       env.transaction((inner) => db.put('inner', 1, { txn: inner })),
       needsParent,
     );
-    await assert.rejects(env.database('new'), failure('LOCK_TIMEOUT', /create, rename or drop databases outside/));
+    await assert.rejects(env.database('new'), failure('LOCK_TIMEOUT', /pass \{ txn \}/));
+    await env.database('new', { txn });
   };
   await env.transaction(callback, { exclusive: true });
   assert.deepEqual(await db.range().keys().toArray(), ['inside']);

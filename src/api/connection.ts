@@ -7,6 +7,7 @@ import type { Store } from '../engine/store.js';
 import { Scope } from '../protocol/messages.js';
 import { type CallName, type Calls, COMMITTING_CALLS, isWrite, type Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
+import { admitLongJob } from '../requests/long-jobs.js';
 import { Request } from '../requests/request.js';
 import { AGAIN, abortError, type Decoder, type Task, TaskFlag } from '../requests/task.js';
 import { exiting } from './exit.js';
@@ -14,6 +15,9 @@ import { BARE_CONTEXT, type Context } from './message.js';
 import type { Signature, WriteOptions } from './options.js';
 import type { Session } from './session.js';
 import { stateOf, type TransactionState } from './transaction-state.js';
+
+/** Outside a transaction, these run in slices between other requests. */
+const LONG_CALLS: ReadonlySet<CallName> = new Set(['verify', 'index', 'databaseStats']);
 
 /** What one `open` chose for itself. */
 export interface Preferences {
@@ -55,6 +59,8 @@ export function newTask<T>(decode: Decoder<T>, flags: number, { signal }: Contex
 export class Connection {
   closed = false;
   readonly defaults: Context;
+  /** Called as it closes. */
+  readonly closers = new Set<() => void>();
 
   constructor(
     readonly session: Session,
@@ -127,13 +133,29 @@ export class Connection {
     arrived?: (output: Calls[Name]['output']) => void,
   ): Request<T> {
     type Output = Calls[Name]['output'];
-    this.check(undefined);
-    const commits = COMMITTING_CALLS.has(name);
-    const task = newTask<T>((_, { output }) => convert(output as Output), commits ? TaskFlag.commits : 0, context);
+    const { session } = this;
+    const { txn } = context;
+    const isLong = LONG_CALLS.has(name) && (txn === undefined || txn.scope === Scope.snapshot);
+    const writes = COMMITTING_CALLS.has(name);
+    this.check(txn);
+    if (writes) txn?.noteWrite(context.level);
+    const flags = (writes && txn === undefined ? TaskFlag.commits : 0) | (isLong ? TaskFlag.interruptible : 0);
+    const task = newTask<T>((_, { output }) => convert(output as Output), flags, context);
     const request = new Request(task);
-    task.watcher = { arrived: ({ error, output }) => error === undefined && arrived?.(output as Output) };
-    this.session.hasWritten ||= commits;
-    this.session.call(task, this.forExit(context), name, input);
+    // Closing waits for a long job, and a snapshot stays pinned for whatever reads it.
+    const reader = txn?.scope === Scope.snapshot ? txn : isLong ? session : undefined;
+    if (reader !== undefined) session.keepOpen();
+    if (reader === txn) txn?.readSent();
+    task.watcher = {
+      arrived(done) {
+        if (done.error === undefined) arrived?.(done.output as Output);
+        reader?.arrived(done);
+      },
+    };
+    session.hasWritten ||= writes;
+    const send = (): void => session.call(task, this.forExit(context), name, input);
+    if (isLong) admitLongJob(task, context.priority, send);
+    else send();
     return request;
   }
 

@@ -1,143 +1,67 @@
-import type { OrderedKey } from '../codecs/index.js';
+import type { Writable } from 'node:stream';
+import { KEY_CODECS, type OrderedKey } from '../codecs/index.js';
+import { Outcome, PutMode } from '../common/actions.js';
 import type { ByteReader } from '../common/byte-reader.js';
-import { Slice } from '../common/bytes.js';
-import { describeType, invalid } from '../common/errors.js';
+import { invalid } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
-import { checkChoice } from '../common/validate.js';
-import { Op, PutMode } from '../protocol/operations.js';
-import { answered, type Request, refused } from '../requests/request.js';
-import type { Decoder } from '../requests/task.js';
+import { Op } from '../protocol/operations.js';
+import { answered, attempt, type Request, refused } from '../requests/request.js';
 import { type BatchOperation, writeBatch } from './batch.js';
 import { BOUNDS, type Bounds, windowOf } from './bounds.js';
-import { pinOf } from './connection.js';
-import { mayReadInline, readBlocking, readCached, UNCACHED } from './local-reads.js';
-import { ManyKeys } from './many-keys.js';
-import { type Context, recycle } from './message.js';
-import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from './options.js';
-import { Range } from './range.js';
-import type { Table } from './table.js';
+import { type ConsumeOptions, consume } from './consume.js';
+import { DatabaseReader } from './database-reader.js';
+import { declareIndex, dropIndex, type IndexOptions, listIndexes } from './declare-index.js';
+import { Index } from './index-handle.js';
+import { checkMode, type Mode, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from './options.js';
+import { TABLE } from './ordering.js';
+import { toBytes, type WritePart, writtenPart } from './parts.js';
+import type { Entry } from './range.js';
+import { dropSequence, openSequence, type Sequence, type SequenceOptions } from './sequence.js';
+import { createWriteStream, type WriteStreamOptions } from './streams.js';
 
 /** The options of `put`. */
 export interface PutOptions extends WriteOptions {
   /** `replace` (the default) always stores, `insert` only if the key is absent, and `modify` only if it is present. */
-  mode?: 'replace' | 'insert' | 'modify';
+  mode?: Mode;
 }
 
-/** The options of `range` and `count`. */
-export interface RangeOptions<K> extends Bounds<K>, ReadOptions {}
+/** The options of `delete`. */
+export interface DeleteOptions<V> extends WriteOptions {
+  /** Removes only the first of the key's records that has this value. */
+  value?: V;
+}
+
+/** The options of `write`. */
+export interface WritePartOptions extends WritePart, PutOptions {}
 
 /** The options of `clear`. */
 export interface ClearOptions<K> extends Bounds<K>, WriteOptions {}
 
-const GET = signature('get', READ_OPTIONS);
-const HAS = signature('has', READ_OPTIONS);
-const GET_MANY = signature('getMany', READ_OPTIONS);
-const GET_SYNC = signature('getSync', ['txn']);
-const RANGE = signature('range', BOUNDS, READ_OPTIONS);
-const COUNT = signature('count', BOUNDS, READ_OPTIONS);
 const PUT = signature('put', ['mode'], WRITE_OPTIONS);
-const DELETE = signature('delete', WRITE_OPTIONS);
+const DELETE = signature('delete', ['value'], WRITE_OPTIONS);
 const BATCH = signature('batch', WRITE_OPTIONS);
 const CLEAR = signature('clear', BOUNDS, WRITE_OPTIONS);
+const TRUNCATE = signature('truncate', WRITE_OPTIONS);
+const PUSH = signature('push', WRITE_OPTIONS);
+const INSERT = signature('insert', WRITE_OPTIONS);
+const WRITE = signature('write', ['offset', 'length', 'mode'], WRITE_OPTIONS);
 
-const asFound = (input: ByteReader): boolean => input.u8() === 1;
 const asBoolean = (input: ByteReader): boolean => input.f64() === 1;
+const asDone = (input: ByteReader): boolean => input.f64() === Outcome.done;
 const asNumber = (input: ByteReader): number => input.f64();
-const encodedKey = new Slice();
 
-/** A named set of records in key order. Keys and values are copied as they go in and come out. */
-export class Database<K = OrderedKey, V = unknown> implements AsyncDisposable {
-  readonly #table: Table;
-  readonly #asValue: Decoder<V | undefined>;
-
-  /** @internal */
-  constructor(table: Table) {
-    this.#table = table;
-    this.#asValue = (input) =>
-      asFound(input) ? (table.values.read(input.block, input.at, input.end) as V) : undefined;
-  }
-
-  /** Its name, which follows a rename. */
-  get name(): string {
-    return this.#table.tree.name;
-  }
-
-  /** The value of `key`, or `undefined` if it is absent. */
-  get(key: K, options?: ReadOptions): Request<V | undefined> {
-    try {
-      return this.#lookUp(Op.get, key, this.#table.connection.context(options, GET), this.#asValue);
-    } catch (error) {
-      return refused(error);
-    }
-  }
-
-  /** Whether `key` is present. */
-  has(key: K, options?: ReadOptions): Request<boolean> {
-    try {
-      return this.#lookUp(Op.has, key, this.#table.connection.context(options, HAS), asFound);
-    } catch (error) {
-      return refused(error);
-    }
-  }
-
-  /** The value of each key, in the order given, all from one snapshot. */
-  getMany(keys: readonly K[], options?: ReadOptions): Request<(V | undefined)[]> {
-    const table = this.#table;
-    try {
-      const context = table.connection.context(options, GET_MANY);
-      if (!Array.isArray(keys)) throw invalid(`getMany takes an array of keys, not ${describeType(keys)}`);
-      return ManyKeys.of(table, context, keys).all() as Request<(V | undefined)[]>;
-    } catch (error) {
-      return refused(error);
-    }
-  }
-
-  /** As `get`, but it returns the value itself, and blocks the thread if it has to read the disk. */
-  getSync(key: K, options?: Pick<ReadOptions, 'txn'>): V | undefined {
-    const table = this.#table;
-    const { connection, tree, values } = table;
-    const context = connection.context(options, GET_SYNC);
-    const pin = pinOf(context);
-    if (pin === null) return this.get(key, options).wait();
-    const message = table.message();
-    const start = table.writeKey(message, key);
-    const store = connection.check(context.txn);
-    encodedKey.set(message.block, start, message.length);
-    let value = readCached(store, tree, pin, encodedKey, values);
-    if (value === UNCACHED) value = readBlocking(store, tree, pin, encodedKey, values);
-    recycle(message);
-    return value as V | undefined;
-  }
-
-  /** The records within the bounds. Throws at once if the options are wrong. */
-  range(options?: RangeOptions<K>): Range<K, V> {
-    const table = this.#table;
-    const context = table.connection.context(options, RANGE);
-    return new Range({ table, context, window: windowOf(table.keys, options) });
-  }
-
-  /** How many records `range` would give. It costs no more than finding two keys. */
-  count(options?: RangeOptions<K>): Request<number> {
-    const table = this.#table;
-    try {
-      const context = table.connection.context(options, COUNT);
-      const { range, offset, limit } = windowOf(table.keys, options);
-      const message = table.message();
-      range.write(message);
-      const decode = (input: ByteReader): number => Math.min(Math.max(input.f64() - offset, 0), limit);
-      return table.connection.request(Op.count, message, context, decode);
-    } catch (error) {
-      return refused(error);
-    }
-  }
-
-  /** Stores `value` under `key`, and gives whether it did. */
+/** A named set of records. Keys and values are copied as they go in and come out. */
+export class Database<K = OrderedKey, V = unknown> extends DatabaseReader<K, V> implements AsyncDisposable {
+  /**
+   * Stores `value` under `key`, and gives whether it did. With duplicates it adds a record, unless they are sorted and
+   * have that value. A heap takes only the keys that `push` has given.
+   */
   put(key: K, value: V, options?: PutOptions): Request<boolean> {
-    const table = this.#table;
+    const table = this[TABLE];
     try {
       const context = table.connection.context(options, PUT);
       const message = table.message();
-      message.u8(options?.mode === undefined ? PutMode.replace : checkChoice('mode', options.mode, PutMode));
+      message.u8(checkMode(options?.mode));
       table.writeKey(message, key);
       table.writeValue(message, value);
       return table.connection.request(Op.put, message, context, asBoolean);
@@ -146,14 +70,15 @@ export class Database<K = OrderedKey, V = unknown> implements AsyncDisposable {
     }
   }
 
-  /** Removes `key`, and gives whether it was there. */
-  delete(key: K, options?: WriteOptions): Request<boolean> {
-    const table = this.#table;
+  /** Removes all of a key's records, and gives whether there were any. */
+  delete(key: K, options?: DeleteOptions<V>): Request<boolean> {
+    const table = this[TABLE];
     try {
       const context = table.connection.context(options, DELETE);
       const message = table.message();
       table.writeKey(message, key);
-      return table.connection.request(Op.delete, message, context, asBoolean);
+      if (options !== undefined && 'value' in options) table.writeValue(message, options.value);
+      return table.connection.request(Op.delete, message, context, asDone);
     } catch (error) {
       return refused(error);
     }
@@ -161,59 +86,128 @@ export class Database<K = OrderedKey, V = unknown> implements AsyncDisposable {
 
   /** Applies puts and deletes in order: all of them, or none. */
   batch(operations: readonly BatchOperation<K, V>[], options?: WriteOptions): Request<void> {
-    const table = this.#table;
-    try {
+    const table = this[TABLE];
+    return attempt(() => {
       const context = table.connection.context(options, BATCH);
       const message = table.message();
       writeBatch(table, message, operations);
       return table.connection.request(Op.batch, message, context, ignore);
-    } catch (error) {
-      return refused(error);
-    }
+    });
   }
 
   /** Removes the records that `range` would give, in one commit, and gives their number. */
   clear(options?: ClearOptions<K>): Request<number> {
-    const table = this.#table;
-    try {
+    const table = this[TABLE];
+    return attempt(() => {
       const context = table.connection.context(options, CLEAR);
-      const { range, reverse, offset, limit } = windowOf(table.keys, options);
+      const { range, reverse, offset, limit } = windowOf(table, options);
       const message = table.message();
       range.write(message);
       message.u8(reverse ? 1 : 0);
       message.f64(offset);
       message.f64(limit);
       return table.connection.request(Op.clear, message, context, asNumber);
+    });
+  }
+
+  /** Removes all records, and gives their number. Unlike after `clear`, record numbers begin again at 1. */
+  truncate(options?: WriteOptions): Request<number> {
+    const table = this[TABLE];
+    return attempt(() =>
+      table.connection.request(Op.truncate, table.message(), table.connection.context(options, TRUNCATE), asNumber),
+    );
+  }
+
+  /** Adds a record to a recno, queue or heap database, after all that it has had, and gives its number. */
+  push(value: V, options?: WriteOptions): Request<number> {
+    const table = this[TABLE];
+    try {
+      const context = table.connection.context(options, PUSH);
+      if (table.definition.keys !== 'number')
+        throw invalid(`push is for a recno, queue or heap, and this is a ${this.type}`);
+      const message = table.message();
+      table.writeValue(message, value);
+      return table.connection.request(Op.push, message, context, asNumber);
     } catch (error) {
       return refused(error);
     }
   }
 
-  /** Makes this handle refuse further calls. It holds nothing, so closing it is optional. */
+  /** Removes and gives the first record of a queue, or gives `undefined`. Each record goes to exactly one consumer. */
+  consume(options?: ConsumeOptions): Request<Entry<number, V> | undefined> {
+    return attempt(() => consume<Entry<number, V>>(this[TABLE], options));
+  }
+
+  /** Stores a record as `number` in a database that renumbers, and moves that record and all later ones up by one. */
+  insert(number: number, value: V, options?: WriteOptions): Request<void> {
+    const table = this[TABLE];
+    return attempt(() => {
+      const context = table.connection.context(options, INSERT);
+      if (!table.definition.renumber) throw invalid('insert is for a recno database with renumber. Use put');
+      const message = table.message();
+      message.u8(PutMode.shift);
+      table.writeKey(message, number);
+      table.writeValue(message, value);
+      return table.connection.request(Op.put, message, context, ignore);
+    });
+  }
+
+  /** Puts `bytes` in place of part of a value, which is made if it is absent. Gives whether it stored. */
+  write(key: K, bytes: Uint8Array | string, options: WritePartOptions = {}): Request<boolean> {
+    const table = this[TABLE];
+    return attempt(() => {
+      const context = table.connection.context(options, WRITE);
+      const data = toBytes(table, bytes);
+      const { offset, length } = writtenPart(data, options);
+      const message = table.message();
+      message.u8(checkMode(options.mode));
+      message.f64(offset);
+      message.f64(length);
+      table.writeKey(message, key);
+      table.writeValue(message, data, KEY_CODECS.binary);
+      return table.connection.request(Op.putPart, message, context, asBoolean);
+    });
+  }
+
+  /** Stores what is written to it as one value, of any size. That appears, whole, when the stream finishes. */
+  createWriteStream(key: K, options?: WriteStreamOptions): Writable {
+    return createWriteStream(this[TABLE], key, options);
+  }
+
+  /** Opens the index of that name. With `on`, it is made if there is none, and built over the records that there are. */
+  index<I = OrderedKey>(name: string, options?: IndexOptions<K, V>): Request<Index<I, K, V>> {
+    return attempt(() =>
+      declareIndex(this[TABLE], name, options as IndexOptions<unknown, unknown>, (table) => new Index(table)),
+    );
+  }
+
+  /** The names of its indexes, in order. */
+  indexes(options?: ReadOptions): Request<string[]> {
+    return attempt(() => listIndexes(this[TABLE], options));
+  }
+
+  /** Removes an index, and gives whether there was one. */
+  dropIndex(name: string, options?: WriteOptions): Request<boolean> {
+    return attempt(() => dropIndex(this[TABLE], name, options));
+  }
+
+  /** Opens the sequence of that name, and makes it if there is none. It is no record, but goes with this database. */
+  sequence(name: string, options?: SequenceOptions): Request<Sequence> {
+    return attempt(() => openSequence(this[TABLE], name, options));
+  }
+
+  /** Removes a sequence, and gives whether there was one. */
+  dropSequence(name: string, options?: WriteOptions): Request<boolean> {
+    return attempt(() => dropSequence(this[TABLE], name, options));
+  }
+
+  /** Makes this handle refuse further calls, and ends its waiting consumes. Closing it is optional. */
   close(): Request<void> {
-    this.#table.closed = true;
+    this[TABLE].close();
     return answered(undefined);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
-  }
-
-  #lookUp<T>(op: Op, key: K, context: Context, decode: Decoder<T>): Request<T> {
-    const table = this.#table;
-    const { connection } = table;
-    const message = table.message();
-    const start = table.writeKey(message, key);
-    const pin = pinOf(context);
-    if (pin !== null && connection.preferences.inlineReads && !context.signal?.aborted && mayReadInline()) {
-      const store = connection.check(context.txn);
-      encodedKey.set(message.block, start, message.length);
-      const value = readCached(store, table.tree, pin, encodedKey, op === Op.get ? table.values : undefined);
-      if (value !== UNCACHED) {
-        recycle(message);
-        return answered((op === Op.get ? value : value === true) as T);
-      }
-    }
-    return connection.request(op, message, context, decode);
   }
 }

@@ -5,20 +5,28 @@ import { ignore } from '../common/ignore.js';
 import { checkBoolean, checkName } from '../common/validate.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
 import { dispatcher } from '../requests/dispatcher.js';
-import { admitLongJob } from '../requests/long-jobs.js';
-import { Request, refused } from '../requests/request.js';
+import { attempt, Request } from '../requests/request.js';
 import { TaskFlag } from '../requests/task.js';
 import { BEGIN_OPTIONS, type BeginOptions, begin, planOf } from './begin.js';
-import { type Connection, newTask } from './connection.js';
+import type { Connection } from './connection.js';
 import { Database } from './database.js';
-import { type DatabaseOptions, Wish } from './definition.js';
+import { DATABASE_OPTIONS, type DatabaseOptions } from './database-options.js';
 import type { Context } from './message.js';
-import { COMMIT_OPTIONS, type CommitOptions, REQUEST_OPTIONS, type RequestOptions, signature } from './options.js';
+import { openTable } from './open-table.js';
+import {
+  READ_OPTIONS,
+  REQUEST_OPTIONS,
+  type ReadOptions,
+  type RequestOptions,
+  signature,
+  WRITE_OPTIONS,
+  type WriteOptions,
+} from './options.js';
 import { PreparedTransaction } from './prepared.js';
 import { runTransaction, type TransactionCallback, type TransactionOptions } from './run-transaction.js';
-import { Table } from './table.js';
 import { Snapshot, Transaction } from './transaction.js';
-import { TransactionState } from './transaction-state.js';
+import { onceCommitted, TransactionState } from './transaction-state.js';
+import { Wish } from './wish.js';
 
 /** What `env.stats()` gives. Sizes are bytes. */
 export interface EnvironmentStats extends WriterStats {}
@@ -30,18 +38,10 @@ export interface Verification {
   readonly problems: string[];
 }
 
-const DATABASE = signature('database', ['type', 'keys', 'values', 'create'], COMMIT_OPTIONS);
+const DATABASE = signature('database', DATABASE_OPTIONS, WRITE_OPTIONS);
+const DATABASES = signature('databases', READ_OPTIONS);
 const BEGIN = signature('begin', BEGIN_OPTIONS);
 const DATABASE_NAME = 'The name of a database';
-
-/** Calls that may block never throw. */
-function attempt<T>(make: () => Request<T>): Request<T> {
-  try {
-    return make();
-  } catch (error) {
-    return refused(error);
-  }
-}
 
 /** An open store: its databases, and the transactions across them. `open` makes one. */
 export class Environment implements AsyncDisposable {
@@ -64,45 +64,40 @@ export class Environment implements AsyncDisposable {
     return attempt(() => {
       const context = connection.context(options, DATABASE);
       const wish = new Wish(checkName(DATABASE_NAME, name), (options ?? {}) as DatabaseOptions);
-      const create = checkBoolean('create', options?.create ?? true) && !connection.preferences.readOnly;
-      let table: () => Table;
-      return connection.call(
-        'database',
-        { name, settings: create ? wish.settings : undefined },
-        context,
-        () => new Database<K, V>(table()),
-        (definition) => {
-          const tree = connection.session.tree(definition.tree, name);
-          table = () => new Table(connection, tree, wish.codecsFor(definition));
-        },
-      );
+      const create = checkBoolean('create', options?.create ?? true);
+      return openTable(connection, wish, { create, exclusive: false }, context, (table) => new Database<K, V>(table));
     });
   }
 
   /** The names of all databases, in order. */
-  databases(options?: RequestOptions): Request<string[]> {
-    return attempt(() => this.#connection.call('databases', null, this.#plain('databases', options), (names) => names));
+  databases(options?: ReadOptions): Request<string[]> {
+    const connection = this.#connection;
+    return attempt(() => connection.call('databases', null, connection.context(options, DATABASES), (names) => names));
   }
 
   /** Gives a database a name that no other has. Its open handles go on working. */
-  rename(from: string, to: string, options?: CommitOptions): Request<void> {
+  rename(from: string, to: string, options?: WriteOptions): Request<void> {
     const connection = this.#connection;
     return attempt(() => {
       const input = { from: checkName(DATABASE_NAME, from), to: checkName(DATABASE_NAME, to) };
-      return connection.call('rename', input, this.#committing('rename', options), ignore, ({ tree }) => {
-        connection.session.tree(tree, to).name = to;
-      });
+      const context = this.#writing('rename', options);
+      return connection.call('rename', input, context, ignore, ({ tree }) =>
+        onceCommitted(context, () => {
+          connection.session.tree(tree, to).name = to;
+        }),
+      );
     });
   }
 
-  /** Removes a database and all its records, and gives whether there was one. */
-  drop(name: string, options?: CommitOptions): Request<boolean> {
+  /** Removes a database with its records, indexes and sequences, and gives whether there was one. */
+  drop(name: string, options?: WriteOptions): Request<boolean> {
     const connection = this.#connection;
-    return attempt(() =>
-      connection.call('drop', checkName(DATABASE_NAME, name), this.#committing('drop', options), Boolean, (dropped) => {
-        if (dropped !== undefined) connection.session.markDropped(dropped.tree);
-      }),
-    );
+    return attempt(() => {
+      const context = this.#writing('drop', options);
+      return connection.call('drop', checkName(DATABASE_NAME, name), context, Boolean, (dropped) => {
+        if (dropped !== undefined) onceCommitted(context, () => connection.session.markDropped(dropped.tree));
+      });
+    });
   }
 
   /**
@@ -151,24 +146,10 @@ export class Environment implements AsyncDisposable {
     return attempt(() => this.#connection.call('stats', null, this.#plain('stats', options), (stats) => stats));
   }
 
-  /** Checks every page on disk, every tree and the free space, while reads and writes go on. */
+  /** Checks every page on disk, every tree and index, and the free space, while reads and writes go on. */
   verify(options?: RequestOptions): Request<Verification> {
-    const { session } = this.#connection;
-    return attempt(() => {
-      const context = this.#plain('verify', options);
-      this.#connection.check(undefined);
-      const report = (problems: string[]): Verification => ({ ok: problems.length === 0, problems });
-      const task = newTask<Verification>(
-        (_, { output }) => report(output as string[]),
-        TaskFlag.interruptible,
-        context,
-      );
-      const request = new Request(task);
-      session.keepOpen();
-      task.watcher = session;
-      admitLongJob(task, context.priority, () => session.call(task, context, 'verify', null));
-      return request;
-    });
+    const report = (problems: string[]): Verification => ({ ok: problems.length === 0, problems });
+    return attempt(() => this.#connection.call('verify', null, this.#plain('verify', options), report));
   }
 
   /** Aborts open transactions, waits for the requests that have been made, and releases everything. */
@@ -178,6 +159,7 @@ export class Environment implements AsyncDisposable {
     if (this.#closing !== undefined) return this.#closing;
     const task = dispatcher.create(ignore, TaskFlag.firm);
     this.#closing = new Request(task);
+    for (const close of connection.closers) close();
     connection.closed = true;
     for (const state of session.transactions.items()) {
       if (state.connection !== connection) continue;
@@ -196,8 +178,8 @@ export class Environment implements AsyncDisposable {
     return { ...this.#connection.context(options, signature(name, REQUEST_OPTIONS)), level: Level.sync };
   }
 
-  #committing(name: string, options: CommitOptions | undefined): Context {
+  #writing(name: string, options: WriteOptions | undefined): Context {
     this.#connection.assertWritable();
-    return this.#connection.context(options, signature(name, COMMIT_OPTIONS));
+    return this.#connection.context(options, signature(name, WRITE_OPTIONS));
   }
 }

@@ -1,4 +1,6 @@
+import { PutMode } from '../common/actions.js';
 import type { Durability } from '../common/durability.js';
+import { checkChoice } from '../common/validate.js';
 import type { Snapshot, Transaction } from './transaction.js';
 
 /** What every call that may block takes. */
@@ -40,4 +42,11 @@ export const WRITE_OPTIONS = ['txn', ...COMMIT_OPTIONS];
 
 export function signature(name: string, ...options: readonly string[][]): Signature {
   return { name, options: new Set(options.flat()) };
+}
+
+const MODES = { replace: PutMode.replace, insert: PutMode.insert, modify: PutMode.modify };
+export type Mode = keyof typeof MODES;
+
+export function checkMode(mode: unknown): PutMode {
+  return mode === undefined ? PutMode.replace : checkChoice('mode', mode, MODES);
 }

@@ -1,10 +1,7 @@
 import { ScanFlag } from '../protocol/operations.js';
 import { type Request, refused } from '../requests/request.js';
-import type { Window } from './bounds.js';
-import type { Context } from './message.js';
 import { BatchIterator, ItemIterator } from './range-iterators.js';
-import { Scan } from './scan.js';
-import type { Table } from './table.js';
+import { Scan, type Selection } from './scan.js';
 
 /** One record. */
 export interface Entry<K, V> {
@@ -12,11 +9,9 @@ export interface Entry<K, V> {
   value: V;
 }
 
-/** @internal */
-export interface Selection {
-  readonly table: Table;
-  readonly window: Window;
-  readonly context: Context;
+/** One entry of an index, with the record that it stands for. */
+export interface IndexEntry<I, K, V> extends Entry<I, V> {
+  primaryKey: K;
 }
 
 /** Items in key order. Each pass over them reads one snapshot, taken when the pass begins. */
@@ -25,9 +20,9 @@ export class Items<T> implements AsyncIterable<T> {
   readonly #signal: AbortSignal | undefined;
 
   /** @internal */
-  constructor({ table, window, context }: Selection, parts: number) {
-    this.#start = () => new Scan(table, context, window, parts);
-    this.#signal = context.signal;
+  constructor(selection: Selection, parts: number) {
+    this.#start = () => new Scan(selection, parts);
+    this.#signal = selection.context.signal;
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
@@ -50,12 +45,15 @@ export class Items<T> implements AsyncIterable<T> {
 }
 
 /** The records within some bounds. */
-export class Range<K, V> extends Items<Entry<K, V>> {
+export class Range<K, V, E = Entry<K, V>> extends Items<E> {
   readonly #selection: Selection;
 
   /** @internal */
   constructor(selection: Selection) {
-    super(selection, ScanFlag.keys | ScanFlag.values);
+    super(
+      selection,
+      ScanFlag.keys | ScanFlag.values | (selection.table.primary === undefined ? 0 : ScanFlag.primaryKeys),
+    );
     this.#selection = selection;
   }
 
@@ -67,5 +65,21 @@ export class Range<K, V> extends Items<Entry<K, V>> {
   /** The values alone. */
   values(): Items<V> {
     return new Items(this.#selection, ScanFlag.values);
+  }
+}
+
+/** The entries of an index within some bounds, in the order of their keys and then of their primary keys. */
+export class IndexRange<I, K, V> extends Range<I, V, IndexEntry<I, K, V>> {
+  readonly #selection: Selection;
+
+  /** @internal */
+  constructor(selection: Selection) {
+    super(selection);
+    this.#selection = selection;
+  }
+
+  /** The primary keys alone. The records are not read. */
+  primaryKeys(): Items<K> {
+    return new Items(this.#selection, ScanFlag.primaryKeys);
   }
 }

@@ -46,6 +46,8 @@ class Runner<T> implements Driver<T> {
   private beginning: Request<TransactionState> | undefined;
   private done = false;
   private fellBack = false;
+  /** The run from which conflicts count towards taking the lock. */
+  private firstRun = 0;
   private resolve: (value: T) => void = ignore;
   private reject: (error: unknown) => void = ignore;
 
@@ -83,24 +85,38 @@ class Runner<T> implements Driver<T> {
         if (signal?.aborted) throw abortError(signal.reason);
         const beginning = this.begin(run);
         state = beginning === undefined ? beginLazily(this.plan) : await beginning;
-        const result = await this.call(state);
+        let committing = false;
         try {
+          const result = await this.call(state);
+          committing = true;
           await (state.abortion ?? commit(state, signal && { signal }));
+          return this.resolve(result);
         } catch (error) {
-          // Only its own commit's conflict counts: one that the callback throws is some other transaction's.
-          if (hasCode(error, 'SPINDLE_CONFLICT') && run < this.retries) continue;
-          throw error;
+          // Only its own conflicts count: any other that the callback throws is some other transaction's.
+          if (!hasCode(error, 'SPINDLE_CONFLICT') || !(committing || state.mustRestart) || run >= this.retries)
+            throw error;
         }
-        this.resolve(result);
-        return;
+        if (state.mustRestart) this.restart(state, run);
       }
     } catch (error) {
       if (state !== undefined) await abort(state).catch(ignore);
       this.reject(error);
     } finally {
       this.done = true;
-      if (this.fellBack) this.plan.connection.session.fallbacks--;
+      this.leaveFallback();
     }
+  }
+
+  /** A transaction that is to wait for a record must not hold the lock, or nobody could push one. */
+  private restart(state: TransactionState, run: number): void {
+    state.release();
+    this.leaveFallback();
+    this.firstRun = run + 1;
+  }
+
+  private leaveFallback(): void {
+    if (this.fellBack) this.plan.connection.session.fallbacks--;
+    this.fellBack = false;
   }
 
   /** Gives nothing for a run that needs neither the lock nor a parent, and so can begin without the writer. */
@@ -110,7 +126,7 @@ class Runner<T> implements Driver<T> {
     if (parent?.child !== undefined && parent.ending === undefined) return beginAfterSiblings(parent, plan);
     const { session } = plan.connection;
     // While others take turns at the lock, one more optimistic run would only wait behind them and lose again.
-    if (!this.fellBack && run >= (session.fallbacks > 0 ? 1 : OPTIMISTIC_RUNS)) {
+    if (!this.fellBack && run - this.firstRun >= (session.fallbacks > 0 ? 1 : OPTIMISTIC_RUNS)) {
       this.fellBack = true;
       session.fallbacks++;
     }

@@ -1,5 +1,6 @@
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
+import type { Slice } from '../common/bytes.js';
 import { NO_BOUND, Op, ScanFlag } from '../protocol/operations.js';
 import type { Window } from './bounds.js';
 import type { Context } from './message.js';
@@ -13,20 +14,30 @@ const MAX_BATCH_BYTES = 2 ** 18;
 
 let lastId = 0;
 
-/** One pass over a range. `parts` holds the `ScanFlag`s for keys, values or both; with both its items are entries. */
+/** Which records a pass is over: those of a window, or with `terms`, those of a join. */
+export interface Selection {
+  readonly table: Table;
+  readonly window: Window;
+  readonly context: Context;
+  /** Encoded. */
+  readonly terms?: Slice;
+}
+
+/** One pass over a selection. `parts` holds the `ScanFlag`s for what it gives; with several its items are entries. */
 export class Scan<T> extends Reading<T> {
   private readonly id: number;
   private taken = 0;
+  /** The records to skip. A join's also include those that did not match. */
+  private passed: number;
 
   constructor(
-    table: Table,
-    context: Context,
-    private readonly window: Window,
+    private readonly selection: Selection,
     private readonly parts: number,
   ) {
-    super(table, Op.scan, context);
+    super(selection.table, selection.terms === undefined ? Op.scan : Op.join, selection.context);
     lastId = (lastId + 1) & 0x3fffffff;
     this.id = lastId;
+    this.passed = selection.window.offset;
   }
 
   override end(): void {
@@ -35,11 +46,13 @@ export class Scan<T> extends Reading<T> {
   }
 
   protected encode(message: ByteWriter, whole: boolean): ByteWriter {
-    const { window, taken } = this;
-    window.range.write(message);
+    const { taken } = this;
+    const { window, terms } = this.selection;
+    if (terms === undefined) window.range.write(message);
+    else message.copy(terms.block, terms.start, terms.length);
     message.u8(this.parts | (window.reverse ? ScanFlag.reverse : 0) | (taken > 0 ? ScanFlag.continuing : 0));
     message.u32(this.id);
-    message.f64(window.offset + taken);
+    message.f64(this.passed);
     message.f64(window.limit - taken);
     // A limit says how much the caller means to read.
     const first = taken === 0 && window.limit > MAX_BATCH_RECORDS;
@@ -49,16 +62,24 @@ export class Scan<T> extends Reading<T> {
   }
 
   protected decode(input: ByteReader, items: T[]): boolean {
-    const { keys, values } = this.table;
+    const { keys, primaryKeys, values } = this.table;
+    const { parts } = this;
     const before = items.length;
     const finished = input.u8() === 1;
-    if (this.parts === (ScanFlag.keys | ScanFlag.values)) {
+    const passed = this.selection.terms && input.f64();
+    if (parts === (ScanFlag.keys | ScanFlag.values)) {
       while (!input.done) items.push({ key: readField(keys, input), value: readField(values, input) } as T);
+    } else if (parts === (ScanFlag.keys | ScanFlag.primaryKeys | ScanFlag.values)) {
+      while (!input.done) {
+        const key = readField(keys, input);
+        items.push({ key, primaryKey: readField(primaryKeys, input), value: readField(values, input) } as T);
+      }
     } else {
-      const codec = this.parts === ScanFlag.keys ? keys : values;
+      const codec = parts === ScanFlag.keys ? keys : parts === ScanFlag.values ? values : primaryKeys;
       while (!input.done) items.push(readField(codec, input) as T);
     }
     this.taken += items.length - before;
+    this.passed = passed ?? this.passed + items.length - before;
     return finished;
   }
 }

@@ -9,8 +9,8 @@ import type { TreeId } from '../engine/storage/page-format.js';
 import { Store, type StoreMemory } from '../engine/store.js';
 import type { Claim } from '../lock/index.js';
 import { Descriptors } from '../protocol/descriptors.js';
-import { Scope } from '../protocol/messages.js';
-import { type CallName, type Calls, isRead, Op } from '../protocol/operations.js';
+import { REQUEST_HEADER_BYTES, Scope } from '../protocol/messages.js';
+import { type CallName, type Calls, isRead, Op, TreeFlag } from '../protocol/operations.js';
 import type { Crew } from '../requests/crew.js';
 import { dispatcher, type Tenant } from '../requests/dispatcher.js';
 import { Phase, type Task, TaskFlag, type Watcher } from '../requests/task.js';
@@ -23,6 +23,13 @@ import { Tree } from './tree.js';
 /** The sessions on disk, by the identity of their directories. One stays here until its lock is free. */
 export const sessions = new Map<string, Session>();
 let lastId = 0;
+/** Well within what a ring of shared reads can carry. */
+const MAX_SHARED_READ_BYTES = 2 ** 15;
+
+function mayGoAnywhere(op: Op, { block, length }: ByteWriter): boolean {
+  if (op === Op.cursorMove || length > MAX_SHARED_READ_BYTES) return false;
+  return (block.view.getInt32(REQUEST_HEADER_BYTES, true) & TreeFlag.home) === 0;
+}
 
 /** An open store, as the calling thread holds it. All of that thread's handles on one directory share it. */
 export class Session implements Tenant, Watcher {
@@ -110,9 +117,10 @@ export class Session implements Tenant, Watcher {
   /** Sends a message, and takes it back for reuse. */
   send<T>(task: Task<T>, op: Op, message: ByteWriter, context: Context): void {
     const { txn } = context;
-    const shared = isRead(op) && (txn === undefined || txn.scope === Scope.snapshot);
+    const outside = isRead(op) && (txn === undefined || txn.scope === Scope.snapshot);
+    const shared = outside && mayGoAnywhere(op, message);
     address(message, op, this.id, context);
-    if (shared) {
+    if (outside) {
       this.loose++;
       txn?.readSent();
       task.watcher = txn ?? this;

@@ -1,60 +1,102 @@
 import type { Codec, KeyCodec } from '../codecs/index.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
+import type { Slice } from '../common/bytes.js';
 import { overLimit, SpindleError } from '../common/errors.js';
 import { MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../common/limits.js';
+import { hashedKey, MAX_SHORT_KEY_BYTES } from '../common/stored-keys.js';
+import type { Definition } from '../engine/methods/definition.js';
+import { TreeFlag } from '../protocol/operations.js';
 import type { Connection } from './connection.js';
-import type { Codecs } from './definition.js';
 import { newMessage } from './message.js';
 import type { Tree } from './tree.js';
 
-/** What stands behind one `Database`: its tree and its encodings. */
+export interface Codecs {
+  readonly keys: KeyCodec;
+  readonly values: Codec;
+}
+
+/** What stands behind one `Database` or `Index`: its tree and its encodings. */
 export class Table {
   closed = false;
   readonly keys: KeyCodec;
+  /** For an index, these two are its primary's. */
+  readonly primaryKeys: KeyCodec;
   readonly values: Codec;
+  /** What requests begin with. */
+  readonly word: number;
+  /** Called as it closes. */
+  readonly closers = new Set<() => void>();
+  private readonly maxKeyBytes: number;
 
+  /** With a `primary`, it reads through an index. Only the parts of `definition` that never change may be relied on. */
   constructor(
     readonly connection: Connection,
     readonly tree: Tree,
+    readonly definition: Definition,
     { keys, values }: Codecs,
+    readonly primary?: Table,
   ) {
+    const { type, duplicates, renumber, compare, compareDuplicates, hash } = definition;
+    const home = (compare ?? compareDuplicates ?? hash) ? TreeFlag.home : (primary?.word ?? 0) & TreeFlag.home;
+    const layered = type === 'hash' || duplicates || renumber || compare ? TreeFlag.layered : 0;
+    this.word = tree.id | home | layered | (primary === undefined ? 0 : TreeFlag.through);
     this.keys = keys;
-    this.values = values;
+    this.primaryKeys = primary?.keys ?? keys;
+    this.values = primary?.values ?? values;
+    this.maxKeyBytes = type === 'hash' ? MAX_VALUE_BYTES : MAX_KEY_BYTES;
   }
 
   /** Starts a request's input, which always begins with the tree. */
   message(): ByteWriter {
-    if (this.closed) throw new SpindleError('SPINDLE_CLOSED', 'This database handle is closed');
-    this.tree.assertExists();
+    this.assertOpen();
     return this.followUp();
   }
 
-  /** The same for a later part of a request that has been accepted. */
+  assertOpen(): void {
+    if (this.closed) throw new SpindleError('SPINDLE_CLOSED', 'This database handle is closed');
+    this.tree.assertExists();
+    this.primary?.assertOpen();
+  }
+
+  /** The same as `message` for a later part of a request that has been accepted. */
   followUp(): ByteWriter {
     const message = newMessage();
-    message.u32(this.tree.id);
+    message.u32(this.word);
     return message;
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const close of this.closers) close();
   }
 
   /** Gives where the key's bytes begin. */
   writeKey(out: ByteWriter, key: unknown): number {
     const start = out.beginField();
     this.keys.write(out, key);
-    checkKeySize(out.endField(start));
+    this.checkKeySize(out.endField(start));
     return start;
   }
 
-  writeValue(out: ByteWriter, value: unknown): void {
+  writeValue(out: ByteWriter, value: unknown, codec: Codec = this.values): void {
     const start = out.beginField();
-    this.values.write(out, value);
+    codec.write(out, value);
     const bytes = out.endField(start);
     if (bytes > MAX_VALUE_BYTES) throw overLimit('The encoded value', bytes, MAX_VALUE_BYTES);
   }
-}
 
-export function checkKeySize(bytes: number): void {
-  if (bytes > MAX_KEY_BYTES) throw overLimit('The encoded key', bytes, MAX_KEY_BYTES);
+  checkKeySize(bytes: number): void {
+    if (bytes > this.maxKeyBytes) throw overLimit('The encoded key', bytes, this.maxKeyBytes);
+  }
+
+  /** The key under which the tree holds just the value, if this thread can tell. */
+  storedKey(key: Slice): Slice | undefined {
+    if (this.word === this.tree.id) return key;
+    const { type, duplicates } = this.definition;
+    const isPlainHash = type === 'hash' && !duplicates && this.word === (this.tree.id | TreeFlag.layered);
+    return isPlainHash && key.length <= MAX_SHORT_KEY_BYTES ? hashedKey(key) : undefined;
+  }
 }
 
 export function readField(codec: Codec, input: ByteReader): unknown {

@@ -26,6 +26,14 @@ export function stateOf(handle: unknown, option: string): TransactionState {
 /** How it ended by its user's own wish (`failed`: a commit or prepare that was refused), or else why it was ended. */
 export type Ending = 'committed' | 'aborted' | 'prepared' | 'failed' | SpindleError;
 
+/** Runs `step` now, or for a call in a transaction when that has been committed for good. */
+export function onceCommitted({ txn }: Pick<Context, 'txn'>, step: () => void): void {
+  let state = txn;
+  while (state?.committed) state = state.parent;
+  if (state === undefined) step();
+  else state.committers = [...(state.committers ?? []), step];
+}
+
 let lastId = 0;
 let lastSerial = 0;
 
@@ -44,6 +52,11 @@ export class TransactionState implements Watcher {
   readonly root: TransactionState;
   /** Called once, when it ends. */
   readonly listeners: ((ending: Ending) => void)[] = [];
+  /** What to do if it commits. A child's commit passes these up. */
+  committers: (() => void)[] | undefined;
+  committed = false;
+  /** Set when a consume could not wait in it. Running it again may go better. */
+  mustRestart = false;
   private readonly serial = ++lastSerial;
   private timer: NodeJS.Timeout | undefined;
   private timeoutMs = 0;

@@ -11,7 +11,7 @@ import { watchForDrop } from './dropped.js';
 import { type Context, newMessage } from './message.js';
 import { COMMIT_OPTIONS, type CommitOptions, REQUEST_OPTIONS, type RequestOptions, signature } from './options.js';
 import { Preparation } from './prepared.js';
-import { STATE, type TransactionState } from './transaction-state.js';
+import { onceCommitted, STATE, type TransactionState } from './transaction-state.js';
 
 const COMMIT = signature('commit', COMMIT_OPTIONS);
 const PREPARE = signature('prepare', REQUEST_OPTIONS);
@@ -45,6 +45,9 @@ function end(
         // It is still open only if the pool would not take the request.
         state.interrupt('failed');
         state.ending = 'failed';
+      } else if (id === undefined) {
+        state.committed = true;
+        for (const step of state.committers ?? []) onceCommitted({ txn: state }, step);
       }
       onOutcome?.(arrived);
     },

@@ -1,5 +1,6 @@
 import type { Codec, KeyCodec, KeyEncodingName, ValueEncodingName } from './codec.js';
 import { msgpackCodec } from './msgpack.js';
+import { numberCodec } from './number.js';
 import { orderedCodec } from './ordered.js';
 import { binaryCodec, jsonCodec, utf8Codec } from './plain.js';
 
@@ -18,3 +19,15 @@ export const VALUE_CODECS: Record<ValueEncodingName, Codec> = {
   utf8: utf8Codec('value'),
   binary: binaryCodec('value'),
 };
+
+/** Stands, in a stored definition, for an encoding of the user's own. */
+export const CUSTOM = 'custom';
+
+/** The codec of a stored definition's `keys`. Gives nothing for one of the user's, or of a later release. */
+export function keyCodecOf(name: string): KeyCodec | undefined {
+  return name === 'number' ? numberCodec : KEY_CODECS[name as KeyEncodingName];
+}
+
+export function valueCodecOf(name: string): Codec | undefined {
+  return VALUE_CODECS[name as ValueEncodingName];
+}

@@ -41,6 +41,13 @@ export function overLimit(what: string, sizeBytes: number, limitBytes: number, a
   return new SpindleError('SPINDLE_LIMIT', advice === '' ? message : `${message}. ${advice}`);
 }
 
+/** Tells apart refusals that share a code, as the `code` of the error's `cause`. */
+export type Reason = 'UNIQUE' | 'FOREIGN' | 'HEAP_FULL' | 'EXISTS';
+
+export function refusal(code: ErrorCode, reason: Reason, message: string): SpindleError {
+  return new SpindleError(code, message, { cause: Object.assign(new Error(message), { code: reason }) });
+}
+
 export function hasCode(error: unknown, code: ErrorCode): error is SpindleError {
   return error instanceof SpindleError && error.code === code;
 }

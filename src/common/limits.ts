@@ -6,6 +6,14 @@ const GiB = 2 ** 30;
 
 /** Encoded. Two such keys fit a branch page of the smallest size. */
 export const MAX_KEY_BYTES = 1978;
+/** Encoded, with each byte 0 or 1 counted twice, where a key may have several records: they need room beside it. */
+export const MAX_SHARED_KEY_BYTES = 1700;
+/** The keys that one record may have in one index. */
+export const MAX_INDEX_KEYS = 100_000;
+/** The empty slots that one put past the end of a renumbering database may make. */
+export const MAX_NEW_SLOTS = 1_000_000;
+/** How far past a value's end a partial write may begin. */
+export const MAX_GAP_BYTES = GiB;
 /** Encoded: 1 GiB of content, with room for its encoding's own header. */
 export const MAX_VALUE_BYTES = GiB + KiB;
 /** One request or one result: a batch, the keys or values of a `getMany`. */

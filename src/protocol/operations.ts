@@ -1,50 +1,77 @@
 /**
  * Every operation, with its wire form. A field is a u32 length and that many bytes; a range is as in
- * common/key-range.ts. Reads outside a transaction may run on any thread, all else on the environment's writer.
- * A write gives one f64.
+ * common/key-range.ts. The input of a read or a write begins with a u32: its tree, plus `TreeFlag`s.
+ * Reads outside a transaction may run on any thread, all else on the environment's writer.
+ * A write gives one f64, unless it says otherwise.
  */
 
+import type { DatabaseStats } from '../engine/maintenance/database-stats.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
-import type { DatabaseSettings, Definition } from '../engine/methods/databases.js';
+import type { DatabaseSettings, Definition, OrderingRole } from '../engine/methods/definition.js';
+import type { IndexDefinition, IndexWish } from '../engine/methods/index-builder.js';
+import type { SequenceSettings } from '../engine/methods/sequences.js';
 import type { StoreOptions } from '../engine/open.js';
+import type { TreeId } from '../engine/storage/page-format.js';
 import type { StoreMemory } from '../engine/store.js';
 import type { Ticket } from '../lock/index.js';
 
 export const Op = {
-  /** u32 tree, key field → u8 found, the value */
+  /** key field → u8 found, the value */
   get: 0,
-  /** u32 tree, key field → u8 found */
+  /** key field → u8 found */
   has: 1,
-  /** u32 tree, u32 bytes after which to stop, key fields → for some or all of the keys: u8 found, value field if so */
+  /** u32 bytes after which to stop, key fields → for some or all of the keys: u8 found, value field if so */
   getMany: 2,
-  /** u32 tree, range → f64 */
+  /** range → f64 */
   count: 3,
   /**
-   * u32 tree, range, u8 `ScanFlag`s, u32 scan id, f64 records to skip, f64 limit, u32 records and u32 bytes after which
-   * to stop → u8 finished, then key field and value field of each record, as asked for
+   * range, a batch → u8 finished, then key, primary key and value fields of each record, as asked for. A batch is:
+   * u8 `ScanFlag`s, u32 scan id, f64 records to skip, f64 limit, u32 records and u32 bytes after which to stop.
    */
   scan: 4,
+  /** u32 terms, u32 tree and key field of each, a batch → u8 finished, f64 records to skip next, then as `scan` */
+  join: 5,
+  /** key field → f64 records with lesser keys, f64 with that key, f64 with greater keys */
+  estimate: 6,
+  /** A command (commands.ts) for a cursor that lasts just as long → a reply */
+  fetch: 7,
+  /** A command that does not write → a reply */
+  cursorMove: 8,
 
-  /** u32 tree, u8 `PutMode`, key field, value field → whether it stored */
-  put: 8,
-  /** u32 tree, key field → whether it existed */
-  delete: 9,
-  /** u32 tree, then for each step: u8 1, key field, value field; or u8 0, key field → 0 */
-  batch: 10,
-  /** u32 tree, range, u8 reverse, f64 records to skip, f64 limit → records removed */
-  clear: 11,
+  /** u8 `PutMode`, key field, value field → whether it stored */
+  put: 16,
+  /** key field, and perhaps the value field of the one record to go → an `Outcome` */
+  delete: 17,
+  /** For each step: u8 1, key field, value field; or u8 0, key field → 0 */
+  batch: 18,
+  /** range, u8 reverse, f64 records to skip, f64 limit → records removed */
+  clear: 19,
+  /** → records removed */
+  truncate: 20,
+  /** value field → its record number */
+  push: 21,
+  /** u8 `PutMode`, f64 offset, f64 bytes to replace, key field, bytes field → whether it stored */
+  putPart: 22,
+  /** u8 `Stage`, u32 stream, u8 `PutMode`, f64 bytes staged so far, key field, bytes field → whether it stored */
+  stage: 23,
+  /** u8 kept as a record, f64 count, f64 cache size, name field → i64 */
+  nextValues: 24,
+  /** f64 milliseconds to wait → a reply */
+  consume: 25,
+  /** A command that writes → a reply */
+  cursorEdit: 26,
 
   /** u8 `Locking`, u32 parent or 0, u8 the parent's scope → 0. In this group the header names the transaction. */
-  begin: 16,
-  commit: 17,
-  abort: 18,
+  begin: 32,
+  commit: 33,
+  abort: 34,
   /** id field → 0 */
-  prepare: 19,
+  prepare: 35,
   /** u32 scan id → 0. Lets go of the state that a range was reading. */
-  endScan: 20,
+  endScan: 36,
 
   /** One of `Calls`, as `{ name, input }`. Input and output are cloned by the port. */
-  call: 24,
+  call: 40,
 } as const;
 export type Op = (typeof Op)[keyof typeof Op];
 
@@ -58,11 +85,17 @@ export function isWrite(op: number): boolean {
 
 /** For the records or bytes after which a read is to stop. */
 export const NO_BOUND = 2 ** 32 - 1;
-export const PutMode = { replace: 0, insert: 1, modify: 2 } as const;
+/**
+ * A read is `layered` unless the tree holds keys and values as they are. It goes `through` an index to the primary's
+ * records. It must go `home`, to the writer's thread, if it needs a function of the user's.
+ */
+export const TreeFlag = { home: 2 ** 28, through: 2 ** 29, layered: 2 ** 30 } as const;
+export const TREE_MASK = TreeFlag.home - 1;
+export const Stage = { add: 0, finish: 1, discard: 2 } as const;
 /** `fallback` takes the write lock as `exclusive` does, but does not wait for prepared transactions. */
 export const Locking = { none: 0, exclusive: 1, fallback: 2 } as const;
 export type Locking = (typeof Locking)[keyof typeof Locking];
-export const ScanFlag = { reverse: 1, keys: 2, values: 4, continuing: 8 } as const;
+export const ScanFlag = { reverse: 1, keys: 2, values: 4, continuing: 8, primaryKeys: 16 } as const;
 
 export interface OpenInput {
   /** Null in memory. */
@@ -74,15 +107,45 @@ export interface OpenInput {
   readonly descriptors: SharedArrayBuffer;
 }
 
+/** A function of the user's, as another thread can come by it. `version` becomes part of its fingerprint. */
+export type CodeSource = ({ readonly text: string } | { readonly module: string }) & {
+  readonly name: string;
+  readonly version: string;
+};
+
+export interface DatabaseInput {
+  readonly name: string;
+  /** Without them it only looks. */
+  readonly settings: DatabaseSettings | undefined;
+  /** Whether it is an error if the database exists. */
+  readonly exclusive: boolean;
+  readonly code: Partial<Record<OrderingRole, CodeSource>>;
+}
+
+export interface SequenceInput {
+  readonly tree: TreeId;
+  readonly name: Uint8Array;
+  readonly isRecord: boolean;
+}
+
 /** The operations that are rare enough to travel as objects. */
 export interface Calls {
   open: { input: OpenInput; output: StoreMemory };
   close: { input: null; output: null };
-  /** Without `settings` it only looks. */
-  database: { input: { name: string; settings: DatabaseSettings | undefined }; output: Definition };
+  database: { input: DatabaseInput; output: Definition };
   databases: { input: null; output: string[] };
   rename: { input: { from: string; to: string }; output: Definition };
   drop: { input: string; output: Definition | undefined };
+  databaseStats: { input: TreeId; output: DatabaseStats };
+  index: { input: IndexWish<CodeSource> & { readOnly?: boolean }; output: IndexDefinition };
+  indexes: { input: TreeId; output: IndexDefinition[] };
+  dropIndex: { input: Pick<IndexWish, 'primary' | 'name' | 'secondary'>; output: IndexDefinition | undefined };
+  /** Without `settings` it only looks. */
+  sequence: {
+    input: SequenceInput & { settings: SequenceSettings | undefined; exclusive: boolean };
+    output: SequenceSettings;
+  };
+  dropSequence: { input: SequenceInput; output: boolean };
   /** After the writes that wait for a lock. */
   sync: { input: null; output: null };
   /** At once, for a process that is ending. */
@@ -101,4 +164,13 @@ export interface Call<Name extends CallName = CallName> {
 }
 
 /** The calls that may have committed something if their thread dies under them. */
-export const COMMITTING_CALLS: ReadonlySet<CallName> = new Set(['database', 'rename', 'drop', 'resolvePrepared']);
+export const COMMITTING_CALLS: ReadonlySet<CallName> = new Set([
+  'database',
+  'rename',
+  'drop',
+  'index',
+  'dropIndex',
+  'sequence',
+  'dropSequence',
+  'resolvePrepared',
+]);

@@ -87,3 +87,11 @@ export function refused<T>(cause: unknown): Request<T> {
     bind: (_, reject) => reject(error),
   });
 }
+
+export function attempt<T>(make: () => Request<T>): Request<T> {
+  try {
+    return make();
+  } catch (error) {
+    return refused(error);
+  }
+}

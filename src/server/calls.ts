@@ -1,61 +1,82 @@
 /** The handlers of calls on an open environment. See `Calls` in protocol/operations.ts. */
 
+import { Slice } from '../common/bytes.js';
 import { takeCensus } from '../engine/maintenance/census.js';
+import { measureDatabase } from '../engine/maintenance/database-stats.js';
 import { statsOf } from '../engine/maintenance/stats.js';
 import { verify } from '../engine/maintenance/verify.js';
-import {
-  dropDatabase,
-  ensureDatabase,
-  findDatabase,
-  listDatabases,
-  noDatabase,
-  renameDatabase,
-} from '../engine/methods/databases.js';
-import type { Draft } from '../engine/txn/draft.js';
-import type { Writer } from '../engine/writer.js';
+import { dropDatabase, EVERYTHING, listNames, renameDatabase } from '../engine/methods/databases.js';
+import { treeKey } from '../engine/methods/definition.js';
+import { indexesOf } from '../engine/methods/index-builder.js';
+import { noSequence, peekSequence, Sequence } from '../engine/methods/sequences.js';
+import { DEFINITIONS_TREE, NAMES_TREE } from '../engine/txn/system-trees.js';
+import { Scope } from '../protocol/messages.js';
 import type { CallName, Calls } from '../protocol/operations.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
+import { declare, remove } from './indexes.js';
+import { openDatabase } from './open-database.js';
+import { answer, change, finish, look, settledState } from './scopes.js';
 
 type HandledCall = Exclude<CallName, 'open' | 'close'>;
-type CallHandlers = { [Name in HandledCall]: (home: Home, request: Incoming, input: Calls[Name]['input']) => void };
-
-function change(writer: Writer, request: Incoming, run: (draft: Draft) => unknown): void {
-  writer.write(request, (draft) => {
-    request.output = run(draft);
-  });
-}
-
-function answer(request: Incoming, output: unknown): void {
-  request.output = output;
-  request.settle();
-}
+/** One that needs the event loop returns a promise, and has not settled its request if that rejects. */
+type CallHandlers = { [Name in HandledCall]: (home: Home, request: Incoming, input: Calls[Name]['input']) => unknown };
 
 export const CALL_HANDLERS: CallHandlers = {
-  // Opening what exists takes no lock, so it works inside an exclusive transaction.
-  database({ writer }, request, { name, settings }) {
-    const { committer, history, workshop } = writer;
-    const existing = findDatabase(workshop.lookup, history.published.view, name);
-    if (existing !== undefined && existing.tree === findDatabase(workshop.lookup, committer.roots, name)?.tree) {
-      answer(request, existing);
-    } else if (writer.disk?.readOnly) {
-      throw noDatabase(name);
-    } else {
-      change(writer, request, (draft) => {
-        const definition = settings
-          ? ensureDatabase(draft, name, settings)
-          : findDatabase(workshop.lookup, draft, name);
-        if (definition === undefined) throw noDatabase(name);
-        return definition;
+  database: openDatabase,
+  rename: (home, request, { from, to }) => change(home, request, (draft) => renameDatabase(draft, from, to)),
+  drop: (home, request, name) => change(home, request, (draft) => dropDatabase(draft, name)),
+  index: declare,
+  dropIndex: remove,
+
+  databases: (home, request) =>
+    look(home, request, (roots, draft) => {
+      draft?.noteRange(NAMES_TREE, EVERYTHING);
+      return [...listNames(home.writer.workshop.cursor, roots).keys()];
+    }),
+
+  indexes: (home, request, tree) =>
+    look(home, request, (roots, draft) => {
+      draft?.noteKey(DEFINITIONS_TREE, treeKey(tree));
+      return indexesOf(home.methods, roots, tree);
+    }),
+
+  databaseStats(home, request, tree) {
+    const { methods, writer } = home;
+    const { store } = writer;
+    if (request.scope >= Scope.transaction) {
+      look(home, request, (roots, draft) => {
+        draft?.noteRange(tree, EVERYTHING);
+        return finish(measureDatabase(methods.read(roots, draft, tree)));
       });
+      return;
     }
+    const pin = request.scope === Scope.snapshot ? request.context : store.versions.pinCurrent();
+    if (request.scope === Scope.snapshot) store.versions.pinAgain(pin);
+    const steps = function* (): Generator<number> {
+      return yield* measureDatabase(methods.read(store.viewOf(pin), undefined, tree));
+    };
+    home.startLongJob(request, steps(), () => store.versions.unpin(pin));
   },
 
-  databases: ({ writer }, request) =>
-    answer(request, [...listDatabases(writer.workshop.cursor, writer.history.published.view).keys()]),
+  sequence(home, request, { tree, name, isRecord, settings, exclusive }) {
+    const key = Slice.of(Buffer.from(name));
+    const existing = settledState(home, request, (roots) =>
+      peekSequence(home.methods.read(roots, undefined, tree), key, isRecord),
+    );
+    if (existing !== undefined && !exclusive) answer(request, existing);
+    else if (home.writer.disk?.readOnly) throw noSequence();
+    else
+      change(home, request, (draft) =>
+        new Sequence(home.methods.edit(draft, tree), key, isRecord).open(settings, exclusive),
+      );
+  },
 
-  rename: ({ writer }, request, { from, to }) => change(writer, request, (draft) => renameDatabase(draft, from, to)),
-  drop: ({ writer }, request, name) => change(writer, request, (draft) => dropDatabase(draft, name)),
+  dropSequence: (home, request, { tree, name, isRecord }) =>
+    change(home, request, (draft) =>
+      new Sequence(home.methods.edit(draft, tree), Slice.of(Buffer.from(name)), isRecord).remove(),
+    ),
+
   sync: ({ writer }, request) => writer.sync(request),
   flush: ({ writer }, request) => writer.committer.join(request, request.level),
   checkpoint: ({ writer }, request) => writer.checkpoint(request),

@@ -8,16 +8,17 @@ import { acquire, assertUnlocked } from '../lock/index.js';
 import type { Board } from '../protocol/board.js';
 import { Descriptors } from '../protocol/descriptors.js';
 import { Scope, type ThreadControl } from '../protocol/messages.js';
-import { type Call, isRead, type OpenInput } from '../protocol/operations.js';
+import { type Call, isRead, Op, type OpenInput } from '../protocol/operations.js';
 import { CALL_HANDLERS } from './calls.js';
 import { executeOnWriter, executeRead } from './execute.js';
 import { Home } from './home.js';
 import type { Incoming } from './incoming.js';
+import { answer } from './scopes.js';
 
 /** The environments that one pool thread knows: those it may read, and among them those whose writer it is. */
 export class Environments implements ThreadControl {
   controlCalls = 0;
-  /** Openings that are waiting for this thread's event loop. */
+  /** Openings and other calls that are waiting for this thread's event loop. */
   opening = 0;
   homes: Home[] = [];
   private readonly homesById = new Map<number, Home>();
@@ -48,10 +49,11 @@ export class Environments implements ThreadControl {
 
   execute(request: Incoming): void {
     try {
+      if (request.scope >= Scope.transaction && this.homeOf(request).holds.defer(request, this)) return;
       if (request.call !== undefined) {
         this.call(request, request.call);
-      } else if (!isRead(request.op) || request.scope >= Scope.transaction) {
-        executeOnWriter(opened(this.homesById.get(request.environment)).writer, request);
+      } else if (!isRead(request.op) || request.op === Op.cursorMove || request.scope >= Scope.transaction) {
+        executeOnWriter(this.homeOf(request), request);
       } else if (request.claim()) {
         executeRead(opened(this.stores.get(request.environment)), request);
       } else {
@@ -83,28 +85,24 @@ export class Environments implements ThreadControl {
     if (request.cancelled) {
       request.settle();
     } else if (name === 'open') {
-      void this.open(request, input as OpenInput);
+      void this.await(request, this.open(request, input as OpenInput));
     } else if (name === 'close') {
       this.close(request);
     } else {
-      CALL_HANDLERS[name](opened(this.homesById.get(request.environment)), request, input as never);
+      const pending = CALL_HANDLERS[name](this.homeOf(request), request, input as never);
+      if (pending instanceof Promise) void this.await(request, pending);
     }
   }
 
-  private async open(request: Incoming, { directory, ticket, options, descriptors }: OpenInput): Promise<void> {
-    if (!request.claim()) return request.settle();
+  private homeOf({ environment }: Incoming): Home {
+    return opened(this.homesById.get(environment));
+  }
+
+  /** Keeps the event loop turning for a call that needs it. */
+  private async await(request: Incoming, pending: Promise<unknown>): Promise<void> {
     this.opening++;
     try {
-      if (directory !== null) await (ticket === undefined ? assertUnlocked(directory) : acquire(ticket));
-      const writer =
-        directory === null
-          ? openInMemory(options)
-          : openOnDisk(new NodeStorage(directory, new Descriptors(descriptors)), options);
-      this.homesById.set(request.environment, new Home(writer, this.board, this.seat));
-      this.homes = [...this.homesById.values()];
-      this.stores.set(request.environment, writer.store);
-      request.output = writer.store.memory;
-      request.settle();
+      await pending;
     } catch (error) {
       request.settle(toSpindleError(error));
     } finally {
@@ -112,8 +110,21 @@ export class Environments implements ThreadControl {
     }
   }
 
+  private async open(request: Incoming, { directory, ticket, options, descriptors }: OpenInput): Promise<void> {
+    if (!request.claim()) return request.settle();
+    if (directory !== null) await (ticket === undefined ? assertUnlocked(directory) : acquire(ticket));
+    const writer =
+      directory === null
+        ? openInMemory(options)
+        : openOnDisk(new NodeStorage(directory, new Descriptors(descriptors)), options);
+    this.homesById.set(request.environment, new Home(writer, this.board, this.seat));
+    this.homes = [...this.homesById.values()];
+    this.stores.set(request.environment, writer.store);
+    answer(request, writer.store.memory);
+  }
+
   private close(request: Incoming): void {
-    const home = opened(this.homesById.get(request.environment));
+    const home = this.homeOf(request);
     request.claim();
     try {
       home.close();

@@ -1,14 +1,16 @@
 /** Runs a request against the engine. Each function settles the request, now or later, unless it throws. */
 
 import type { Store } from '../engine/store.js';
-import type { Draft } from '../engine/txn/draft.js';
 import type { Transaction } from '../engine/txn/transaction.js';
 import type { Roots } from '../engine/txn/view.js';
 import type { Writer } from '../engine/writer.js';
 import { ResultKind, Scope } from '../protocol/messages.js';
 import { isRead, isWrite, Locking, Op } from '../protocol/operations.js';
+import { executeCursor } from './cursors.js';
+import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { READ_HANDLERS } from './reads.js';
+import { change, transactionOf } from './scopes.js';
 import { WRITE_HANDLERS } from './writes.js';
 
 /** A read outside a transaction, on any thread. */
@@ -25,11 +27,19 @@ export function executeRead(store: Store, request: Incoming): void {
 }
 
 /** Anything else but a call, on the environment's writer. */
-export function executeOnWriter(writer: Writer, request: Incoming): void {
+export function executeOnWriter(home: Home, request: Incoming): void {
   const { op, context } = request;
+  const { writer, methods } = home;
   const { transactions } = writer;
-  if (request.scope === Scope.plain) {
-    writer.write(request, (draft) => write(draft, request));
+  if (op === Op.cursorMove || op === Op.cursorEdit) {
+    executeCursor(home, request);
+  } else if (op === Op.consume) {
+    home.consumers.consume(request);
+  } else if (isWrite(op)) {
+    change(home, request, (draft) => {
+      const input = request.input();
+      return WRITE_HANDLERS[op](methods, draft, input.u32(), input);
+    });
   } else if (op === Op.begin) {
     begin(writer, request);
   } else if (op === Op.commit) {
@@ -51,20 +61,10 @@ function executeInTransaction(writer: Writer, transaction: Transaction, request:
     transaction.admitRead();
     read(writer.store, transaction.draft, transaction, request);
     request.outbox.send();
-  } else if (isWrite(op)) {
-    transaction.write((draft) => {
-      writer.assertWritable();
-      write(draft, request);
-    }, request.length);
-    request.settle();
   } else {
     transaction.thaw(request.input().u32());
     request.settle();
   }
-}
-
-function transactionOf({ transactions }: Writer, scope: number, id: number): Transaction {
-  return scope === Scope.optimistic ? transactions.ensure(id) : transactions.get(id);
 }
 
 function begin(writer: Writer, request: Incoming): void {
@@ -87,9 +87,4 @@ function read(store: Store, roots: Roots, transaction: Transaction | undefined, 
   const input = request.input();
   const out = request.outbox.begin(request.id, ResultKind.bytes);
   READ_HANDLERS[request.op](store, roots, transaction, input.u32(), input, out);
-}
-
-function write(draft: Draft, request: Incoming): void {
-  const input = request.input();
-  request.output = WRITE_HANDLERS[request.op](draft, input.u32(), input);
 }

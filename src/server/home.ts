@@ -1,8 +1,16 @@
 import { performance } from 'node:perf_hooks';
+import { Level } from '../common/durability.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 import { ChoreState } from '../engine/chores/chore.js';
+import { EVERYTHING } from '../engine/methods/databases.js';
+import { type Methods, methodsOf } from '../engine/methods/methods.js';
+import { ownJob } from '../engine/txn/job.js';
+import { STAGING_TREE } from '../engine/txn/system-trees.js';
 import type { Writer } from '../engine/writer.js';
 import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
+import { Consumers } from './consumers.js';
+import { Holds } from './holds.js';
 import type { Incoming } from './incoming.js';
 
 /** A long job runs for this long at a time, and then lets requests in. */
@@ -21,8 +29,14 @@ interface LongJob {
   readonly cleanUp: () => void;
 }
 
-/** An environment on the thread that is its writer: decides who does its chores, and runs its long jobs. */
+/** An environment on the thread that is its writer: decides who does its chores, and keeps what waits going. */
 export class Home {
+  readonly methods: Methods;
+  readonly holds = new Holds();
+  readonly consumers: Consumers;
+  closed = false;
+  /** Steps that are to run when no other request is under way. */
+  private steps: (() => void)[] = [];
   private readonly longJobs: LongJob[] = [];
   private syncMs = 0;
   private syncOfferedAt = NEVER;
@@ -32,7 +46,14 @@ export class Home {
     readonly writer: Writer,
     private readonly board: Board,
     private readonly seat: number,
-  ) {}
+  ) {
+    this.methods = methodsOf(writer.store);
+    this.consumers = new Consumers(this);
+    // Streams that the last run did not finish. A prepared transaction could hold this write up, and all behind it.
+    if (!writer.disk?.readOnly && writer.prepared.count === 0 && writer.committer.roots.find(STAGING_TREE)?.records) {
+      writer.write(ownJob(Level.none, 0, ignore), (draft) => draft.clear(STAGING_TREE, EVERYTHING));
+    }
+  }
 
   /** When `tend` must be called even if nobody wakes this thread. */
   get deadline(): number {
@@ -40,6 +61,7 @@ export class Home {
     const watchAt = state === ChoreState.posted || state === ChoreState.running ? performance.now() + WATCH_MS : NEVER;
     return Math.min(
       this.writer.deadline,
+      this.consumers.deadline,
       watchAt,
       Math.min(this.syncOfferedAt, this.checkpointOfferedAt) + HANDOVER_MS,
     );
@@ -58,23 +80,45 @@ export class Home {
     request.claim();
   }
 
+  later(step: () => void): void {
+    this.steps.push(step);
+  }
+
   /** Does a little of whatever is due, and says whether it did any. `moreWaiting` is about this thread's inbox. */
-  tend(moreWaiting: boolean): boolean {
+  tend(moreWaiting: boolean, nudged: boolean): boolean {
     // The offer was for a sync that has been taken. The next needs one of its own.
     if (this.writer.store.chores?.logSync.state !== ChoreState.posted) this.syncOfferedAt = NEVER;
+    this.consumers.tend(nudged);
+    this.runSteps();
     this.writer.advance();
     const synced = this.tendSync(moreWaiting);
     const checkpointed = this.tendCheckpoint();
     if (synced || checkpointed) this.writer.advance();
-    return this.runLongJob() || synced || checkpointed || (!moreWaiting && this.writer.workshop.pages.warmUp());
+    const freed = this.consumers.tend(false) || this.steps.length > 0;
+    return (
+      this.runLongJob() || freed || synced || checkpointed || (!moreWaiting && this.writer.workshop.pages.warmUp())
+    );
   }
 
   close(): void {
+    this.closed = true;
+    this.consumers.close();
     for (const { request, cleanUp } of this.longJobs.splice(0)) {
       cleanUp();
       request.settle(new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job ran'));
     }
-    this.writer.close();
+    try {
+      this.writer.close();
+    } finally {
+      this.runSteps();
+    }
+  }
+
+  private runSteps(): void {
+    if (this.steps.length === 0) return;
+    const { steps } = this;
+    this.steps = [];
+    for (const step of steps) step();
   }
 
   private tendSync(moreWaiting: boolean): boolean {

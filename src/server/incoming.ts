@@ -1,5 +1,5 @@
 import { ByteReader } from '../common/byte-reader.js';
-import { Block, copyBytes } from '../common/bytes.js';
+import { Block, copyBytes, type Slice } from '../common/bytes.js';
 import type { Level } from '../common/durability.js';
 import type { SpindleError } from '../common/errors.js';
 import type { Job } from '../engine/txn/job.js';
@@ -29,8 +29,10 @@ export class Incoming implements Job {
   readonly environment: number;
   readonly context: number;
   readonly lockTimeout: number;
-  /** What `settle` sends: a number, or anything for a call. */
+  /** What `settle` sends: a number or a Slice, or anything for a call. */
   output: unknown = 0;
+  /** Called when its result has been sent. */
+  whenSettled: (() => void) | undefined = undefined;
   private claimed = false;
 
   /** Unless `owned`, the block is the thread's scratch memory, and lasts only until the next request is taken. */
@@ -86,6 +88,8 @@ export class Incoming implements Job {
     if (!this.claim()) outbox.sendSkipped(id);
     else if (error !== undefined) outbox.sendError(id, error);
     else if (this.op === Op.call) outbox.sendValue(id, this.output);
-    else outbox.sendNumber(id, this.output as number);
+    else if (typeof this.output === 'number') outbox.sendNumber(id, this.output);
+    else outbox.sendBytes(id, this.output as Slice);
+    this.whenSettled?.();
   }
 }

@@ -1,5 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import { ByteWriter } from '../common/byte-writer.js';
+import type { Slice } from '../common/bytes.js';
 import { recordError, type SpindleError } from '../common/errors.js';
 import type { Bell } from '../protocol/bell.js';
 import { type Board, Seat } from '../protocol/board.js';
@@ -61,6 +62,11 @@ export class Outbox {
 
   sendNumber(id: number, value: number): void {
     this.begin(id, ResultKind.bytes).f64(value);
+    this.send();
+  }
+
+  sendBytes(id: number, { block, start, length }: Slice): void {
+    this.begin(id, ResultKind.bytes).copy(block, start, length);
     this.send();
   }
 

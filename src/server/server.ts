@@ -96,11 +96,12 @@ export class Server {
   private work(): boolean {
     const { environments } = this;
     let worked = this.serveRequests();
-    if (this.nudged) this.board.set(this.seat, Seat.nudged, 0);
+    const { nudged } = this;
+    if (nudged) this.board.set(this.seat, Seat.nudged, 0);
     for (const home of environments.homes) {
       this.setStatus(ThreadStatus.busy);
       this.passOnReads();
-      worked = home.tend(!this.inbox.isEmpty) || worked;
+      worked = home.tend(!this.inbox.isEmpty, nudged) || worked;
     }
     if (environments.homes.length === 0 && environments.hasChores) {
       this.setStatus(ThreadStatus.busy);

@@ -1,47 +1,109 @@
 /** The handlers of writes. See protocol/operations.ts for their input and output. */
 
+import { Outcome, PutMode } from '../common/actions.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import { Slice } from '../common/bytes.js';
+import { SpindleError } from '../common/errors.js';
 import { KeyRange } from '../common/key-range.js';
-import type { TreeId } from '../engine/storage/page-format.js';
+import { newPiece } from '../common/pieces.js';
+import { clearRecords, truncate } from '../engine/methods/clearing.js';
+import type { Methods } from '../engine/methods/methods.js';
+import { putPart } from '../engine/methods/parts.js';
+import { Sequence } from '../engine/methods/sequences.js';
+import { discardStaged, finishStaged, stage } from '../engine/methods/staging.js';
+import { deleteKey, deletePair, deleteThrough, pushRecord, putRecord } from '../engine/methods/updates.js';
 import type { Draft } from '../engine/txn/draft.js';
-import { Op, PutMode } from '../protocol/operations.js';
+import { Op, Stage, TREE_MASK, TreeFlag } from '../protocol/operations.js';
 
-type WriteHandler = (draft: Draft, tree: TreeId, input: ByteReader) => number;
+/** `word` is the tree, with its flags. */
+type WriteHandler = (methods: Methods, draft: Draft, word: number, input: ByteReader) => number | Slice;
 
 const key = new Slice();
 const value = new Slice();
 const range = new KeyRange();
 
-const put: WriteHandler = (draft, tree, input) => {
-  const mode = input.u8();
+const put: WriteHandler = (methods, draft, word, input) => {
+  const tree = word & TREE_MASK;
+  const mode = input.u8() as PutMode;
   input.field(key);
-  if (mode !== PutMode.replace && draft.has(tree, key) !== (mode === PutMode.modify)) return 0;
-  draft.put(tree, key, input.field(value));
+  input.field(value);
+  if (mode !== PutMode.replace || !methods.schemaToWrite(draft, tree).isSimple) {
+    return putRecord(methods.edit(draft, tree), key, value, mode) ? 1 : 0;
+  }
+  draft.put(tree, key, value);
   return 1;
 };
 
-const batch: WriteHandler = (draft, tree, input) => {
+const remove: WriteHandler = (methods, draft, word, input) => {
+  const editor = methods.edit(draft, word & TREE_MASK);
+  input.field(key);
+  if (!input.done) return deletePair(editor, key, input.field(value));
+  if ((word & TreeFlag.through) !== 0) {
+    methods.readIndex(draft, draft, editor.tree);
+    return deleteThrough(editor, key);
+  }
+  if (!editor.schema.isSimple) return deleteKey(editor, key);
+  return draft.delete(editor.tree, key) ? Outcome.done : Outcome.notFound;
+};
+
+const batch: WriteHandler = (methods, draft, word, input) => {
+  const editor = methods.edit(draft, word & TREE_MASK);
+  const { tree, isSimple } = editor.schema;
   while (!input.done) {
-    if (input.u8() === 1) draft.put(tree, input.field(key), input.field(value));
-    else draft.delete(tree, input.field(key));
+    if (input.u8() === 0) {
+      if (isSimple) draft.delete(tree, input.field(key));
+      else deleteKey(editor, input.field(key));
+    } else if (isSimple) {
+      draft.put(tree, input.field(key), input.field(value));
+    } else if (!putRecord(editor, input.field(key), input.field(value), PutMode.overwrite)) {
+      throw new SpindleError('SPINDLE_NOT_FOUND', 'The batch puts a key that the heap has not given out. Use push');
+    }
   }
   return 0;
 };
 
-const clear: WriteHandler = (draft, tree, input) => {
-  range.read(input);
-  const reverse = input.u8() === 1;
-  const skip = input.f64();
-  const limit = input.f64();
-  const whole = skip === 0 && limit === Number.POSITIVE_INFINITY;
-  const part = whole ? range : draft.window(tree, range, reverse, skip, limit);
-  return part === undefined ? 0 : draft.clear(tree, part);
+const clear: WriteHandler = (methods, draft, word, input) =>
+  clearRecords(methods.edit(draft, word & TREE_MASK), range.read(input), input.u8() === 1, input.f64(), input.f64());
+
+const part: WriteHandler = (methods, draft, word, input) => {
+  const mode = input.u8() as PutMode;
+  const replaced = { offset: input.f64(), length: input.f64() };
+  return putPart(methods.edit(draft, word & TREE_MASK), input.field(key), replaced, input.field(value), mode) ? 1 : 0;
+};
+
+const stream: WriteHandler = (methods, draft, word, input) => {
+  const tree = word & TREE_MASK;
+  const step = input.u8();
+  const id = input.u32();
+  const mode = input.u8() as PutMode;
+  const offset = input.f64();
+  if (step === Stage.discard) {
+    discardStaged(draft, tree, id);
+    return 0;
+  }
+  const editor = methods.edit(draft, tree);
+  stage(editor, id, input.field(key), offset, input.field(value));
+  return step === Stage.finish && finishStaged(editor, id, key, offset + value.length, mode) ? 1 : 0;
+};
+
+const nextValues: WriteHandler = (methods, draft, word, input) => {
+  const isRecord = input.u8() === 1;
+  const count = BigInt(input.f64());
+  const cacheSize = BigInt(input.f64());
+  const first = new Sequence(methods.edit(draft, word & TREE_MASK), input.field(key), isRecord).next(count, cacheSize);
+  const output = newPiece(8);
+  output.block.view.setBigInt64(output.start, first, true);
+  return output;
 };
 
 export const WRITE_HANDLERS: Readonly<Record<number, WriteHandler>> = {
   [Op.put]: put,
-  [Op.delete]: (draft, tree, input) => (draft.delete(tree, input.field(key)) ? 1 : 0),
+  [Op.delete]: remove,
   [Op.batch]: batch,
   [Op.clear]: clear,
+  [Op.truncate]: (methods, draft, word) => truncate(methods.edit(draft, word & TREE_MASK)),
+  [Op.push]: (methods, draft, word, input) => pushRecord(methods.edit(draft, word & TREE_MASK), input.field(value)),
+  [Op.putPart]: part,
+  [Op.stage]: stream,
+  [Op.nextValues]: nextValues,
 };

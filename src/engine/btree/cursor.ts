@@ -42,6 +42,7 @@ export class Cursor {
   readonly path: Step[] = [];
   depth = 0;
   private root = new TreeRoot(0);
+  private edits = 0;
   private readonly largeValues: LargeValueReader;
 
   constructor(private readonly pager: Pager) {
@@ -50,9 +51,15 @@ export class Cursor {
 
   open(root: TreeRoot): this {
     this.root = root;
+    this.edits = root.edits;
     this.depth = 0;
     for (const step of this.path) step.page = NO_PAGE;
     return this;
+  }
+
+  /** As `open`, but keeps its place and its copies if the tree is as it was. */
+  resume(root: TreeRoot): this {
+    return root === this.root && root.edits === this.edits ? this : this.open(root);
   }
 
   /** The rank of `key`, or, if it is absent, −1 minus the rank that it would take. */
@@ -84,10 +91,10 @@ export class Cursor {
     return range.bounded ? this.rankOf(range.upper) : this.root.records;
   }
 
-  /** Shows the record of a rank that exists. */
-  moveTo(rank: number): void {
+  /** Shows the record of a rank that exists. Without `access`, a move from another record counts as part of a scan. */
+  moveTo(rank: number, access?: Access): void {
     let leaf = this.depth === 0 ? undefined : this.path[this.depth - 1];
-    if (leaf === undefined || rank < leaf.first || rank >= leaf.end) leaf = this.descendTo(rank);
+    if (leaf === undefined || rank < leaf.first || rank >= leaf.end) leaf = this.descendTo(rank, access);
     const { block } = leaf;
     const cell = cellAt(block.view, 0, rank - leaf.first);
     keyOf(block, cell, this.key);
@@ -105,9 +112,15 @@ export class Cursor {
     else out.copy(stored.block, stored.start, stored.length);
   }
 
-  private descendTo(rank: number): Step {
+  /** Appends a part that lies within the value. */
+  copyPart(offset: number, length: number, out: ByteWriter): void {
+    const { stored } = this;
+    if (this.isLarge) this.largeValues.copyPart(stored, offset, length, out, Access.passing);
+    else out.copy(stored.block, stored.start + offset, length);
+  }
+
+  private descendTo(rank: number, access: Access = this.depth === 0 ? Access.normal : Access.passing): Step {
     const { root, path } = this;
-    const access = this.depth === 0 ? Access.normal : Access.passing;
     while (this.depth > 0 && (rank < path[this.depth - 1].first || rank >= path[this.depth - 1].end)) this.depth--;
     let step = this.depth > 0 ? path[this.depth - 1] : this.enter(0, root.page, root.birth, 0, root.records, access);
     while (levelOf(step.block.view, 0) > 0) {

@@ -1,4 +1,4 @@
-/** Makes and extends large values. See large-value.ts for the layout. */
+/** Makes, overwrites and extends large values. See large-value.ts for the layout. */
 
 import { Block, copyBytes, Slice, setUint48 } from '../../common/bytes.js';
 import type { PageWriter } from '../cache/page-writer.js';
@@ -41,13 +41,17 @@ export class LargeValueWriter {
     return this.description.set(block, 0, HEAD_AT + head);
   }
 
-  append(owner: PageOwner, tree: TreeId, description: Slice, part: Slice): Slice {
+  /** Writes `part` at `offset`, which lies within the value or at its end. The value grows if need be. */
+  patch(owner: PageOwner, tree: TreeId, description: Slice, offset: number, part: Slice): Slice {
     const { block, geometry, pages } = this;
-    const length = largeLength(description);
-    const paged = length - headLength(description);
+    const head = headLength(description);
+    const paged = largeLength(description) - head;
+    const length = Math.max(head + paged, offset + part.length);
+    const inHead = Math.max(Math.min(head - offset, part.length), 0);
     copyBytes(description.block, description.start, block, 0, description.length);
-    setUint48(block.view, 0, length + part.length);
-    const top = geometry.topLevel(paged + part.length);
+    copyBytes(part.block, part.start, block, HEAD_AT + offset, inHead);
+    setUint48(block.view, 0, length);
+    const top = geometry.topLevel(length - head);
     const mark = pages.mark();
     for (let level = geometry.topLevel(paged) + 1; level <= top; level++) {
       const frame = owner.create(PageKind.valueIndex, level, tree);
@@ -55,8 +59,10 @@ export class LargeValueWriter {
       copyBytes(block, TOP_POINTER_AT, pages.cache.blockOf(frame), base + BODY_AT, POINTER_BYTES);
       copyBytes(pages.cache.blockOf(frame), base + IDENTITY_AT, block, TOP_POINTER_AT, POINTER_BYTES);
     }
-    this.data.assign(part);
-    this.write(owner, tree, block, TOP_POINTER_AT, top, paged, part.start, part.length);
+    const rest = this.data.set(part.block, part.start + inHead, part.end);
+    if (rest.length > 0) {
+      this.write(owner, tree, block, TOP_POINTER_AT, top, offset + inHead - head, rest.start, rest.length);
+    }
     pages.release(mark);
     return this.description.set(block, 0, description.length);
   }

@@ -11,6 +11,8 @@
 
 import type { ByteWriter } from '../../common/byte-writer.js';
 import { Block, copyBytes, getUint48, type Slice } from '../../common/bytes.js';
+import { overLimit } from '../../common/errors.js';
+import { MAX_VALUE_BYTES } from '../../common/limits.js';
 import { Access, type Pager } from '../cache/pager.js';
 import {
   BODY_AT,
@@ -70,15 +72,26 @@ export class LargeValueReader {
 
   /** Appends a whole value. Gives false only for a `cachedOnly` read that missed. */
   copy(description: Slice, out: ByteWriter, access: Access): boolean {
-    const { block, start } = description;
     const length = largeLength(description);
-    const head = headLength(description);
     if (length > MAX_CACHED_BYTES && access === Access.cachedOnly) return false;
+    return this.copyPart(description, 0, length, out, length > MAX_CACHED_BYTES ? Access.passing : access);
+  }
+
+  /** The same for a part that lies within the value. */
+  copyPart(description: Slice, offset: number, length: number, out: ByteWriter, access: Access): boolean {
+    if (length > MAX_VALUE_BYTES) {
+      throw overLimit('The value', length, MAX_VALUE_BYTES, 'Read it in parts, or with createReadStream');
+    }
+    const { block, start } = description;
+    const head = headLength(description);
+    const fromHead = Math.max(Math.min(head - offset, length), 0);
     const at = out.skip(length);
-    copyBytes(block, start + HEAD_AT, out.block, at, head);
-    const level = this.geometry.topLevel(length - head);
-    const dataAccess = length > MAX_CACHED_BYTES ? Access.passing : access;
-    return this.copyPages(block.view, start + TOP_POINTER_AT, level, out.block, at + head, length - head, dataAccess);
+    copyBytes(block, start + HEAD_AT + offset, out.block, at, fromHead);
+    if (fromHead === length) return true;
+    const level = this.geometry.topLevel(largeLength(description) - head);
+    const pointer = start + TOP_POINTER_AT;
+    const paged = offset + fromHead - head;
+    return this.copyPages(block.view, pointer, level, paged, out.block, at + fromHead, length - fromHead, access);
   }
 
   /** Names every page of a value, each after those below it, and reads only the index pages. */
@@ -106,6 +119,7 @@ export class LargeValueReader {
     view: DataView,
     pointer: number,
     level: number,
+    offset: number,
     into: Block,
     at: number,
     length: number,
@@ -114,13 +128,16 @@ export class LargeValueReader {
     const block = this.blockFor(level);
     if (!this.pager.read(pointerPage(view, pointer), pointerBirth(view, pointer), block, access)) return false;
     if (level === 0) {
-      copyBytes(block, BODY_AT, into, at, length);
+      copyBytes(block, BODY_AT + offset, into, at, length);
       return true;
     }
     const span = this.geometry.span(level - 1);
-    for (let done = 0, child = BODY_AT; done < length; done += span, child += POINTER_BYTES) {
-      const part = Math.min(span, length - done);
-      if (!this.copyPages(block.view, child, level - 1, into, at + done, part, access)) return false;
+    for (let done = 0; done < length; ) {
+      const within = (offset + done) % span;
+      const part = Math.min(span - within, length - done);
+      const child = BODY_AT + Math.floor((offset + done) / span) * POINTER_BYTES;
+      if (!this.copyPages(block.view, child, level - 1, within, into, at + done, part, access)) return false;
+      done += part;
     }
     return true;
   }

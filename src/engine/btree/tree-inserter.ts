@@ -2,6 +2,7 @@ import { Block, copyBytes, Slice, setUint48 } from '../../common/bytes.js';
 import type { Frame, PageCache } from '../cache/page-cache.js';
 import type { PageWriter } from '../cache/page-writer.js';
 import { levelOf, POINTER_BYTES } from '../storage/page-format.js';
+import { valueOwner } from '../txn/system-trees.js';
 import { LargeValueReader } from './large-value.js';
 import { LargeValueWriter } from './large-value-writer.js';
 import { createNode, editChild, editRoot, pointTo, setRoot } from './links.js';
@@ -56,11 +57,28 @@ export class TreeInserter {
   }
 
   put(owner: PageOwner, root: TreeRoot, key: Slice, value: Slice): void {
+    const room = this.roomBeside(key);
+    if (value.length <= room) this.store(owner, root, key, value, 0, true);
+    else
+      this.store(
+        owner,
+        root,
+        key,
+        this.largeWriter.create(owner, valueOwner(root.tree, key), value, room),
+        LARGE_FLAG,
+        true,
+      );
+  }
+
+  /** The most that a leaf can hold with `key`. */
+  roomBeside(key: Slice): number {
+    return this.maxRecordBytes - key.length;
+  }
+
+  /** Sets what the leaf holds for `key`. Unless it `retires` a large value that was there, the caller accounts for that. */
+  store(owner: PageOwner, root: TreeRoot, key: Slice, stored: Slice, flag: number, retires: boolean): void {
     const { cache, pages } = this;
     const mark = pages.mark();
-    const room = this.maxRecordBytes - key.length;
-    const flag = value.length > room ? LARGE_FLAG : 0;
-    const stored = flag === 0 ? value : this.largeWriter.create(owner, root.tree, value, room);
     if (flag !== 0) root.hasLargeValues = true;
     const depth = this.descend(owner, root, key);
     const block = cache.blockOf(this.frames[depth]);
@@ -71,7 +89,7 @@ export class TreeInserter {
       this.insert(owner, root, depth, ~index, key, stored, flag);
     } else {
       const cell = cellAt(block.view, base, index);
-      if (isLarge(block.view, cell)) this.retireValue(owner, storedOf(block, cell, this.old));
+      if (retires && isLarge(block.view, cell)) this.retireValue(owner, storedOf(block, cell, this.old));
       if (stored.length <= valueLength(block.view, cell)) {
         overwriteValue(block, base, cell, stored, flag);
       } else {
@@ -80,23 +98,6 @@ export class TreeInserter {
       }
     }
     pages.release(mark);
-  }
-
-  /** Adds to the end of a large value, and gives false if `key` has none. */
-  extend(owner: PageOwner, root: TreeRoot, key: Slice, part: Slice): boolean {
-    const mark = this.pages.mark();
-    const leaf = this.frames[this.descend(owner, root, key)];
-    const block = this.cache.blockOf(leaf);
-    const base = this.cache.baseOf(leaf);
-    const index = search(block.view, base, 0, key);
-    const found = index >= 0 && isLarge(block.view, cellAt(block.view, base, index));
-    if (found) {
-      const cell = cellAt(block.view, base, index);
-      const description = this.largeWriter.append(owner, root.tree, storedOf(block, cell, this.old), part);
-      overwriteValue(block, base, cell, description, LARGE_FLAG);
-    }
-    this.pages.release(mark);
-    return found;
   }
 
   retireValue(owner: PageOwner, description: Slice): void {

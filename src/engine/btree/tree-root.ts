@@ -26,6 +26,8 @@ export class TreeRoot {
   birth: Stamp = 0;
   records = 0;
   hasLargeValues = false;
+  /** Not stored. Counts the changes made through this object, since a page that changes in place keeps its stamp. */
+  edits = 0;
 
   constructor(readonly tree: TreeId) {}
 
@@ -49,6 +51,7 @@ export class TreeRoot {
     copy.birth = this.birth;
     copy.records = this.records;
     copy.hasLargeValues = this.hasLargeValues;
+    copy.edits = this.edits;
     return copy;
   }
 

@@ -8,6 +8,10 @@
  *   5  createTree
  *   6  dropTree
  *   7  commit       ends one commit
+ *   8  raise        as `put`, but leaves a value that is greater, as bytes
+ *   9  patch        u16 length, key, f64 offset, u32 length, bytes to write there in a large value
+ *  10  resize       u16 length, key, f64 offset, f64 bytes to cut from a large value there, f64 zeros to put in
+ *  11  move         u16 length, key, u32 tree, u16 length, key: gives a record that tree and key
  *
  * They name trees and bytes, not databases and values, so replaying them runs none of the user's code.
  */
@@ -17,8 +21,24 @@ import { Slice } from '../../common/bytes.js';
 import { KeyRange } from '../../common/key-range.js';
 import type { TreeId } from '../storage/page-format.js';
 
-export const Change = { put: 1, extend: 2, delete: 3, clear: 4, createTree: 5, dropTree: 6, commit: 7 } as const;
+export const Change = {
+  put: 1,
+  extend: 2,
+  delete: 3,
+  clear: 4,
+  createTree: 5,
+  dropTree: 6,
+  commit: 7,
+  raise: 8,
+  patch: 9,
+  resize: 10,
+  move: 11,
+} as const;
 export type Change = (typeof Change)[keyof typeof Change];
+
+export function hasKey(change: Change): boolean {
+  return change <= Change.delete || change >= Change.raise;
+}
 
 /** Steps through a run of changes. Its fields describe the one that `next` read. */
 export class ChangeReader {
@@ -27,6 +47,11 @@ export class ChangeReader {
   readonly key = new Slice();
   readonly value = new Slice();
   readonly range = new KeyRange();
+  offset = 0;
+  removed = 0;
+  added = 0;
+  targetTree: TreeId = 0;
+  readonly targetKey = new Slice();
   private readonly input = new ByteReader();
 
   open(chunk: Slice): this {
@@ -39,13 +64,23 @@ export class ChangeReader {
     const { input } = this;
     if (input.done) return false;
     const change = input.u8();
-    if (change < Change.put || change > Change.commit) throw new RangeError(`There is no change with code ${change}`);
+    if (change < Change.put || change > Change.move) throw new RangeError(`There is no change with code ${change}`);
     this.change = change as Change;
     if (change === Change.commit) return true;
     this.tree = input.u32();
-    if (change <= Change.delete) input.take(input.u16(), this.key);
-    if (change <= Change.extend) input.field(this.value);
-    if (change === Change.clear) this.range.read(input);
+    if (hasKey(this.change)) input.take(input.u16(), this.key);
+    if (change === Change.patch || change === Change.resize) this.offset = input.f64();
+    if (change <= Change.extend || change === Change.raise || change === Change.patch) {
+      input.field(this.value);
+    } else if (change === Change.clear) {
+      this.range.read(input);
+    } else if (change === Change.resize) {
+      this.removed = input.f64();
+      this.added = input.f64();
+    } else if (change === Change.move) {
+      this.targetTree = input.u32();
+      input.take(input.u16(), this.targetKey);
+    }
     return true;
   }
 }

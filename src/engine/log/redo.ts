@@ -95,9 +95,34 @@ export class Redo {
   }
 
   delete(tree: TreeId, key: Slice): void {
-    this.begin(Change.delete, tree, key.length);
-    this.tail.u16(key.length);
-    this.tail.copy(key.block, key.start, key.length);
+    this.beginAtKey(Change.delete, tree, key, 0);
+  }
+
+  raise(tree: TreeId, key: Slice, value: Slice): void {
+    this.beginAtKey(Change.raise, tree, key, value.length);
+    this.tail.field(value);
+  }
+
+  patch(tree: TreeId, key: Slice, offset: number, bytes: Slice): void {
+    for (let done = 0; done < bytes.length; done += PART_BYTES) {
+      const length = Math.min(bytes.length - done, PART_BYTES);
+      this.beginAtKey(Change.patch, tree, key, length);
+      this.tail.f64(offset + done);
+      this.tail.u32(length);
+      this.tail.copy(bytes.block, bytes.start + done, length);
+    }
+  }
+
+  resize(tree: TreeId, key: Slice, offset: number, removed: number, added: number): void {
+    const numbers = [offset, removed, added];
+    this.beginAtKey(Change.resize, tree, key, 8 * numbers.length);
+    for (const number of numbers) this.tail.f64(number);
+  }
+
+  move(tree: TreeId, key: Slice, targetTree: TreeId, targetKey: Slice): void {
+    this.beginAtKey(Change.move, tree, key, targetKey.length);
+    this.tail.u32(targetTree);
+    this.writeKey(targetKey);
   }
 
   clear(tree: TreeId, range: KeyRange): void {
@@ -162,6 +187,16 @@ export class Redo {
     this.tail.u8(change);
     this.tail.u32(tree);
     this.changes++;
+  }
+
+  private beginAtKey(change: Change, tree: TreeId, key: Slice, dataBytes: number): void {
+    this.begin(change, tree, key.length + dataBytes);
+    this.writeKey(key);
+  }
+
+  private writeKey(key: Slice): void {
+    this.tail.u16(key.length);
+    this.tail.copy(key.block, key.start, key.length);
   }
 
   private makeRoom(bytes: number): void {

@@ -5,7 +5,7 @@ import { headLength, largeLength, TOP_POINTER_AT, ValueGeometry } from '../btree
 import { cellAt, cellCount, childAt, childRecords, isLarge, keyOf, recordsBefore, storedOf } from '../btree/node.js';
 import { TreeRoot } from '../btree/tree-root.js';
 import { FrameState, NO_FRAME } from '../cache/page-cache.js';
-import { listDatabases } from '../methods/databases.js';
+import { methodsOf } from '../methods/methods.js';
 import {
   BODY_AT,
   KIND_AT,
@@ -18,11 +18,13 @@ import {
   pointerPage,
   type Stamp,
   TREE_AT,
+  type TreeId,
 } from '../storage/page-format.js';
 import { PageSet } from '../storage/page-set.js';
 import type { Store } from '../store.js';
-import { FIRST_USER_TREE } from '../txn/system-trees.js';
+import { FIRST_USER_TREE, valueOwner } from '../txn/system-trees.js';
 import type { Census } from './census.js';
+import { checkContents, definitionProblems } from './check-methods.js';
 import { nodeProblem } from './check-node.js';
 
 const MAX_PROBLEMS = 100;
@@ -53,16 +55,20 @@ class Verifier {
   *run(): Walk<string[]> {
     const { problems, store, census } = this;
     const catalog = store.versions.catalogOf(census.pin);
+    const methods = methodsOf(store);
+    const view = store.viewOf(census.pin);
     yield* this.checkTree(catalog);
     try {
       const roots = this.listRoots(catalog);
       for (const root of roots) yield* this.checkTree(root);
-      this.checkNames(roots);
+      const trees = roots.map(({ tree }) => tree).filter((tree) => tree >= FIRST_USER_TREE);
+      for (const problem of definitionProblems(methods, view, trees)) this.report(problem);
     } catch (error) {
       if (!problems.includes(messageOf(error))) this.report(messageOf(error));
     }
     // Below a damaged page, many are unreached for that reason alone.
     if (problems.length === 0) this.checkSpace();
+    if (problems.length === 0) for (const problem of yield* checkContents(methods, view)) this.report(problem);
     return problems;
   }
 
@@ -73,15 +79,6 @@ class Verifier {
       const { key, stored } = cursor;
       return new TreeRoot(key.block.view.getUint32(key.start)).read(stored.block.view, stored.start);
     });
-  }
-
-  private checkNames(roots: readonly TreeRoot[]): void {
-    const { store, census } = this;
-    const unnamed = new Set(roots.map((root) => root.tree).filter((tree) => tree >= FIRST_USER_TREE));
-    for (const [name, { tree }] of listDatabases(new Cursor(store.pager), store.viewOf(census.pin))) {
-      if (!unnamed.delete(tree)) this.report(`The database ${JSON.stringify(name)} has no tree of its own`);
-    }
-    for (const tree of unnamed) this.report(`Tree ${tree} belongs to no database`);
   }
 
   private checkSpace(): void {
@@ -108,7 +105,7 @@ class Verifier {
     lower?: Slice,
     upper?: Slice,
   ): Walk {
-    const block = this.read(root, page, birth, depth);
+    const block = this.read(root.tree, page, birth, depth);
     yield ++this.checked;
     if (block === undefined) return;
     const { view } = block;
@@ -139,21 +136,21 @@ class Verifier {
         const description = storedOf(block, cellAt(view, 0, index), new Slice());
         const length = largeLength(description) - headLength(description);
         const top = description.start + TOP_POINTER_AT;
-        yield* this.checkValue(root, view, top, this.geometry.topLevel(length), length, depth + 1);
+        yield* this.checkValue(
+          valueOwner(root.tree, keyAt(index)),
+          view,
+          top,
+          this.geometry.topLevel(length),
+          length,
+          depth + 1,
+        );
       }
     }
   }
 
-  private *checkValue(
-    root: TreeRoot,
-    holder: DataView,
-    at: number,
-    level: number,
-    length: number,
-    depth: number,
-  ): Walk {
+  private *checkValue(tree: TreeId, holder: DataView, at: number, level: number, length: number, depth: number): Walk {
     const page = pointerPage(holder, at);
-    const block = this.read(root, page, pointerBirth(holder, at), depth);
+    const block = this.read(tree, page, pointerBirth(holder, at), depth);
     yield ++this.checked;
     if (block === undefined) return;
     const problem = kindProblem(block.view, level === 0 ? PageKind.valueData : PageKind.valueIndex, level);
@@ -161,12 +158,12 @@ class Verifier {
     if (level === 0) return;
     const span = this.geometry.span(level - 1);
     for (let done = 0, child = BODY_AT; done < length; done += span, child += POINTER_BYTES) {
-      yield* this.checkValue(root, block.view, child, level - 1, Math.min(span, length - done), depth + 1);
+      yield* this.checkValue(tree, block.view, child, level - 1, Math.min(span, length - done), depth + 1);
     }
   }
 
   /** Reads from the file, so that a good copy in the cache hides no damage, unless the page has yet to be written. */
-  private read(root: TreeRoot, page: PageNumber, birth: Stamp, depth: number): Block | undefined {
+  private read(tree: TreeId, page: PageNumber, birth: Stamp, depth: number): Block | undefined {
     const { pager } = this.store;
     this.blocks[depth] ??= Block.allocate(pager.pageSize);
     const block = this.blocks[depth];
@@ -174,8 +171,7 @@ class Verifier {
     const unwritten = frame !== NO_FRAME && pager.cache.stateOf(frame) !== FrameState.clean;
     let problem = unwritten && pager.copyFrame(frame, birth, block) ? undefined : pager.file.read(page, birth, block);
     if (problem === undefined && this.reached.has(page)) problem = 'two pointers lead to it';
-    if (problem === undefined && block.view.getUint32(TREE_AT, true) !== root.tree)
-      problem = "it is another tree's page";
+    if (problem === undefined && block.view.getUint32(TREE_AT, true) !== tree) problem = "it is another tree's page";
     if (problem !== undefined) {
       this.reportPage(page, problem);
       return undefined;

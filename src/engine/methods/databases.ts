@@ -1,93 +1,157 @@
-/** Named databases. The names tree maps each name, as UTF-8, to its definition, as JSON. */
+/** Named databases. The names tree maps each name, as UTF-8, to its big-endian u32 tree. */
 
-import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
-import { invalid, SpindleError } from '../../common/errors.js';
+import { refusal, SpindleError } from '../../common/errors.js';
+import { KeyRange } from '../../common/key-range.js';
 import type { Cursor } from '../btree/cursor.js';
 import type { Lookup } from '../btree/lookup.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
-import { COUNTERS_TREE, FIRST_USER_TREE, NAMES_TREE } from '../txn/system-trees.js';
+import {
+  COUNTERS_TREE,
+  DEFINITIONS_TREE,
+  FIRST_USER_TREE,
+  NAMES_TREE,
+  RELABELS_TREE,
+  SEQUENCES_TREE,
+} from '../txn/system-trees.js';
 import { type Roots, rootOf } from '../txn/view.js';
+import { Counter, peekCounter, raiseCounter } from './counters.js';
+import {
+  type DatabaseSettings,
+  type Definition,
+  findDefinition,
+  listDefinitions,
+  prefixRange,
+  readDefinition,
+  treeKey,
+  writeDefinition,
+} from './definition.js';
 
-/** What is stored of a database's options. The engine gives them no meaning. */
-export interface DatabaseSettings {
-  readonly type: string;
-  readonly keys: string;
-  readonly values: string;
-}
+export const EVERYTHING: KeyRange = new KeyRange();
 
-export interface Definition extends DatabaseSettings {
-  readonly tree: TreeId;
-}
-
-const NEXT_TREE = Slice.ofText('tree');
-
-function parse(source: { copyValue(out: ByteWriter): void }): Definition {
-  const out = new ByteWriter(256);
-  source.copyValue(out);
-  return JSON.parse(out.content(new Slice()).toString());
+function treeIn({ block, start }: Slice): TreeId {
+  return block.view.getUint32(start);
 }
 
 export function findDatabase(lookup: Lookup, roots: Roots, name: string): Definition | undefined {
-  return lookup.has(rootOf(roots, NAMES_TREE), Slice.ofText(name)) ? parse(lookup) : undefined;
+  if (!lookup.has(rootOf(roots, NAMES_TREE), Slice.ofText(name))) return undefined;
+  return findDefinition(lookup, roots, treeIn(lookup.stored));
 }
 
-/** In the order of their names' bytes. */
-export function listDatabases(cursor: Cursor, roots: Roots): Map<string, Definition> {
+/** The tree of each name, in the order of the names' bytes. */
+export function listNames(cursor: Cursor, roots: Roots): Map<string, TreeId> {
   const root = rootOf(roots, NAMES_TREE);
-  const definitions = new Map<string, Definition>();
+  const trees = new Map<string, TreeId>();
   cursor.open(root);
   for (let rank = 0; rank < root.records; rank++) {
     cursor.moveTo(rank);
-    definitions.set(cursor.key.toString(), parse(cursor));
+    trees.set(cursor.key.toString(), treeIn(cursor.stored));
   }
-  return definitions;
+  return trees;
+}
+
+export function listDatabases(cursor: Cursor, roots: Roots): Map<string, Definition> {
+  const definitions = listDefinitions(cursor, roots);
+  return new Map([...listNames(cursor, roots)].map(([name, tree]) => [name, definitions.get(tree) as Definition]));
 }
 
 export function noDatabase(name: string): SpindleError {
   return new SpindleError('SPINDLE_NOT_FOUND', `There is no database called ${JSON.stringify(name)}`);
 }
 
-function read(draft: Draft, name: string): Definition | undefined {
-  return draft.has(NAMES_TREE, Slice.ofText(name)) ? parse(draft.lookup) : undefined;
+export function nameTaken(name: string): SpindleError {
+  const message = `There already is a database called ${JSON.stringify(name)}. Drop it first, or pick another name`;
+  return refusal('SPINDLE_INVALID', 'EXISTS', message);
 }
 
-function write(draft: Draft, name: string, definition: Definition): void {
-  draft.put(NAMES_TREE, Slice.ofText(name), Slice.ofText(JSON.stringify(definition)));
+export function readDatabase(draft: Draft, name: string): Definition | undefined {
+  return draft.has(NAMES_TREE, Slice.ofText(name)) ? readDefinition(draft, treeIn(draft.lookup.stored)) : undefined;
+}
+
+function newTree(draft: Draft): TreeId {
+  const last = Math.max(peekCounter(draft.lookup, draft, 0, Counter.lastTree), FIRST_USER_TREE - 1);
+  const tree = draft.fork.claimTree(last + 1);
+  // A transaction that an earlier run prepared may have taken the same id.
+  draft.noteKey(DEFINITIONS_TREE, treeKey(tree));
+  raiseCounter(draft, 0, Counter.lastTree, tree);
+  draft.createTree(tree);
+  return tree;
+}
+
+/** Makes a database that has no name. */
+export function createUnnamed(draft: Draft, settings: DatabaseSettings): Definition {
+  const tree = newTree(draft);
+  return writeDefinition(draft, { tree, ...settings, blanks: settings.renumber ? newTree(draft) : undefined });
 }
 
 /** Gives the database of that name, after making it with `settings` if there is none. */
 export function ensureDatabase(draft: Draft, name: string, settings: DatabaseSettings): Definition {
-  const existing = read(draft, name);
+  const existing = readDatabase(draft, name);
   if (existing !== undefined) return existing;
-  const tree = draft.has(COUNTERS_TREE, NEXT_TREE) ? draft.lookup.stored.toBuffer().readDoubleLE() : FIRST_USER_TREE;
-  const next = Buffer.alloc(8);
-  next.writeDoubleLE(tree + 1);
-  draft.put(COUNTERS_TREE, NEXT_TREE, Slice.of(next));
-  draft.createTree(tree);
-  const definition = { tree, ...settings };
-  write(draft, name, definition);
+  const definition = createUnnamed(draft, settings);
+  draft.put(NAMES_TREE, Slice.ofText(name), treeKey(definition.tree));
   return definition;
 }
 
 export function renameDatabase(draft: Draft, from: string, to: string): Definition {
-  const definition = read(draft, from);
+  const definition = readDatabase(draft, from);
   if (definition === undefined) throw noDatabase(from);
   if (from === to) return definition;
-  if (read(draft, to) !== undefined) {
-    throw invalid(`There already is a database called ${JSON.stringify(to)}. Drop it first, or pick another name`);
-  }
+  if (readDatabase(draft, to) !== undefined) throw nameTaken(to);
   draft.delete(NAMES_TREE, Slice.ofText(from));
-  write(draft, to, definition);
+  draft.put(NAMES_TREE, Slice.ofText(to), treeKey(definition.tree));
   return definition;
 }
 
-/** Gives what it dropped. */
+/** Gives what it dropped. Its indexes go with it. */
 export function dropDatabase(draft: Draft, name: string): Definition | undefined {
-  const definition = read(draft, name);
+  const definition = readDatabase(draft, name);
   if (definition === undefined) return undefined;
-  draft.dropTree(definition.tree);
+  const { indexes = [], referrers = [] } = definition;
+  const outsider = referrers.find((referrer) => !indexes.includes(referrer));
+  if (outsider !== undefined) {
+    const index = JSON.stringify(readDefinition(draft, outsider)?.index?.name);
+    const message = `The index ${index} of another database refers to ${JSON.stringify(name)}. Drop that index first`;
+    throw refusal('SPINDLE_CONSTRAINT', 'FOREIGN', message);
+  }
+  for (const index of indexes) dropIndex(draft, index);
+  unlink(draft, definition);
+  destroy(draft, definition);
   draft.delete(NAMES_TREE, Slice.ofText(name));
   return definition;
+}
+
+/** An index that has a name of its own stays, as an empty database. */
+export function dropIndex(draft: Draft, tree: TreeId): void {
+  const definition = readDefinition(draft, tree);
+  if (definition?.index === undefined) return;
+  unlink(draft, definition);
+  if (definition.index.hidden) {
+    destroy(draft, definition);
+  } else {
+    draft.clear(tree, EVERYTHING);
+    writeDefinition(draft, { ...definition, index: undefined });
+  }
+}
+
+/** Adds an index to one of a database's lists, or takes it out. */
+export function setListed(draft: Draft, owner: TreeId, list: 'indexes' | 'referrers', tree: TreeId, on: boolean): void {
+  const definition = readDefinition(draft, owner) as Definition;
+  const trees = (definition[list] ?? []).filter((other) => other !== tree).concat(on ? [tree] : []);
+  // A prepared transaction's changes were made without the index in mind.
+  if (on) draft.reservations?.checkTree(owner);
+  writeDefinition(draft, { ...definition, [list]: trees.length > 0 ? trees : undefined });
+}
+
+function unlink(draft: Draft, { tree, index }: Definition): void {
+  if (index !== undefined) setListed(draft, index.primary, 'indexes', tree, false);
+  if (index?.foreign !== undefined) setListed(draft, index.foreign.tree, 'referrers', tree, false);
+}
+
+function destroy(draft: Draft, { tree, blanks }: Definition): void {
+  const own = prefixRange(treeKey(tree));
+  draft.dropTree(tree);
+  if (blanks !== undefined) draft.dropTree(blanks);
+  for (const system of [DEFINITIONS_TREE, COUNTERS_TREE, SEQUENCES_TREE, RELABELS_TREE]) draft.clear(system, own);
 }

@@ -1,5 +1,5 @@
 import type { Slice } from '../../common/bytes.js';
-import { KeyRange, keyAfter } from '../../common/key-range.js';
+import type { KeyRange } from '../../common/key-range.js';
 import type { Lookup } from '../btree/lookup.js';
 import type { TreeRoot } from '../btree/tree-root.js';
 import type { Redo } from '../log/redo.js';
@@ -30,11 +30,26 @@ export class Draft implements Roots {
     return this.fork.find(tree);
   }
 
+  /** Whether it needs to hear what is read. */
+  get tracksReads(): boolean {
+    return this.reads !== undefined || this.reservations !== undefined;
+  }
+
+  /** Says that the outcome depends on the record at `key`, or on its absence. */
+  noteKey(tree: TreeId, key: Slice): void {
+    this.reservations?.checkKey(tree, key);
+    this.reads?.addKey(tree, key);
+  }
+
+  noteRange(tree: TreeId, range: KeyRange): void {
+    this.reservations?.checkRange(tree, range);
+    this.reads?.addRange(tree, range);
+  }
+
   /** Leaves the value in `lookup`. */
   has(tree: TreeId, key: Slice): boolean {
-    this.reservations?.checkKey(tree, key);
     this.fork.require(tree);
-    this.reads?.addKey(tree, key);
+    this.noteKey(tree, key);
     return this.lookup.has(rootOf(this.fork, tree), key);
   }
 
@@ -46,11 +61,44 @@ export class Draft implements Roots {
     this.redo.put(tree, key, value);
   }
 
+  /** Stores a short value unless a greater one is there. It reads nothing, so transactions that do this never conflict. */
+  raise(tree: TreeId, key: Slice, value: Slice): void {
+    this.reservations?.checkKey(tree, key);
+    this.edits++;
+    this.fork.raise(tree, key, value);
+    this.redo.raise(tree, key, value);
+  }
+
+  /** Writes into a large value, at an offset within it or at its end. */
+  patch(tree: TreeId, key: Slice, offset: number, bytes: Slice): void {
+    this.noteKey(tree, key);
+    this.edits++;
+    this.fork.patch(tree, key, offset, bytes);
+    this.redo.patch(tree, key, offset, bytes);
+  }
+
+  /** Puts `added` zeros in place of `removed` bytes of a large value, which must not end up empty. */
+  resize(tree: TreeId, key: Slice, offset: number, removed: number, added: number): void {
+    this.noteKey(tree, key);
+    this.edits++;
+    this.fork.resize(tree, key, offset, removed, added);
+    this.redo.resize(tree, key, offset, removed, added);
+  }
+
+  /** Gives a record that exists another key, in its own tree or, from the staging tree, in its destination. */
+  move(tree: TreeId, key: Slice, targetTree: TreeId, targetKey: Slice): void {
+    this.reservations?.checkKey(targetTree, targetKey);
+    this.fork.require(targetTree);
+    this.noteKey(tree, key);
+    this.edits++;
+    this.fork.move(tree, key, targetTree, targetKey);
+    this.redo.move(tree, key, targetTree, targetKey);
+  }
+
   /** Gives whether the key existed. */
   delete(tree: TreeId, key: Slice): boolean {
-    this.reservations?.checkKey(tree, key);
     this.fork.require(tree);
-    this.reads?.addKey(tree, key);
+    this.noteKey(tree, key);
     const rank = this.fork.locate(tree, key);
     if (rank < 0) return false;
     this.edits++;
@@ -61,25 +109,14 @@ export class Draft implements Roots {
 
   /** Gives how many records went. */
   clear(tree: TreeId, range: KeyRange): number {
-    this.reservations?.checkRange(tree, range);
     this.fork.require(tree);
-    this.reads?.addRange(tree, range);
+    this.noteRange(tree, range);
     const [from, to] = this.fork.ranksOf(tree, range);
     if (from === to) return 0;
     this.edits++;
     this.fork.remove(tree, from, to);
     this.redo.clear(tree, range);
     return to - from;
-  }
-
-  /** The narrowest range that holds the records which a scan of `range` would give, if it would give any. */
-  window(tree: TreeId, range: KeyRange, reverse: boolean, skip: number, limit: number): KeyRange | undefined {
-    this.reads?.addRange(tree, range);
-    const [start, end] = this.fork.ranksOf(tree, range);
-    const count = Math.min(end - start - skip, limit);
-    if (count <= 0) return undefined;
-    const first = reverse ? end - skip - count : start + skip;
-    return KeyRange.of(this.fork.keyAt(tree, first), keyAfter(this.fork.keyAt(tree, first + count - 1)));
   }
 
   createTree(tree: TreeId): void {

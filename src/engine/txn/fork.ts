@@ -1,4 +1,4 @@
-import { Block, Slice } from '../../common/bytes.js';
+import { Block, compareSlices, Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
 import { ROOT_BYTES, TreeRoot } from '../btree/tree-root.js';
@@ -13,8 +13,11 @@ const rootRecord = new Slice().set(Block.allocate(ROOT_BYTES), 0, ROOT_BYTES);
 const changes = new ChangeReader();
 
 export function requireTree(roots: Roots, tree: TreeId): void {
-  if (tree < FIRST_USER_TREE || roots.find(tree) !== undefined) return;
-  throw new SpindleError('SPINDLE_NOT_FOUND', 'The database has been dropped. Open it again to make a new one');
+  if (tree >= FIRST_USER_TREE && roots.find(tree) === undefined) throw dropped();
+}
+
+export function dropped(): SpindleError {
+  return new SpindleError('SPINDLE_NOT_FOUND', 'The database has been dropped. Open it again to make a new one');
 }
 
 /**
@@ -32,7 +35,7 @@ export class Fork implements Roots {
   constructor(
     private readonly workshop: Workshop,
     private readonly parent: Roots,
-    private readonly newest?: () => Roots,
+    readonly newest?: () => Roots,
   ) {
     this.account = new PageAccount(workshop);
   }
@@ -57,21 +60,51 @@ export class Fork implements Roots {
     this.workshop.remover.remove(this.account, this.edit(tree), from, to);
   }
 
+  /** Says whether it stored. */
+  raise(tree: TreeId, key: Slice, value: Slice): boolean {
+    const { lookup } = this.workshop;
+    if (lookup.has(rootOf(this, tree), key) && compareSlices(lookup.stored, value) >= 0) return false;
+    this.put(tree, key, value);
+    return true;
+  }
+
+  /** Writes into a large value, or without an offset adds to it. */
+  patch(tree: TreeId, key: Slice, offset: number | undefined, bytes: Slice): void {
+    this.workshop.values.patch(this.account, this.edit(tree), key, offset, bytes);
+  }
+
+  resize(tree: TreeId, key: Slice, offset: number, removed: number, added: number): void {
+    this.workshop.values.resize(this.account, this.edit(tree), key, offset, removed, added);
+  }
+
+  move(tree: TreeId, key: Slice, targetTree: TreeId, targetKey: Slice): void {
+    this.workshop.values.handOver(this.account, this.edit(tree), key, this.edit(targetTree), targetKey);
+    const rank = this.locate(tree, key);
+    this.remove(tree, rank, rank + 1);
+  }
+
   /** The rank of a key, or a negative number. */
   locate(tree: TreeId, key: Slice): number {
     return this.workshop.cursor.open(rootOf(this, tree)).locate(key);
-  }
-
-  keyAt(tree: TreeId, rank: number): Buffer {
-    const cursor = this.workshop.cursor.open(rootOf(this, tree));
-    cursor.moveTo(rank);
-    return cursor.key.toBuffer();
   }
 
   ranksOf(tree: TreeId, range: KeyRange): [from: number, to: number] {
     const cursor = this.workshop.cursor.open(rootOf(this, tree));
     const from = cursor.startOf(range);
     return [from, Math.max(from, cursor.endOf(range))];
+  }
+
+  /** An id that no other fork of this run has had, so that a handle on a tree that was never committed names nothing. */
+  claimTree(least: TreeId): TreeId {
+    this.workshop.lastTree = Math.max(this.workshop.lastTree + 1, least);
+    return this.workshop.lastTree;
+  }
+
+  /** Whether it, or a fork that it came from, has dropped the tree. */
+  hasDropped(tree: TreeId): boolean {
+    let holder: Roots = this;
+    while (holder instanceof Fork && !holder.changed.has(tree)) holder = holder.parent;
+    return holder instanceof Fork && holder.changed.get(tree) === null;
   }
 
   createTree(tree: TreeId): void {
@@ -91,9 +124,7 @@ export class Fork implements Roots {
       if (change === Change.put) {
         this.put(tree, key, value);
       } else if (change === Change.extend) {
-        if (!this.workshop.inserter.extend(this.account, this.edit(tree), key, value)) {
-          throw new RangeError('There is no large value to extend');
-        }
+        this.patch(tree, key, undefined, value);
       } else if (change === Change.delete) {
         const rank = this.locate(tree, key);
         if (rank >= 0) this.remove(tree, rank, rank + 1);
@@ -103,6 +134,14 @@ export class Fork implements Roots {
         this.createTree(tree);
       } else if (change === Change.dropTree) {
         this.dropTree(tree);
+      } else if (change === Change.raise) {
+        this.raise(tree, key, value);
+      } else if (change === Change.patch) {
+        this.patch(tree, key, changes.offset, value);
+      } else if (change === Change.resize) {
+        this.resize(tree, key, changes.offset, changes.removed, changes.added);
+      } else if (change === Change.move) {
+        this.move(tree, key, changes.targetTree, changes.targetKey);
       }
     }
     return count;
@@ -137,6 +176,7 @@ export class Fork implements Roots {
       root = rootOf(this, tree).clone();
       this.changed.set(tree, root);
     }
+    root.edits++;
     return root;
   }
 

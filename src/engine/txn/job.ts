@@ -22,3 +22,8 @@ export interface Job extends Contender {
   /** Called before it first runs, and perhaps again. From then on it cannot be withdrawn. False if it has been. */
   claim(): boolean;
 }
+
+/** A write that the writer's thread makes itself, as one step of some longer work. */
+export function ownJob(level: Level, lockTimeout: number, settle: Waiter['settle']): Job {
+  return { level, lockTimeout, cancelled: false, claim: () => true, settle };
+}

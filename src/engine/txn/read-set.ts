@@ -36,6 +36,9 @@ export function visitReads(encoded: Slice, visitor: ReadVisitor): boolean {
  */
 export class ReadSet {
   private readonly out = new ByteWriter(128);
+  /** The trees whose definitions it has recorded, and what it took to be so of those made after it began. */
+  readonly defined: TreeId[] = [];
+  assumptions: ((roots: Roots) => boolean)[] | undefined;
 
   get bytes(): number {
     return this.out.length;
@@ -59,6 +62,7 @@ export class ReadSet {
 
   /** Whether every read would find in `after` what it found in `before`. If so, it may as well have been made there. */
   holds(comparer: TreeComparer, before: Roots, after: Roots): boolean {
+    if (this.assumptions?.every((holds) => holds(after)) === false) return false;
     return visitReads(this.encoded, {
       key: (tree, read) => comparer.sameAtKey(rootOf(before, tree), rootOf(after, tree), read),
       range: (tree, read) => comparer.sameInRange(rootOf(before, tree), rootOf(after, tree), read),

@@ -1,6 +1,6 @@
 import type { Slice } from '../../common/bytes.js';
 import type { KeyRange } from '../../common/key-range.js';
-import { Change, ChangeReader } from '../log/redo-format.js';
+import { Change, ChangeReader, hasKey } from '../log/redo-format.js';
 import type { TreeId } from '../storage/page-format.js';
 import { visitReads } from './read-set.js';
 
@@ -41,7 +41,8 @@ export class Footprint {
   addChanges(chunk: Slice): this {
     for (const changes = new ChangeReader().open(chunk); changes.next(); ) {
       const { change, tree } = changes;
-      if (change <= Change.delete) this.partFor(tree).keys.add(text(changes.key));
+      if (change === Change.move) this.partFor(changes.targetTree).keys.add(text(changes.targetKey));
+      if (hasKey(change)) this.partFor(tree).keys.add(text(changes.key));
       else if (change === Change.clear) this.partFor(tree).spans.push(spanOf(changes.range));
       else if (change !== Change.commit) this.partFor(tree).spans.push(WHOLE_TREE);
     }

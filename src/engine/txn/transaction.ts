@@ -1,25 +1,31 @@
-import { hasCode, invalid, overLimit, SpindleError, toSpindleError } from '../../common/errors.js';
+import { type ErrorCode, invalid, overLimit, SpindleError, toSpindleError } from '../../common/errors.js';
 import { MAX_OPTIMISTIC_BYTES } from '../../common/limits.js';
-import type { TreeRoot } from '../btree/tree-root.js';
+import type { TreeId } from '../storage/page-format.js';
 import { Draft } from './draft.js';
 import type { Fork } from './fork.js';
 import type { Version } from './history.js';
+import type { Roots } from './view.js';
+
+const REFUSALS = new Set<ErrorCode>(['SPINDLE_INVALID', 'SPINDLE_CONSTRAINT', 'SPINDLE_LIMIT']);
 
 /** An open transaction, at any depth. A family shares one base, one record of changes and one of reads. */
 export class Transaction {
   child: Transaction | undefined;
   holdsLock = false;
+  /** Whether it holds the lock only because it had kept conflicting. */
+  fellBack = false;
   /** Why it can no longer commit. */
   private failure: SpindleError | undefined;
   /** Where its own changes begin in the family's record. */
   private readonly mark: number;
   /** The states that its unfinished ranges are reading. */
-  private frozen: Map<number, TreeRoot> | undefined;
+  private frozen: Map<number, Roots> | undefined;
+  private endings: (() => void)[] | undefined;
 
   constructor(
     readonly id: number,
-    readonly base: Version,
-    readonly draft: Draft,
+    public base: Version,
+    public draft: Draft,
     readonly parent: Transaction | undefined,
   ) {
     this.mark = draft.redo.bytes;
@@ -27,6 +33,21 @@ export class Transaction {
 
   get hasChanges(): boolean {
     return this.draft.redo.bytes > this.mark;
+  }
+
+  /** Whether it can go on from a later version: nothing else reads its present pages. */
+  get isMovable(): boolean {
+    return this.parent === undefined && this.child === undefined && !this.frozen?.size;
+  }
+
+  /** Calls `listener` when its changes have been undone or handed to the writer. A child's commit passes it up. */
+  onEnd(listener: () => void): void {
+    this.endings ??= [];
+    this.endings.push(listener);
+  }
+
+  ended(): void {
+    if (this.endings !== undefined) for (const listener of this.endings.splice(0)) listener();
   }
 
   /** Comes before each read. A parent may be read while it has a child, and shows its own state. */
@@ -47,7 +68,7 @@ export class Transaction {
     try {
       operation(draft);
     } catch (error) {
-      const refused = hasCode(error, 'SPINDLE_INVALID') || hasCode(error, 'SPINDLE_CONSTRAINT');
+      const refused = error instanceof SpindleError && REFUSALS.has(error.code);
       throw refused && draft.edits === edits ? error : this.fail(toSpindleError(error));
     }
   }
@@ -59,14 +80,15 @@ export class Transaction {
     }
   }
 
-  /** Keeps `root` as it is now, for the range called `scan`, until `thaw`. */
-  freeze(scan: number, root: TreeRoot): void {
+  /** Keeps `trees` as they are now, for the range called `scan`, until `thaw`. */
+  freeze(scan: number, trees: readonly TreeId[]): void {
+    const roots = new Map(trees.map((tree) => [tree, this.draft.find(tree)?.clone()]));
     this.frozen ??= new Map();
-    this.frozen.set(scan, root.clone());
+    this.frozen.set(scan, { find: (tree) => roots.get(tree) });
     this.draft.fork.account.freeze();
   }
 
-  frozenRoot(scan: number): TreeRoot | undefined {
+  frozenRoots(scan: number): Roots | undefined {
     return this.frozen?.get(scan);
   }
 
@@ -87,9 +109,11 @@ export class Transaction {
     this.child = undefined;
     if (commit) {
       this.draft.fork.absorb(child.draft.fork);
+      for (const listener of child.endings ?? []) this.onEnd(listener);
     } else {
       child.draft.fork.account.abort();
       child.draft.redo.truncate(child.mark);
+      child.ended();
     }
   }
 
@@ -103,7 +127,8 @@ export class Transaction {
     );
   }
 
-  private fail(error: SpindleError): SpindleError {
+  /** Leaves it uncommittable. */
+  fail(error: SpindleError): SpindleError {
     const message = `The transaction can only be aborted, because an operation in it failed: ${error.message}`;
     this.failure = new SpindleError(error.code, message, { cause: error.cause ?? error });
     return error;

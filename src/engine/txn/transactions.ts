@@ -4,7 +4,8 @@ import { TreeComparer } from '../btree/compare.js';
 import { Redo } from '../log/redo.js';
 import type { Writer } from '../writer.js';
 import { Draft } from './draft.js';
-import { Fork } from './fork.js';
+import { Fork, requireTree } from './fork.js';
+import type { Version } from './history.js';
 import type { Contender, Job, Waiter } from './job.js';
 import { ReadSet } from './read-set.js';
 import { Reserved } from './reservations.js';
@@ -68,7 +69,9 @@ export class Transactions {
       if (!mayConflict) writer.prepared.reservations.checkReservation('everything');
       if (job.claim()) {
         writer.admit();
-        this.begin(id, writer.prepared.count > 0 ? new ReadSet() : undefined).holdsLock = true;
+        const transaction = this.begin(id, writer.prepared.count > 0 ? new ReadSet() : undefined);
+        transaction.holdsLock = true;
+        transaction.fellBack = mayConflict;
         writer.queue.lock();
       }
       job.settle();
@@ -77,6 +80,24 @@ export class Transactions {
 
   beginChild(id: number, parent: Transaction): void {
     this.open.add(id, parent.beginChild(id, new Fork(this.writer.workshop, parent.draft.fork, this.newest)));
+  }
+
+  /** Has a movable optimistic transaction go on from the tip, as if it had begun now. It fails if it cannot. */
+  catchUp(transaction: Transaction): void {
+    const { base, draft } = transaction;
+    const { redo, reads, lookup } = draft;
+    const { workshop, history } = this.writer;
+    try {
+      this.validate(transaction);
+      transaction.base = this.holdTip();
+      draft.fork.account.abort();
+      transaction.draft = new Draft(new Fork(workshop, transaction.base.view, this.newest), redo, reads, lookup);
+      base.transactions--;
+      history.release(base);
+      for (let index = 0; index < redo.chunkCount; index++) transaction.draft.fork.replay(redo.chunk(index));
+    } catch (error) {
+      throw transaction.fail(toSpindleError(error));
+    }
   }
 
   /** Ends the transaction, whatever the outcome. Withdrawing `job` aborts it. */
@@ -131,15 +152,21 @@ export class Transactions {
   }
 
   private begin(id: number, reads: ReadSet | undefined): Transaction {
-    const { committer, history, workshop, spooler, log } = this.writer;
-    if (!committer.isEmpty) committer.seal();
-    const base = history.hold(log?.failure === undefined ? history.tip : history.published);
-    base.transactions++;
+    const { workshop, spooler } = this.writer;
+    const base = this.holdTip();
     const fork = new Fork(workshop, base.view, this.newest);
     const draft = new Draft(fork, new Redo(256, spooler), reads, workshop.lookup);
     const transaction = new Transaction(id, base, draft, undefined);
     this.open.add(id, transaction);
     return transaction;
+  }
+
+  private holdTip(): Version {
+    const { committer, history, log } = this.writer;
+    if (!committer.isEmpty) committer.seal();
+    const base = history.hold(log?.failure === undefined ? history.tip : history.published);
+    base.transactions++;
+    return base;
   }
 
   private mayEnd(transaction: Transaction, job: Job): boolean {
@@ -207,6 +234,8 @@ export class Transactions {
 
   private validate({ draft, base }: Transaction): void {
     if (draft.reads?.holds(this.comparer, base.view, this.writer.committer.roots) !== false) return;
+    // Running it again would not bring back a database that has gone.
+    for (const tree of draft.reads.defined) if (base.view.find(tree) !== undefined) requireTree(this.newest(), tree);
     const message =
       'Another write changed what this transaction had read, so it was rolled back. Run it again, as env.transaction does';
     throw new SpindleError('SPINDLE_CONFLICT', message);
@@ -224,13 +253,15 @@ export class Transactions {
     }
   }
 
-  private release({ draft, base, holdsLock }: Transaction, adopted: boolean): void {
+  private release(transaction: Transaction, adopted: boolean): void {
+    const { draft, base, holdsLock } = transaction;
     if (!adopted) {
       draft.fork.account.abort();
       draft.redo.reset();
     }
     base.transactions--;
     this.writer.history.release(base);
+    transaction.ended();
     if (holdsLock) this.writer.queue.unlock();
   }
 }

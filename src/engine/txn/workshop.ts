@@ -3,9 +3,10 @@ import { Cursor } from '../btree/cursor.js';
 import { Lookup } from '../btree/lookup.js';
 import { TreeInserter } from '../btree/tree-inserter.js';
 import { TreeRemover } from '../btree/tree-remover.js';
+import { ValueEditor } from '../btree/value-editor.js';
 import { PageWriter } from '../cache/page-writer.js';
 import type { Pager } from '../cache/pager.js';
-import type { PageNumber } from '../storage/page-format.js';
+import type { PageNumber, TreeId } from '../storage/page-format.js';
 import type { Space } from '../storage/space.js';
 import type { PageAccount } from './page-account.js';
 
@@ -14,10 +15,12 @@ export class Workshop {
   readonly pages: PageWriter;
   readonly inserter: TreeInserter;
   readonly remover: TreeRemover;
+  readonly values: ValueEditor;
   readonly lookup: Lookup;
   /** Apart from `lookup`, whose last result must outlive finding another tree's root. */
   readonly catalogLookup: Lookup;
   readonly cursor: Cursor;
+  lastTree: TreeId = 0;
   /** Every account that holds pages. */
   readonly accounts = new Roster<PageAccount>();
 
@@ -28,6 +31,7 @@ export class Workshop {
     this.pages = new PageWriter(pager);
     this.inserter = new TreeInserter(this.pages);
     this.remover = new TreeRemover(this.pages, this.inserter);
+    this.values = new ValueEditor(pager, this.inserter);
     this.lookup = new Lookup(pager);
     this.catalogLookup = new Lookup(pager);
     this.cursor = new Cursor(pager);

@@ -32,8 +32,13 @@ export class WriteQueue {
     return this.waiting.length;
   }
 
+  /** Whether a write would be tried at once. */
+  get isFree(): boolean {
+    return !this.locked && this.waiting.length === 0;
+  }
+
   submit(job: Contender, run: () => void): void {
-    if (this.locked || this.waiting.length > 0 || !this.attempt(job, run)) this.enqueue(job, run, true);
+    if (!this.isFree || !this.attempt(job, run)) this.enqueue(job, run, true);
   }
 
   /** Runs `run` once those now in line have left it, whether or not the lock is free by then. */
@@ -127,8 +132,8 @@ export class WriteQueue {
   private timeout({ lockTimeout }: Contender): SpindleError {
     const cause = this.locked
       ? 'the write lock, which a transaction holds. If this call was made inside that transaction, it is waiting for ' +
-        'itself: pass { txn } to a write and { parent } to another transaction, and create, rename or drop databases ' +
-        'outside it. Otherwise shorten the transaction or raise lockTimeout'
+        'itself: pass { txn } to a write and { parent } to another transaction. ' +
+        'Otherwise shorten the transaction or raise lockTimeout'
       : `the prepared transaction ${JSON.stringify(this.reserved?.id)}. Commit or abort it; env.prepared() lists it`;
     return new SpindleError('SPINDLE_LOCK_TIMEOUT', `Waited ${lockTimeout} ms for ${cause}`);
   }

@@ -1,0 +1,172 @@
+import type { Readable } from 'node:stream';
+import { Action } from '../common/actions.js';
+import type { ByteReader } from '../common/byte-reader.js';
+import { Slice } from '../common/bytes.js';
+import { describeType, invalid } from '../common/errors.js';
+import type { AccessMethod } from '../engine/methods/definition.js';
+import { Op } from '../protocol/operations.js';
+import { answered, attempt, type Request, refused } from '../requests/request.js';
+import type { Decoder } from '../requests/task.js';
+import { fetch, NONE, readSize } from './commands.js';
+import { pinOf } from './connection.js';
+import { type JoinOptions, type JoinTerms, join } from './join.js';
+import { mayReadInline, readBlocking, readCached, UNCACHED } from './local-reads.js';
+import { ManyKeys } from './many-keys.js';
+import { type Context, recycle } from './message.js';
+import { READ_OPTIONS, type ReadOptions, signature } from './options.js';
+import { Ordering, type RangeOptions, selectKey, selectRange } from './ordering.js';
+import { checkPart, partDecoder, type ReadPart } from './parts.js';
+import { type Entry, Range } from './range.js';
+import { createReadStream, type ReadStreamOptions } from './streams.js';
+import type { Table } from './table.js';
+
+/** The options of `has`. */
+export interface HasOptions<V> extends ReadOptions {
+  /** Asks for a record with this value too. */
+  value?: V;
+}
+
+/** The options of `read`. */
+export interface ReadPartOptions extends ReadPart, ReadOptions {}
+
+const GET = signature('get', READ_OPTIONS);
+const HAS = signature('has', ['value'], READ_OPTIONS);
+const GET_MANY = signature('getMany', READ_OPTIONS);
+const GET_SYNC = signature('getSync', ['txn']);
+const READ = signature('read', ['offset', 'length', 'into'], READ_OPTIONS);
+const SIZE = signature('size', READ_OPTIONS);
+const NO_BYTES = { offset: 0, length: 0 };
+
+const asFound = (input: ByteReader): boolean => input.u8() === 1;
+const encodedKey = new Slice();
+
+/** The half of a `Database` that reads. Where a key has duplicates, a read of one value gives the first. */
+export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V> {
+  readonly #table: Table;
+  readonly #asValue: Decoder<V | undefined>;
+
+  /** @internal */
+  constructor(table: Table) {
+    super(table);
+    this.#table = table;
+    this.#asValue = (input) =>
+      asFound(input) ? (table.values.read(input.block, input.at, input.end) as V) : undefined;
+  }
+
+  /** Its access method. */
+  get type(): AccessMethod {
+    return this.#table.definition.type;
+  }
+
+  /** How it keeps several records under one key, if it does. */
+  get duplicates(): 'ordered' | 'sorted' | undefined {
+    return this.#table.definition.duplicates;
+  }
+
+  /** The value of `key`, or `undefined` if it is absent. */
+  get(key: K, options?: ReadOptions): Request<V | undefined> {
+    try {
+      return this.#lookUp(Op.get, key, this.#table.connection.context(options, GET), this.#asValue);
+    } catch (error) {
+      return refused(error);
+    }
+  }
+
+  /** Whether `key` is present. */
+  has(key: K, options?: HasOptions<V>): Request<boolean> {
+    const table = this.#table;
+    try {
+      const context = table.connection.context(options, HAS);
+      if (options === undefined || !('value' in options)) return this.#lookUp(Op.has, key, context, asFound);
+      const command = { action: Action.findPair, key, data: options.value, part: NO_BYTES };
+      return fetch(table, command, context, (input) => input.f64() >= 0);
+    } catch (error) {
+      return refused(error);
+    }
+  }
+
+  /** The values of all of a key's records. */
+  getAll(key: K, options?: ReadOptions): Request<V[]> {
+    return attempt(() => new Range<K, V>(selectKey(this.#table, key, options)).values().toArray());
+  }
+
+  /** The value of each key, in the order given, all from one snapshot. */
+  getMany(keys: readonly K[], options?: ReadOptions): Request<(V | undefined)[]> {
+    const table = this.#table;
+    return attempt(() => {
+      const context = table.connection.context(options, GET_MANY);
+      if (!Array.isArray(keys)) throw invalid(`getMany takes an array of keys, not ${describeType(keys)}`);
+      return ManyKeys.of(table, context, keys).all() as Request<(V | undefined)[]>;
+    });
+  }
+
+  /** As `get`, but it returns the value itself, and blocks the thread if it has to read the disk or ask the pool. */
+  getSync(key: K, options?: Pick<ReadOptions, 'txn'>): V | undefined {
+    const table = this.#table;
+    const { connection, tree, values } = table;
+    const context = connection.context(options, GET_SYNC);
+    const pin = pinOf(context);
+    const message = table.message();
+    const start = table.writeKey(message, key);
+    const stored = pin === null ? undefined : table.storedKey(encodedKey.set(message.block, start, message.length));
+    if (pin === null || stored === undefined) return connection.request(Op.get, message, context, this.#asValue).wait();
+    const store = connection.check(context.txn);
+    let value = readCached(store, tree, pin, stored, values);
+    if (value === UNCACHED) value = readBlocking(store, tree, pin, stored, values);
+    recycle(message);
+    return value as V | undefined;
+  }
+
+  /** The records within the bounds. Throws at once if the options are wrong. */
+  range(options?: RangeOptions<K>): Range<K, V> {
+    return new Range(selectRange(this.#table, options));
+  }
+
+  /** The records that have every one of these keys in the index beside it. Throws at once if the terms are wrong. */
+  join(terms: JoinTerms, options?: JoinOptions): Range<K, V> {
+    return new Range(join(this.#table, terms, options));
+  }
+
+  /** Bytes of a value as it is encoded, or `undefined` if the key is absent. There are fewer past its end. */
+  read(key: K, options: ReadPartOptions = {}): Request<Buffer | undefined> {
+    const table = this.#table;
+    return attempt(() => {
+      const context = table.connection.context(options, READ);
+      const command = { action: Action.find, key, data: NONE, part: checkPart(options) };
+      return fetch(table, command, context, partDecoder(table, options.into));
+    });
+  }
+
+  /** The length of a value as it is encoded, or `undefined` if the key is absent. */
+  size(key: K, options?: ReadOptions): Request<number | undefined> {
+    const table = this.#table;
+    const command = { action: Action.find, key, data: NONE, part: NO_BYTES };
+    return attempt(() =>
+      fetch(table, command, table.connection.context(options, SIZE), (input) => readSize(table, input)),
+    );
+  }
+
+  /** A value's bytes as they are at this call. The stream fails with `SPINDLE_NOT_FOUND` if the key is absent. */
+  createReadStream(key: K, options?: ReadStreamOptions): Readable {
+    return createReadStream(this.#table, key, options);
+  }
+
+  #lookUp<T>(op: Op, key: K, context: Context, decode: Decoder<T>): Request<T> {
+    const table = this.#table;
+    const { connection } = table;
+    const message = table.message();
+    const start = table.writeKey(message, key);
+    const pin = pinOf(context);
+    if (pin !== null && connection.preferences.inlineReads && !context.signal?.aborted && mayReadInline()) {
+      const store = connection.check(context.txn);
+      const stored = table.storedKey(encodedKey.set(message.block, start, message.length));
+      const codec = op === Op.get ? table.values : undefined;
+      const value = stored === undefined ? UNCACHED : readCached(store, table.tree, pin, stored, codec);
+      if (value !== UNCACHED) {
+        recycle(message);
+        return answered((op === Op.get ? value : value === true) as T);
+      }
+    }
+    return connection.request(op, message, context, decode);
+  }
+}

@@ -1,0 +1,28 @@
+import type { Request } from '../requests/request.js';
+import type { Connection } from './connection.js';
+import type { Context } from './message.js';
+import { Table } from './table.js';
+import type { Wish } from './wish.js';
+
+/** With `exclusive`, a database that exists is an error. */
+export function openTable<T>(
+  connection: Connection,
+  wish: Wish,
+  { create, exclusive }: { create: boolean; exclusive: boolean },
+  context: Context,
+  wrap: (table: Table) => T,
+): Request<T> {
+  const { name, code } = wish;
+  const settings = create && !connection.preferences.readOnly ? wish.settings : undefined;
+  let table: () => Table;
+  return connection.call(
+    'database',
+    { name, settings, exclusive, code },
+    context,
+    () => wrap(table()),
+    (definition) => {
+      const tree = connection.session.tree(definition.tree, name);
+      table = () => new Table(connection, tree, definition, wish.codecsFor(definition));
+    },
+  );
+}

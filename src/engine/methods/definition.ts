@@ -1,0 +1,123 @@
+/** What is stored of a database or an index: JSON, in the definitions tree, under its big-endian u32 tree. */
+
+import { ByteWriter } from '../../common/byte-writer.js';
+import { Slice } from '../../common/bytes.js';
+import { KeyRange, keyAfterPrefix } from '../../common/key-range.js';
+import { newPiece } from '../../common/pieces.js';
+import type { Cursor } from '../btree/cursor.js';
+import type { Lookup } from '../btree/lookup.js';
+import type { TreeId } from '../storage/page-format.js';
+import type { Draft } from '../txn/draft.js';
+import { DEFINITIONS_TREE } from '../txn/system-trees.js';
+import { type Roots, rootOf } from '../txn/view.js';
+
+export type AccessMethod = 'btree' | 'hash' | 'recno' | 'queue' | 'heap';
+export type OnDelete = 'abort' | 'cascade' | 'nullify';
+
+/** Stands for a function of the user's. The fingerprint, a hash of its text, shows when it has been changed. */
+export interface CodeMark {
+  readonly name: string;
+  readonly fingerprint: string;
+}
+
+/** The functions on which the order of a tree depends. */
+export const ORDERING_ROLES = ['compare', 'compareDuplicates', 'hash'] as const;
+export type OrderingRole = (typeof ORDERING_ROLES)[number];
+export type Role = OrderingRole | 'extract' | 'nullify';
+
+/** The options that a database was made with. Those at their defaults are left out. */
+export interface DatabaseSettings extends Partial<Record<OrderingRole, CodeMark>> {
+  readonly type: AccessMethod;
+  readonly keys: string;
+  readonly values: string;
+  readonly duplicates?: 'ordered' | 'sorted';
+  readonly renumber?: boolean;
+  readonly recordLength?: number;
+  readonly pad?: number;
+  /** Present when a text file is the database's source: the byte that no record may hold. */
+  readonly delimiter?: number;
+  readonly maxSize?: number;
+  readonly inOrder?: boolean;
+  /** Kept for a facade. The engine gives it no meaning. */
+  readonly notes?: Readonly<Record<string, number>>;
+}
+
+export interface ForeignKey {
+  readonly tree: TreeId;
+  readonly onDelete: OnDelete;
+  readonly nullify?: CodeMark;
+}
+
+/** Makes a database an index: its keys come from another's records, and its data are their keys. */
+export interface IndexLink {
+  readonly primary: TreeId;
+  readonly name: string;
+  /** One field path, or several for a compound key. Otherwise `extract` gives the keys. */
+  readonly paths?: string | readonly string[];
+  readonly extract?: CodeMark;
+  readonly foreign?: ForeignKey;
+  /** Whether it has no name among the databases, and so goes with its primary. */
+  readonly hidden: boolean;
+  /** Counts the times that it has been emptied to be built. */
+  readonly generation: number;
+  /** While set, writes keep it up, but older records may be missing. */
+  readonly building: boolean;
+}
+
+export interface Definition extends DatabaseSettings {
+  readonly tree: TreeId;
+  /** Of a renumbering database: the tree of its empty slots. */
+  readonly blanks?: TreeId;
+  readonly indexes?: readonly TreeId[];
+  /** The indexes whose keys must be keys of this database. */
+  readonly referrers?: readonly TreeId[];
+  readonly index?: IndexLink;
+}
+
+/** The key of a tree's definition, and how its keys in the other system trees begin. */
+export function treeKey(tree: TreeId): Slice {
+  const key = newPiece(4);
+  key.block.view.setUint32(key.start, tree);
+  return key;
+}
+
+/** All keys that begin with `prefix`. */
+export function prefixRange(prefix: Slice): KeyRange {
+  const bytes = prefix.toBuffer();
+  return KeyRange.of(bytes, keyAfterPrefix(bytes));
+}
+
+/** The value that a cursor or a lookup has found. */
+export function valueFound(source: { copyValue(out: ByteWriter): void }): Slice {
+  const out = new ByteWriter(256);
+  source.copyValue(out);
+  return out.content(new Slice());
+}
+
+export function findDefinition(lookup: Lookup, roots: Roots, tree: TreeId): Definition | undefined {
+  return lookup.has(rootOf(roots, DEFINITIONS_TREE), treeKey(tree))
+    ? JSON.parse(valueFound(lookup).toString())
+    : undefined;
+}
+
+export function listDefinitions(cursor: Cursor, roots: Roots): Map<TreeId, Definition> {
+  const root = rootOf(roots, DEFINITIONS_TREE);
+  const definitions = new Map<TreeId, Definition>();
+  cursor.open(root);
+  for (let rank = 0; rank < root.records; rank++) {
+    cursor.moveTo(rank);
+    const definition: Definition = JSON.parse(valueFound(cursor).toString());
+    definitions.set(definition.tree, definition);
+  }
+  return definitions;
+}
+
+export function readDefinition(draft: Draft, tree: TreeId): Definition | undefined {
+  draft.noteKey(DEFINITIONS_TREE, treeKey(tree));
+  return findDefinition(draft.lookup, draft, tree);
+}
+
+export function writeDefinition(draft: Draft, definition: Definition): Definition {
+  draft.put(DEFINITIONS_TREE, treeKey(definition.tree), Slice.ofText(JSON.stringify(definition)));
+  return definition;
+}

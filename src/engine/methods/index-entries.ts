@@ -1,0 +1,97 @@
+/** Keeps one index in step with one record. An entry's key is an index key, and its data the primary key. */
+
+import { compareSlices, type Slice } from '../../common/bytes.js';
+import { refusal, SpindleError } from '../../common/errors.js';
+import type { Editor } from './editor.js';
+import { indexKeys, linkOf, type Source } from './index-keys.js';
+import type { Records } from './records.js';
+import { decode, type Schema } from './schema.js';
+
+/** What a write is about to do to one index. Its constraints have been checked. */
+export interface IndexChange {
+  readonly index: Editor;
+  readonly removed: readonly Slice[];
+  readonly added: readonly Slice[];
+}
+
+const NONE: readonly Slice[] = [];
+
+/** For messages. */
+export function showKey(schema: Schema, key: Slice): string {
+  const decoded = decode(schema.keyCodec, key);
+  const text = JSON.stringify(Buffer.isBuffer(decoded) ? decoded.toString() : decoded, (_, item) =>
+    typeof item === 'bigint' ? `${item}` : item,
+  );
+  return text.length > 100 ? `${text.slice(0, 100)}…` : text;
+}
+
+/** The keys of one sorted list that another lacks. */
+function without(keys: readonly Slice[], others: readonly Slice[]): readonly Slice[] {
+  if (keys.length === 0 || others.length === 0) return keys;
+  let at = 0;
+  return keys.filter((key) => {
+    while (at < others.length && compareSlices(others[at], key) < 0) at++;
+    return at === others.length || compareSlices(others[at], key) !== 0;
+  });
+}
+
+/** Changes nothing. Either state of the record may be missing. */
+export function planChange(index: Editor, before: Source | undefined, after: Source | undefined): IndexChange {
+  const { schema } = index;
+  const old = before === undefined ? NONE : oldKeys(schema, before);
+  const now = after === undefined ? NONE : indexKeys(schema, after);
+  const removed = without(old, now);
+  // Under a comparator, removing one key may take the entry of another that is equal to it.
+  const added = removed.length > 0 && schema.definition.compare !== undefined ? now : without(now, old);
+  for (const key of added) checkEntry(index, key, after as Source);
+  return { index, removed, added };
+}
+
+/** A record that an unfinished build would refuse has no entries, and may be mended or deleted. */
+function oldKeys(index: Schema, source: Source): readonly Slice[] {
+  try {
+    return indexKeys(index, source);
+  } catch (error) {
+    if (linkOf(index).building && index.has('extract')) return NONE;
+    throw error;
+  }
+}
+
+function checkEntry(index: Editor, key: Slice, source: Source): void {
+  const { schema } = index;
+  if (schema.definition.duplicates === undefined) {
+    const holder = index.get(key);
+    if (holder !== undefined && compareSlices(holder, source.key) !== 0) {
+      const name = JSON.stringify(linkOf(schema).name);
+      const message = `The unique index ${name} already has ${showKey(schema, key)}, for the record ${showKey(source.schema, holder)}`;
+      throw refusal('SPINDLE_CONSTRAINT', 'UNIQUE', message);
+    }
+  }
+  const { foreign, primary } = linkOf(schema);
+  const isOwnKey = foreign?.tree === primary && compareSlices(key, source.key) === 0;
+  if (foreign !== undefined && !isOwnKey) checkReference(index, key);
+}
+
+export function checkReference(index: Editor, key: Slice): void {
+  const { foreign, name } = linkOf(index.schema);
+  if (foreign === undefined || index.sibling(foreign.tree).has(key)) return;
+  const message = `The index ${JSON.stringify(name)} refers to another database, which has no key ${showKey(index.schema, key)}`;
+  throw refusal('SPINDLE_CONSTRAINT', 'FOREIGN', message);
+}
+
+/** It may be repeated while the index is being built. */
+export function applyChange({ index, removed, added }: IndexChange, primaryKey: Slice): void {
+  const { duplicates, compare } = index.schema.definition;
+  const mayRepeat = duplicates === 'ordered' && (linkOf(index.schema).building || compare !== undefined);
+  for (const key of removed) index.removePair(key, primaryKey);
+  for (const key of added) {
+    if (duplicates === undefined) index.set(key, primaryKey);
+    else if (!mayRepeat || !index.hasPair(key, primaryKey)) index.addPair(key, primaryKey, true);
+  }
+}
+
+export function strayEntry(index: Records): SpindleError {
+  const name = JSON.stringify(linkOf(index.schema).name);
+  const advice = 'Its function must give the same keys for a record every time. Drop the index and declare it again';
+  return new SpindleError('SPINDLE_CORRUPT', `The index ${name} has an entry that no record gives. ${advice}`);
+}

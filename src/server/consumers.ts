@@ -1,0 +1,186 @@
+import { performance } from 'node:perf_hooks';
+import { Outcome } from '../common/actions.js';
+import type { Slice } from '../common/bytes.js';
+import { invalid, SpindleError, toSpindleError } from '../common/errors.js';
+import { numberIn } from '../common/pieces.js';
+import { Claims } from '../engine/methods/queues.js';
+import { deleteAt } from '../engine/methods/updates.js';
+import type { TreeId } from '../engine/storage/page-format.js';
+import type { Draft } from '../engine/txn/draft.js';
+import { dropped } from '../engine/txn/fork.js';
+import type { Transaction } from '../engine/txn/transaction.js';
+import { TREE_MASK } from '../protocol/operations.js';
+import type { Home } from './home.js';
+import type { Incoming } from './incoming.js';
+import { beginReply, endReply, writeRecord } from './replies.js';
+import { answer, change, transactionIn } from './scopes.js';
+
+const NEVER = Number.POSITIVE_INFINITY;
+
+/** A consume that waits. It has not been claimed, so its caller can still withdraw it. */
+interface Consumer {
+  readonly request: Incoming;
+  readonly tree: TreeId;
+  readonly deadline: number;
+  readonly transaction: Transaction | undefined;
+  /** Lets its transaction's later requests go on. */
+  release: (() => void) | undefined;
+}
+
+function nothing(): Slice {
+  beginReply(Outcome.notFound);
+  return endReply();
+}
+
+/** Takes records from queues, and keeps those who wait for one in line. Waiting holds no thread and no lock. */
+export class Consumers {
+  /** When `tend` must next be called, on the clock of `performance.now`. */
+  deadline = NEVER;
+  private readonly claims = new Claims();
+  private readonly lines = new Map<TreeId, Set<Consumer>>();
+
+  constructor(private readonly home: Home) {}
+
+  consume(request: Incoming): void {
+    const { home } = this;
+    const input = request.input();
+    const tree = input.u32() & TREE_MASK;
+    const waitMs = input.f64();
+    this.serve(tree);
+    const transaction = transactionIn(home, request);
+    if (transaction !== undefined) {
+      transaction.assertUsable();
+      if (!transaction.hasChanges && transaction.draft.reads?.bytes === 0) this.catchUp(transaction);
+    }
+    const isReady = (): boolean =>
+      transaction
+        ? this.firstFree(transaction.draft, tree, transaction) >= 0
+        : home.writer.queue.isFree && this.hasRecord(tree);
+    if (waitMs === 0 || isReady()) {
+      change(home, request, (draft) => this.take(draft, tree, transaction));
+      return;
+    }
+    if (transaction !== undefined) checkMayWait(transaction);
+    const consumer: Consumer = { request, tree, deadline: performance.now() + waitMs, transaction, release: undefined };
+    request.keep();
+    this.lines.set(tree, (this.lines.get(tree) ?? new Set()).add(consumer));
+    this.deadline = Math.min(this.deadline, consumer.deadline);
+    consumer.release = transaction && home.holds.hold(transaction, (error) => this.fail(consumer, error));
+  }
+
+  /** Serves whom it can, and says whether there was anyone. After a nudge, some may have withdrawn. */
+  tend(nudged: boolean): boolean {
+    let served = false;
+    if (this.lines.size === 0) this.deadline = NEVER;
+    else for (const tree of this.lines.keys()) served = this.serve(tree) || served;
+    if (!nudged && (this.deadline === NEVER || performance.now() < this.deadline)) return served;
+    const now = performance.now();
+    this.deadline = NEVER;
+    for (const consumer of this.all()) {
+      const { request, deadline } = consumer;
+      if (request.cancelled || deadline <= now) this.leave(consumer, () => answer(request, nothing()));
+      else this.deadline = Math.min(this.deadline, deadline);
+    }
+    return served;
+  }
+
+  close(): void {
+    const error = new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this consume waited');
+    for (const consumer of this.all()) this.fail(consumer, error);
+  }
+
+  private all(): Consumer[] {
+    return [...this.lines.values()].flatMap((line) => [...line]);
+  }
+
+  private serve(tree: TreeId): boolean {
+    const { home } = this;
+    let served = false;
+    for (const consumer of this.lines.get(tree) ?? []) {
+      const { request, transaction } = consumer;
+      try {
+        if (!home.writer.queue.isFree || !this.hasRecord(tree, transaction)) break;
+      } catch (error) {
+        this.fail(consumer, toSpindleError(error));
+        continue;
+      }
+      served = true;
+      this.leave(consumer, () => {
+        if (transaction !== undefined && !request.cancelled) this.catchUp(transaction, true);
+        change(home, request, (draft) => this.take(draft, tree, transaction));
+      });
+    }
+    return served;
+  }
+
+  private fail(consumer: Consumer, error: SpindleError): void {
+    this.leave(consumer, () => consumer.request.settle(error));
+  }
+
+  /** `settle` sees to the request, unless it throws. */
+  private leave(consumer: Consumer, settle: () => void): void {
+    const line = this.lines.get(consumer.tree);
+    if (!line?.delete(consumer)) return;
+    if (line.size === 0) this.lines.delete(consumer.tree);
+    try {
+      settle();
+    } catch (error) {
+      consumer.request.settle(toSpindleError(error));
+    }
+    consumer.release?.();
+  }
+
+  private catchUp(transaction: Transaction, isNeeded = false): void {
+    const { transactions, history, committer } = this.home.writer;
+    if (isNeeded) checkMayWait(transaction);
+    const isBehind = transaction.base !== history.tip || !committer.isEmpty;
+    if (isBehind && transaction.isMovable && !transaction.holdsLock) transactions.catchUp(transaction);
+  }
+
+  /** Whether the newest state has a record for a consumer. Throws if the queue has gone. */
+  private hasRecord(tree: TreeId, transaction?: Transaction): boolean {
+    const { methods, writer } = this.home;
+    const { roots } = writer.committer;
+    const root = roots.find(tree);
+    if (root === undefined && transaction?.draft.find(tree) === undefined) throw dropped();
+    if (!root?.records) return false;
+    return (
+      this.claims.firstFree(
+        methods.read(roots, undefined, tree),
+        transaction && { other: transaction.draft, base: transaction.base.view },
+      ) >= 0
+    );
+  }
+
+  private firstFree(draft: Draft, tree: TreeId, transaction: Transaction | undefined): number {
+    const records = this.home.methods.read(draft, draft, tree);
+    if (records.schema.definition.inOrder) return records.size > 0 ? 0 : -1;
+    const { roots } = this.home.writer.committer;
+    return this.claims.firstFree(records, transaction && { other: roots, base: transaction.base.view });
+  }
+
+  private take(draft: Draft, tree: TreeId, transaction: Transaction | undefined): Slice {
+    const editor = this.home.methods.edit(draft, tree);
+    const rank = this.firstFree(draft, tree, transaction);
+    if (rank < 0 || editor.schema.definition.inOrder) editor.noteRanks(-1, rank < 0 ? editor.size : rank);
+    if (rank < 0) return nothing();
+    const key = editor.keyAt(rank);
+    writeRecord({ records: editor, primary: undefined }, rank, undefined, beginReply(Outcome.done));
+    const reply = endReply();
+    deleteAt(editor, rank);
+    if (transaction && !editor.schema.definition.inOrder) this.claims.add(tree, numberIn(key), transaction);
+    return reply;
+  }
+}
+
+function checkMayWait(transaction: Transaction): void {
+  if (transaction.fellBack) {
+    throw transaction.fail(
+      new SpindleError('SPINDLE_CONFLICT', 'The transaction has to give up the write lock to wait'),
+    );
+  }
+  if (transaction.holdsLock)
+    throw invalid('An exclusive transaction cannot wait for a record, since nobody could push one');
+  if (!transaction.isMovable)
+    throw invalid('Only an outermost transaction, with no child or range open, can wait for a record');
+}

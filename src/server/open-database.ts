@@ -1,0 +1,83 @@
+import { invalid } from '../common/errors.js';
+import { orderProblem } from '../engine/maintenance/check-methods.js';
+import { ensureDatabase, findDatabase, nameTaken, noDatabase, readDatabase } from '../engine/methods/databases.js';
+import { type Definition, ORDERING_ROLES, type OrderingRole, writeDefinition } from '../engine/methods/definition.js';
+import type { Methods } from '../engine/methods/methods.js';
+import { Records } from '../engine/methods/records.js';
+import { Schema } from '../engine/methods/schema.js';
+import { describeCode, type LoadedCode, UserCode } from '../engine/methods/user-code.js';
+import type { Roots } from '../engine/txn/view.js';
+import type { DatabaseInput } from '../protocol/operations.js';
+import type { Home } from './home.js';
+import type { Incoming } from './incoming.js';
+import { afterLoading, loadCode } from './load-code.js';
+import { answer, change, finish, settledState } from './scopes.js';
+
+type Functions = Partial<Record<OrderingRole, LoadedCode>>;
+
+export function openDatabase(home: Home, request: Incoming, input: DatabaseInput): Promise<void> | undefined {
+  const load = async (): Promise<Functions> => {
+    const functions: Functions = {};
+    for (const [role, source] of Object.entries(input.code))
+      functions[role as OrderingRole] = await loadCode(role, source);
+    return functions;
+  };
+  if (Object.keys(input.code).length > 0)
+    return afterLoading(home, request, load, (loaded) => open(home, request, input, loaded));
+  open(home, request, input, {});
+  return undefined;
+}
+
+function marksOf(functions: Functions): Partial<Definition> {
+  return Object.fromEntries(Object.entries(functions).map(([role, { mark }]) => [role, mark]));
+}
+
+function hasChanged(definition: Definition, functions: Functions): boolean {
+  return ORDERING_ROLES.some((role) => definition[role]?.fingerprint !== functions[role]?.mark.fingerprint);
+}
+
+function open(home: Home, request: Incoming, { name, settings, exclusive }: DatabaseInput, functions: Functions): void {
+  const { methods, writer } = home;
+  const existing = settledState(home, request, (roots) => findDatabase(methods.lookup, roots, name));
+  if (existing !== undefined && exclusive) throw nameTaken(name);
+  if (existing !== undefined && (writer.disk?.readOnly || !hasChanged(existing, functions))) {
+    answer(request, adopt(methods, writer.committer.roots, name, existing, functions));
+  } else if (writer.disk?.readOnly) {
+    throw noDatabase(name);
+  } else {
+    change(home, request, (draft) => {
+      const found = readDatabase(draft, name);
+      if (found !== undefined && exclusive) throw nameTaken(name);
+      const definition = found ?? (settings && ensureDatabase(draft, name, { ...settings, ...marksOf(functions) }));
+      if (definition === undefined) throw noDatabase(name);
+      adopt(methods, draft, name, definition, functions);
+      return hasChanged(definition, functions)
+        ? writeDefinition(draft, { ...definition, ...marksOf(functions) })
+        : definition;
+    });
+  }
+}
+
+/** Hands a database its functions. One whose text has changed must put the stored records in the same order. */
+function adopt(methods: Methods, roots: Roots, name: string, definition: Definition, functions: Functions): Definition {
+  const { tree } = definition;
+  const database = `The database ${JSON.stringify(name)}`;
+  const lend = (code: UserCode): UserCode => {
+    for (const role of ORDERING_ROLES) {
+      const stored = definition[role];
+      const given = functions[role];
+      if (stored && !given)
+        throw invalid(`${database} was made with the ${describeCode(role, stored)}. Pass it as ${role} again`);
+      if (given && !stored) throw invalid(`${database} was made without ${role}. Leave the option out`);
+      if (given && stored) for (const mark of [stored, given.mark]) code.add(tree, role, mark, given.run);
+    }
+    return code;
+  };
+  if (hasChanged(definition, functions)) {
+    const trial = new Schema(definition, '', lend(new UserCode()), methods.pager);
+    const problem = finish(orderProblem(new Records(methods, trial, roots, undefined)));
+    if (problem !== undefined) throw invalid(`${database} was made with other functions. With these, ${problem}`);
+  }
+  lend(methods.code);
+  return definition;
+}

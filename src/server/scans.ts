@@ -1,0 +1,175 @@
+/** The handlers of reads that are about many records. See protocol/operations.ts for their input and output. */
+
+import type { ByteReader } from '../common/byte-reader.js';
+import type { ByteWriter } from '../common/byte-writer.js';
+import { Slice } from '../common/bytes.js';
+import { SpindleError } from '../common/errors.js';
+import { KeyRange, keyAfter } from '../common/key-range.js';
+import type { Cursor } from '../engine/btree/cursor.js';
+import { strayEntry } from '../engine/methods/index-entries.js';
+import { nextMatch, openTerms } from '../engine/methods/join.js';
+import { methodsOf } from '../engine/methods/methods.js';
+import type { Records } from '../engine/methods/records.js';
+import type { TreeId } from '../engine/storage/page-format.js';
+import type { Store } from '../engine/store.js';
+import { DEFINITIONS_TREE } from '../engine/txn/system-trees.js';
+import type { Transaction } from '../engine/txn/transaction.js';
+import { type Roots, rootOf } from '../engine/txn/view.js';
+import { ScanFlag, TREE_MASK } from '../protocol/operations.js';
+import type { ReadHandler } from './reads.js';
+import { copyData, type Target, targetOf } from './replies.js';
+
+/** One part of a pass over records. */
+interface Batch {
+  readonly flags: number;
+  readonly id: number;
+  readonly skip: number;
+  readonly limit: number;
+  readonly maxRecords: number;
+  readonly maxBytes: number;
+}
+
+const bounds = new KeyRange();
+
+function readBatch(input: ByteReader): Batch {
+  const flags = input.u8();
+  return {
+    flags,
+    id: input.u32(),
+    skip: input.f64(),
+    limit: input.f64(),
+    maxRecords: input.u32(),
+    maxBytes: input.u32(),
+  };
+}
+
+/** In a transaction, later parts read the state that the first one did. */
+function rootsFor(roots: Roots, transaction: Transaction | undefined, { flags, id }: Batch): Roots {
+  const state = transaction !== undefined && (flags & ScanFlag.continuing) !== 0 ? transaction.frozenRoots(id) : roots;
+  if (state === undefined) throw new SpindleError('SPINDLE_CLOSED', 'The range has already ended');
+  return state;
+}
+
+function endPart(transaction: Transaction, { flags, id }: Batch, finished: boolean, trees: readonly TreeId[]): void {
+  if (finished) transaction.thaw(id);
+  else if ((flags & ScanFlag.continuing) === 0) transaction.freeze(id, [DEFINITIONS_TREE, ...trees]);
+}
+
+function treesOf(...all: (Records | undefined)[]): TreeId[] {
+  return all.flatMap((records) => (records ? [records.tree, records.schema.definition.blanks ?? records.tree] : []));
+}
+
+/** Nothing for a tree that is read as it is. */
+function layered(store: Store, roots: Roots, transaction: Transaction | undefined, word: number): Target | undefined {
+  return word > TREE_MASK ? targetOf(methodsOf(store), roots, transaction?.draft, word) : undefined;
+}
+
+function storedRange(target: Target | undefined): KeyRange {
+  return target === undefined ? bounds : target.records.schema.form.storedRange(target.records, bounds);
+}
+
+export const count: ReadHandler = (store, roots, transaction, word, input, out) => {
+  bounds.read(input);
+  const range = storedRange(layered(store, roots, transaction, word));
+  transaction?.draft.reads?.addRange(word & TREE_MASK, range);
+  const cursor = store.cursor.open(rootOf(roots, word & TREE_MASK));
+  out.f64(Math.max(cursor.endOf(range) - cursor.startOf(range), 0));
+};
+
+export const scan: ReadHandler = (store, present, transaction, word, input, out) => {
+  bounds.read(input);
+  const batch = readBatch(input);
+  const { flags, skip, limit, maxRecords } = batch;
+  const tree = word & TREE_MASK;
+  const roots = rootsFor(present, transaction, batch);
+  const target = layered(store, roots, transaction, word);
+  const range = storedRange(target);
+
+  const cursor = store.cursor.open(rootOf(roots, tree));
+  const start = cursor.startOf(range);
+  const end = cursor.endOf(range);
+  const left = Math.max(end - start - skip, 0);
+  const wanted = Math.min(left, limit);
+  const most = Math.min(wanted, maxRecords);
+  const finishedAt = out.skip(1);
+  const first = (flags & ScanFlag.reverse) === 0 ? start + skip : end - 1 - skip;
+  const copied = target ? copyLayered(target, first, most, batch, out) : copyStored(cursor, first, most, batch, out);
+  out.block.view.setUint8(finishedAt, copied === wanted ? 1 : 0);
+  if (transaction === undefined) return;
+
+  // A scan that was stopped, by its limit or its batch, has learnt nothing of what lies beyond its last record.
+  if (copied > 0 && (copied === limit || copied < left)) narrow(range, cursor, first, copied, flags);
+  if (limit > 0) transaction.draft.reads?.addRange(tree, range);
+  endPart(transaction, batch, copied === wanted, target ? treesOf(target.records, target.primary) : [tree]);
+};
+
+/** Gives how many it copied: at least one, if any were asked for. */
+function copyStored(cursor: Cursor, first: number, most: number, { flags, maxBytes }: Batch, out: ByteWriter): number {
+  const step = (flags & ScanFlag.reverse) === 0 ? 1 : -1;
+  const withKeys = (flags & ScanFlag.keys) !== 0;
+  const withValues = (flags & ScanFlag.values) !== 0;
+  for (let copied = 0; copied < most; copied++) {
+    cursor.moveTo(first + step * copied);
+    if (copied > 0 && out.length + (withValues ? cursor.valueLength : 0) > maxBytes) return copied;
+    if (withKeys) out.field(cursor.key);
+    if (withValues) {
+      out.u32(cursor.valueLength);
+      cursor.copyValue(out);
+    }
+  }
+  return most;
+}
+
+function copyLayered(target: Target, first: number, most: number, { flags, maxBytes }: Batch, out: ByteWriter): number {
+  const { records } = target;
+  const step = (flags & ScanFlag.reverse) === 0 ? 1 : -1;
+  for (let copied = 0; copied < most; copied++) {
+    const rank = first + step * copied;
+    if (copied > 0 && out.length > maxBytes) return copied;
+    if ((flags & ScanFlag.keys) !== 0) out.field(records.keyAt(rank));
+    if ((flags & ScanFlag.primaryKeys) !== 0) out.field(records.dataAt(rank));
+    if ((flags & ScanFlag.values) === 0) continue;
+    const start = out.beginField();
+    copyData(target, rank, out);
+    out.endField(start);
+  }
+  return most;
+}
+
+function narrow(range: KeyRange, cursor: Cursor, first: number, copied: number, flags: number): void {
+  if ((flags & ScanFlag.reverse) === 0) {
+    cursor.moveTo(first + copied - 1);
+    range.upper.assign(Slice.of(keyAfter(cursor.key.toBuffer())));
+    range.bounded = true;
+  } else {
+    cursor.moveTo(first - copied + 1);
+    range.lower.assign(cursor.key);
+  }
+}
+
+/** Goes through the term with the fewest records, and looks each up in the others. */
+export const join: ReadHandler = (store, present, transaction, word, input, out) => {
+  const wanted = Array.from({ length: input.u32() }, () => ({ tree: input.u32(), key: input.field(new Slice()) }));
+  const batch = readBatch(input);
+  const { flags, skip, limit, maxRecords, maxBytes } = batch;
+  const primary = methodsOf(store).read(rootsFor(present, transaction, batch), transaction?.draft, word & TREE_MASK);
+  const terms = openTerms(primary, wanted).sort((a, b) => a.to - a.from - (b.to - b.from));
+  const [{ records, from, to }] = terms;
+  const headAt = out.skip(9);
+  let rank = from + skip;
+  let copied = 0;
+  for (; copied < Math.min(limit, maxRecords) && (copied === 0 || out.length < maxBytes); copied++, rank++) {
+    rank = nextMatch(terms, rank, to);
+    if (rank === to) break;
+    const key = records.dataAt(rank);
+    if ((flags & ScanFlag.keys) !== 0) out.field(key);
+    if ((flags & ScanFlag.values) === 0) continue;
+    const start = out.beginField();
+    if (!primary.copy(key, out)) throw strayEntry(records);
+    out.endField(start);
+  }
+  const finished = rank === to || copied === limit;
+  out.block.view.setUint8(headAt, finished ? 1 : 0);
+  out.block.view.setFloat64(headAt + 1, rank - from, true);
+  if (transaction) endPart(transaction, batch, finished, treesOf(primary, ...terms.map((term) => term.records)));
+};
