@@ -70,7 +70,7 @@ export function readBytes(block: Block, start: number, end: number): Buffer {
   // Aligned, so that any typed array can be laid over the result.
   slabUsedBytes = (at + length + 7) & ~7;
   copyBytes(block, start, slab, at, length);
-  return slab.bytes.subarray(at, at + length);
+  return slab.bufferPart(at, length);
 }
 
 function renewSlab(): void {

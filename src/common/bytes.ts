@@ -1,5 +1,11 @@
 /** Byte handling for hot paths: nothing here allocates for each record. Numbers are little-endian. */
 
+type BufferConstructor = new (buffer: ArrayBufferLike, offset: number, length: number) => Buffer;
+
+/** Node's own constructor, which `subarray` calls after checks that cost as much again. Elsewhere it may be `Buffer` itself. */
+const species: unknown = Reflect.get(Buffer, Symbol.species);
+const PlainBuffer = typeof species === 'function' && species !== Buffer ? (species as BufferConstructor) : undefined;
+
 /** A stretch of memory with both kinds of view on it. */
 export class Block {
   readonly bytes: Buffer;
@@ -31,6 +37,12 @@ export class Block {
   /** A view, and a cheaper one than `subarray` makes. */
   part(start: number, length: number): Uint8Array {
     return new Uint8Array(this.buffer, this.offset + start, length);
+  }
+
+  /** The same as a Buffer. */
+  bufferPart(start: number, length: number): Buffer {
+    if (PlainBuffer === undefined) return this.bytes.subarray(start, start + length);
+    return new PlainBuffer(this.buffer, this.offset + start, length);
   }
 }
 

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 
 /** With one core, spinning would only hold up the thread that is being waited for. */
-const MAY_SPIN = availableParallelism() > 1;
+export const MAY_SPIN: boolean = availableParallelism() > 1;
 const FAILURES_FORGIVEN = 2;
 const MAX_WAITS_SKIPPED = 64;
 

@@ -22,6 +22,9 @@ import { type Decoder, Phase, Task, TaskFlag } from './task.js';
 import type { Thread } from './thread.js';
 import { Wreck } from './wreck.js';
 
+/** How many results in a row may come from one thread. Asking the others costs about as much as taking one. */
+const MAX_STREAK = 16;
+
 /** Has to hear when the pool's threads die, and when the last of them has stopped. */
 export interface Tenant {
   evict(error: SpindleError): void;
@@ -51,6 +54,7 @@ export class Dispatcher implements CrewListener {
   private freeSlots: number[] = [];
   private scratch: ByteWriter | undefined;
   private nextThread = 0;
+  private streak = 0;
   private usesBell = false;
 
   start(): Crew {
@@ -175,6 +179,9 @@ export class Dispatcher implements CrewListener {
   receive(deliver: boolean): boolean {
     const threads = this.crew?.threads;
     if (threads === undefined) return false;
+    const last = this.nextThread > 0 ? threads[this.nextThread - 1] : undefined;
+    if (this.streak++ < MAX_STREAK && last?.outbox.hasKnownRecords) return this.receiveFrom(last, deliver);
+    this.streak = 0;
     for (let tried = 0; tried < threads.length; tried++) {
       if (this.nextThread >= threads.length) this.nextThread = 0;
       // In turns, so that a thread that always has results does not hold up the others'.
@@ -249,11 +256,11 @@ export class Dispatcher implements CrewListener {
 
   private receiveFrom(thread: Thread, deliver: boolean): boolean {
     // Read first: whatever is in the ring by the time that a result has been posted was sent before it.
-    const posted = thread.hasPostedResults;
+    const posted = !thread.outbox.hasKnownRecords && thread.hasPostedResults;
     // A decoder of the user's may poll or wait while the scratch memory is lent to it.
     const scratch = this.scratch ?? new ByteWriter(thread.outbox.maxRecordBytes);
     this.scratch = undefined;
-    const took = thread.outbox.take(scratch);
+    const took = thread.outbox.takeAlone(scratch);
     if (took) this.accept(scratch.block, scratch.length, deliver, false);
     this.scratch = scratch;
     if (took || !posted) return took;

@@ -11,6 +11,9 @@ const SPIN_MS = 0.4;
 /** What one turn of the event loop delivers at most. The callers' own code runs afterwards, so both are bounded. */
 const TURN_MS = 1;
 const TURN_REQUESTS = 512;
+/** While that many deliveries take less than this, the clock is read only once for them. */
+const CLOCK_STRIDE = 8;
+const QUICK_MS = 0.05;
 /** Reads that no thread has taken after this long are stalled. Stopping threads are looked at as often. */
 const STALL_MS = 2;
 /** How often a blocked thread asks whether the pool's threads live. */
@@ -54,13 +57,23 @@ export class Listener {
     const { dispatcher } = this;
     const { deliveries } = dispatcher;
     const before = deliveries.delivered;
-    const until = maxMs > 0 ? performance.now() + maxMs : 0;
+    let clockedAt = maxMs > 0 ? performance.now() : 0;
+    const until = clockedAt + maxMs;
     // Results keep coming, so a poll without bounds ends with the requests that were out when it began.
     const most = Math.min(maxRequests || Number.POSITIVE_INFINITY, deliveries.outstanding + dispatcher.outCount);
+    // The program's own bound is kept exactly. A turn's is not worth a look at the clock after every quick result.
+    const longestStride = settings.maxPollTime > 0 ? 1 : CLOCK_STRIDE;
+    let stride = 1;
+    let unclocked = 0;
     while (deliveries.deliverNext() || dispatcher.receive(true)) {
       const count = deliveries.delivered - before;
-      if (deliveries.thrown.length > 0) break;
-      if (count >= most || (until > 0 && (count > 0 || settings.autoPoll) && performance.now() >= until)) break;
+      if (count >= most || deliveries.thrown.length > 0) break;
+      if (maxMs === 0 || ++unclocked < stride || (count === 0 && !settings.autoPoll)) continue;
+      const now = performance.now();
+      if (now >= until) break;
+      stride = now - clockedAt < QUICK_MS ? Math.min(2 * stride, longestStride) : 1;
+      clockedAt = now;
+      unclocked = 0;
     }
     dispatcher.refill();
     dispatcher.tendBell(true);

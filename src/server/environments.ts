@@ -47,6 +47,10 @@ export class Environments implements ThreadControl {
     return this.stores.has(environment);
   }
 
+  storeOf(environment: number): Store | undefined {
+    return this.stores.get(environment);
+  }
+
   execute(request: Incoming): void {
     try {
       if (request.scope >= Scope.transaction && this.homeOf(request).holds.defer(request, this)) return;

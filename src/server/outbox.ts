@@ -12,7 +12,7 @@ import {
   RESULT_KIND_AT,
   ResultKind,
 } from '../protocol/messages.js';
-import type { Ring } from '../protocol/ring.js';
+import { contentAt, type Ring, recordAfter, recordLength } from '../protocol/ring.js';
 
 /**
  * A pool thread's results, in order. It never waits for room: what the ring cannot take goes by port,
@@ -33,6 +33,11 @@ export class Outbox {
 
   get hasPending(): boolean {
     return !this.ring.isEmpty || this.board.get(this.seat, Seat.postedResults) > 0;
+  }
+
+  /** Roughly how much the caller has yet to take. */
+  get unreadBytes(): number {
+    return this.ring.usedBytes;
   }
 
   /** Starts a result, which the caller fills and then sends before starting another. */
@@ -57,6 +62,19 @@ export class Outbox {
     } else {
       postParcel(this.port, out.detach(), length);
       this.countPosted();
+    }
+  }
+
+  /** Sends results that are laid out as a ring's records. */
+  sendRun(run: ByteWriter): void {
+    if (this.board.get(this.seat, Seat.postedResults) === 0 && this.ring.pushRun(run)) {
+      this.announce();
+      return;
+    }
+    const { block } = run;
+    for (let at = 0; at < run.length; at = recordAfter(block.view, at)) {
+      this.out.reset().copy(block, contentAt(at), recordLength(block.view, at));
+      this.send();
     }
   }
 

@@ -4,6 +4,7 @@ import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { ByteWriter } from '../common/byte-writer.js';
 import { MIN_PRIORITY } from '../common/limits.js';
 import { isReclaiming } from '../common/reclaim.js';
+import { MAX_BATCH } from '../engine/btree/batch-lookup.js';
 import { Bell } from '../protocol/bell.js';
 import { Board, Seat, seatClock, ThreadStatus } from '../protocol/board.js';
 import {
@@ -16,8 +17,9 @@ import {
 } from '../protocol/messages.js';
 import type { Call } from '../protocol/operations.js';
 import { Ring } from '../protocol/ring.js';
-import { Spin } from '../protocol/spin.js';
+import { MAY_SPIN, Spin } from '../protocol/spin.js';
 import { Environments } from './environments.js';
+import { GetRuns } from './get-runs.js';
 import type { Home } from './home.js';
 import { Incoming } from './incoming.js';
 import { Outbox } from './outbox.js';
@@ -27,6 +29,9 @@ const SPIN_MS = 0.1;
 /** Writers are tended after this many requests, or this many bytes of them, even if more are waiting. */
 const BURST_REQUESTS = 128;
 const BURST_BYTES = 2 ** 16;
+/** How long reads are left to gather, when the caller has this much to read meanwhile. */
+const GATHER_MS = 0.02;
+const GATHER_BYTES = 2 ** 13;
 /** How often a thread looks again when it has no permit, or needs its event loop. */
 const RETRY_MS = 0.25;
 /** How often its event loop turns while it waits for a closed store's memory to be collected. */
@@ -43,6 +48,7 @@ export class Server {
   private readonly seat: number;
   private readonly inbox: Ring;
   private readonly outbox: Outbox;
+  private readonly getRuns: GetRuns;
   private readonly port: MessagePort;
   private readonly scratch: ByteWriter;
   /** A read that arrived ahead of the control call that attaches its environment. */
@@ -60,6 +66,7 @@ export class Server {
     this.port = port;
     this.scratch = new ByteWriter(this.inbox.maxRecordBytes);
     this.environments = new Environments(this.board, seat);
+    this.getRuns = new GetRuns(this.environments, this.board.slots, this.outbox);
   }
 
   async run(): Promise<void> {
@@ -120,37 +127,52 @@ export class Server {
       this.early = undefined;
     }
     if ((this.inbox.isEmpty && !board.hasReads) || !board.tryEnter()) return false;
-    for (let count = 0, bytes = 0; count < BURST_REQUESTS && bytes < BURST_BYTES; count++) {
-      const request = this.take();
-      if (request === undefined) break;
+    for (let count = 0, bytes = 0; count < BURST_REQUESTS && bytes < BURST_BYTES; ) {
+      const ring = this.chooseRing();
+      if (ring === undefined) break;
+      const served = ring === this.inbox ? 0 : this.serveRun(ring);
+      count += served;
+      if (served > 0 || !ring.take(this.scratch)) continue;
+      const request = this.unpack();
+      if (ring !== this.inbox) this.getRuns.note(request);
       if (!environments.knows(request.environment) && request.call === undefined && this.hasControlCalls) {
         this.early = request;
         break;
       }
       environments.execute(request);
+      count++;
       bytes += request.length;
     }
     board.leave();
     return true;
   }
 
-  /** The more urgent of this thread's next request and the first shared read. Equals take turns. */
-  private take(): Incoming | undefined {
-    const { board, inbox, scratch } = this;
-    while (board.maxParallel > 0) {
-      const readPriority = board.topReadPriority();
-      if (!inbox.isEmpty && inbox.peek(PRIORITY_AT) >= readPriority + (this.readsFirst ? 1 : 0)) {
-        this.readsFirst = readPriority >= MIN_PRIORITY;
-        this.setStatus(ThreadStatus.busy);
-        inbox.take(scratch);
-        return this.unpack();
-      }
-      if (readPriority < MIN_PRIORITY) break;
-      this.readsFirst = false;
-      this.setStatus(ThreadStatus.reading);
-      if (board.readRings[readPriority - MIN_PRIORITY].take(scratch)) return this.unpack();
+  /** Where the more urgent is of this thread's next request and the first shared read. Equals take turns. */
+  private chooseRing(): Ring | undefined {
+    const { board, inbox } = this;
+    if (board.maxParallel === 0) return undefined;
+    const readPriority = board.topReadPriority();
+    if (!inbox.isEmpty && inbox.peek(PRIORITY_AT) >= readPriority + (this.readsFirst ? 1 : 0)) {
+      this.readsFirst = readPriority >= MIN_PRIORITY;
+      this.setStatus(ThreadStatus.busy);
+      return inbox;
     }
-    return undefined;
+    if (readPriority < MIN_PRIORITY) return undefined;
+    this.readsFirst = false;
+    this.setStatus(ThreadStatus.reading);
+    return board.readRings[readPriority - MIN_PRIORITY];
+  }
+
+  /**
+   * A thread that is ahead of the caller would take each read as it comes, and pull the rings' cache lines away from
+   * the caller every time. So while the caller has results to work through anyway, reads are left to gather a little.
+   */
+  private serveRun(ring: Ring): number {
+    const served = this.getRuns.serve(ring);
+    if (MAY_SPIN && served > 0 && served < MAX_BATCH && this.inbox.isEmpty && this.outbox.unreadBytes > GATHER_BYTES) {
+      for (const until = performance.now() + GATHER_MS; performance.now() < until; );
+    }
+    return served;
   }
 
   private unpack(): Incoming {

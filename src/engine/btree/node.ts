@@ -139,6 +139,19 @@ export function search(view: DataView, base: number, first: number, key: Slice):
   return order < 0 ? ~first : ~count;
 }
 
+/** The cell that a search for `key` will probably read, as far as the heads alone can tell. */
+export function likelyCell(view: DataView, base: number, key: Slice): number {
+  const head = headOf(key.block.view, key.start, key.end - key.start, view.getUint16(base + SHARED_AT, true));
+  let low = 0;
+  for (let span = cellCount(view, base); span > 1; ) {
+    const half = span >> 1;
+    // Without a branch, which the processor would mispredict every other time.
+    low += half & ((view.getUint16(slotAt(base, low + half) + 2, true) - head - 1) >> 31);
+    span -= half;
+  }
+  return cellAt(view, base, low);
+}
+
 /** The child of a branch under which `key` belongs. */
 export function searchBranch(view: DataView, base: number, key: Slice): number {
   const index = search(view, base, 1, key);
