@@ -70,7 +70,7 @@ export function openAs<T>(
       inlineReads: checkBoolean('inlineReads', inlineReads),
       readOnly: checkBoolean('readOnly', readOnly),
     };
-    const store: StoreOptions = { ...checkSizes(options), create: checkBoolean('create', create), readOnly };
+    const store: StoreOptions = { ...checkSizes(options), create: checkBoolean('create', create), readOnly, ...home };
     if (readOnly && options.create) throw invalid('create and readOnly cannot both be true');
     if (path === null && (readOnly || !create))
       throw invalid('An environment in memory is always new, and so must be writable');

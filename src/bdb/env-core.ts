@@ -5,7 +5,7 @@ import { BARE_CONTEXT, type Context } from '../api/message.js';
 import { openAs } from '../api/open.js';
 import { type Durability, Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
-import { NOPANIC, PANIC_ENVIRONMENT, TIME_NOTGRANTED, TXN_NOSYNC, TXN_WRITE_NOSYNC } from './constants.js';
+import { NOPANIC, PANIC_ENVIRONMENT, TIME_NOTGRANTED, TXN_NOSYNC, TXN_NOWAIT, TXN_WRITE_NOSYNC } from './constants.js';
 import { backlog } from './exit.js';
 import { refusal, statusOf } from './result.js';
 import { LOCK_DEADLOCK, LOCK_NOTGRANTED, RUNRECOVERY } from './statuses.js';
@@ -118,7 +118,8 @@ export class EnvCore {
   refresh(): void {
     if (!this.logged || (this.flags & TXN_NOSYNC) !== 0) this.durability = 'none';
     else this.durability = (this.flags & TXN_WRITE_NOSYNC) !== 0 ? 'write' : 'sync';
-    this.context = { ...BARE_CONTEXT, level: Level[this.durability], lockTimeout: this.lockTimeoutMs };
+    const lockTimeout = (this.flags & TXN_NOWAIT) === 0 ? this.lockTimeoutMs : 0;
+    this.context = { ...BARE_CONTEXT, level: Level[this.durability], lockTimeout };
     // The main API's calls take their lock timeout from there.
     if (this.opened !== undefined) Object.assign(this.opened.connection.defaults, this.context);
   }

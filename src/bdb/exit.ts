@@ -45,9 +45,11 @@ class Backlog {
     const until = performance.now() + FLUSH_TIMEOUT_MS;
     this.exiting = true;
     this.endWaits();
-    while (this.count > 0 && performance.now() < until) {
+    // A request is counted, and yet never ends, if the exit was called from the user's code inside it.
+    const isIdle = (): boolean => deliveries.pending + dispatcher.outCount + dispatcher.held.size === 0;
+    while (this.count > 0 && !isIdle() && performance.now() < until) {
       if (settings.maxParallel === 0) pool.configure({ maxParallel: 1 });
-      listener.block(() => deliveries.pending > 0, until);
+      listener.block(() => deliveries.pending > 0 || isIdle(), until);
       try {
         listener.poll(0, 0);
       } catch (error) {

@@ -35,41 +35,50 @@ export class Stepper<T> {
     if (current instanceof Task && current.phase === Phase.held) current.hurry?.();
   }
 
+  /** Goes on with the outcome of the last step, through any that are answered on the spot. */
   advance(error: unknown, value: unknown): void {
     const { steps, owner } = this;
+    let resume = error === undefined ? () => steps.next(value) : () => steps.throw(error);
     this.current = undefined;
-    let next: ReturnType<Steps<T>['next']>;
-    try {
-      next = quietly(() => (error === undefined ? steps.next(value) : steps.throw(error)));
-    } catch (thrown) {
-      owner.fail(toSpindleError(thrown));
+    for (;;) {
+      let next: ReturnType<Steps<T>['next']>;
+      try {
+        next = quietly(resume);
+      } catch (thrown) {
+        owner.fail(toSpindleError(thrown));
+        return;
+      }
+      this.taken++;
+      if (next.done) owner.answer(next.value);
+      else if (typeof next.value === 'function') next.value(() => this.advance(undefined, undefined));
+      else if (!this.follow(next.value)) {
+        resume = this.resumeWith(next.value);
+        continue;
+      }
       return;
     }
-    this.taken++;
-    if (next.done) owner.answer(next.value);
-    else if (typeof next.value === 'function') next.value(() => this.advance(undefined, undefined));
-    else this.follow(next.value);
   }
 
-  private follow(request: Request<unknown>): void {
+  /** Says whether the request's outcome is still to come. */
+  private follow(request: Request<unknown>): boolean {
     const driver = Request.driverOf(request);
-    const isDone = driver instanceof Task ? driver.phase === Phase.done : request.state === 'done';
-    if (driver !== undefined && !isDone) {
-      if (driver instanceof Task) driver.flags |= TaskFlag.step;
-      this.current = driver;
-      driver.bind(
-        (value) => this.advance(undefined, value),
-        (error) => this.advance(toSpindleError(error), undefined),
-      );
-      return;
-    }
-    let error: unknown;
-    let value: unknown;
+    if (driver === undefined || (driver instanceof Task ? driver.phase === Phase.done : driver.state === 'done'))
+      return false;
+    if (driver instanceof Task) driver.flags |= TaskFlag.step;
+    this.current = driver;
+    driver.bind(
+      (value) => this.advance(undefined, value),
+      (error) => this.advance(toSpindleError(error), undefined),
+    );
+    return true;
+  }
+
+  private resumeWith(done: Request<unknown>): () => ReturnType<Steps<T>['next']> {
     try {
-      value = request.wait();
-    } catch (thrown) {
-      error = toSpindleError(thrown);
+      const value = done.wait();
+      return () => this.steps.next(value);
+    } catch (error) {
+      return () => this.steps.throw(error);
     }
-    this.advance(error, value);
   }
 }

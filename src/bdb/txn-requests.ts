@@ -91,7 +91,14 @@ function* commit(call: Call, what: string, txn: unknown, flags: unknown): Steps<
   else call.join(core);
   const late = core.cause;
   if (late !== undefined) return yield* abortFailed(core, late);
-  yield* step((core.handle as Transaction).commit(options));
+  try {
+    yield* step((core.handle as Transaction).commit(options));
+  } catch (error) {
+    core.leave('aborted');
+    core.state?.release();
+    if (core.parent === undefined) call.join(core);
+    throw error;
+  }
   return OK;
 }
 
@@ -122,8 +129,7 @@ export const db_txn_finish = define((call, txn: DbTxn, flags?: number) => commit
 
 /** Undoes the transaction and its children. Does nothing to one whose commit has failed. */
 export const db_txn_abort = define(function* (call, txn: DbTxn) {
-  const { phase, state } = txnCoreOf(txn);
-  if (phase === 'aborted' || (phase === 'committed' && state?.ending === 'failed')) return OK;
+  if (txnCoreOf(txn).phase === 'aborted') return OK;
   const core = toEnd(call, txn);
   if (core.phase === 'prepared') return yield* resolvePrepared(core, undefined);
   core.leave('aborted');

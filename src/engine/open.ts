@@ -26,6 +26,8 @@ export interface StoreOptions {
   readonly pageSize?: number;
   readonly create: boolean;
   readonly readOnly: boolean;
+  /** The permissions of new files, before the umask. For whoever makes the `Storage`. */
+  readonly fileMode?: number;
   readonly tuning?: Tuning;
 }
 

@@ -120,7 +120,7 @@ export class Environments implements ThreadControl {
     const writer =
       directory === null
         ? openInMemory(options)
-        : openOnDisk(new NodeStorage(directory, new Descriptors(descriptors)), options);
+        : openOnDisk(new NodeStorage(directory, new Descriptors(descriptors), options.fileMode), options);
     this.homesById.set(request.environment, new Home(writer, this.board, this.seat));
     this.homes = [...this.homesById.values()];
     this.stores.set(request.environment, writer.store);

@@ -52,6 +52,7 @@ export class NodeStorage implements Storage {
   constructor(
     private readonly directory: string,
     private readonly ledger?: DescriptorLedger,
+    private readonly fileMode?: number,
   ) {}
 
   pathOf(name: string): string {
@@ -63,7 +64,7 @@ export class NodeStorage implements Storage {
   }
 
   open(name: string, mode: OpenMode): StorageFile {
-    const descriptor = fs.openSync(this.pathOf(name), FLAGS[mode]);
+    const descriptor = fs.openSync(this.pathOf(name), FLAGS[mode], this.fileMode);
     this.ledger?.add(descriptor);
     return new NodeFile(descriptor, this.ledger);
   }
