@@ -17,7 +17,7 @@ import {
   SCOPE_AT,
   Scope,
 } from '../protocol/messages.js';
-import { Op } from '../protocol/operations.js';
+import { Op, TREE_MASK } from '../protocol/operations.js';
 import {
   beginRecord,
   contentAt,
@@ -78,6 +78,7 @@ export class GetRuns implements RecordFilter {
       view.getUint8(at + OPERATION_AT) === Op.get &&
       view.getUint8(at + SCOPE_AT) === Scope.plain &&
       view.getInt32(at + ENVIRONMENT_AT, true) === this.environment &&
+      view.getUint32(at + TREE_AT, true) <= TREE_MASK &&
       view.getUint32(at + KEY_LENGTH_AT, true) === length - KEY_AT
     );
   }
