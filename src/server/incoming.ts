@@ -16,6 +16,7 @@ import {
   SCOPE_AT,
 } from '../protocol/messages.js';
 import { type Call, Op } from '../protocol/operations.js';
+import { CALLER, type Client } from './client.js';
 import type { Outbox } from './outbox.js';
 
 const reader = new ByteReader();
@@ -43,6 +44,7 @@ export class Incoming implements Job {
     readonly length: number,
     private owned: boolean,
     readonly call: Call | undefined,
+    readonly client: Client = CALLER,
   ) {
     const { view } = block;
     const lockTimeout = view.getUint32(LOCK_TIMEOUT_AT, true);

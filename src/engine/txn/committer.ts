@@ -31,6 +31,8 @@ export class Committer {
   /** How many pages born up to `checkpointStamp` commits have replaced. A replay would have to read them. */
   copies = 0;
   checkpointStamp: Stamp;
+  /** Upkeep that must become visible with the commits that call for it. Each may `apply`, and none may throw. */
+  readonly beforeSealing: (() => void)[] = [];
   private draft: Draft | undefined;
   private commits = 0;
   private level: Level = Level.none;
@@ -108,6 +110,7 @@ export class Committer {
 
   /** Closes the open group, and gives the error with which it failed, if it did. */
   seal(): SpindleError | undefined {
+    if (this.commits > 0) for (const step of this.beforeSealing) step();
     const { draft, history, log, level, waiters } = this;
     if (waiters.length === 0 && this.commits === 0) return undefined;
     try {
