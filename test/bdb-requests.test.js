@@ -207,6 +207,11 @@ test('a request that waits for others does not hold up the exit', async () => {
   assert.equal(await runScenario('bdb-endings', 'exitWhileWaiting', scratchDirectory()), String(BDB.ECANCELED));
 });
 
+test('the death of a thread is RUNRECOVERY, and the environment can still be closed', async () => {
+  const expected = [...times(3, () => BDB.RUNRECOVERY), 0].join(' ');
+  assert.equal(await runScenario('bdb-endings', 'threadDies', scratchDirectory()), expected);
+});
+
 for (const scenario of ['throwInEventLoop', 'throwAtExit']) {
   test(`what a callback throws fails the process, after the other callbacks: ${scenario}`, async (t) => {
     const home = scratchDirectory();
