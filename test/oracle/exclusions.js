@@ -1,0 +1,65 @@
+// The calls that the generator does not make, because libdb has no answer to them that another implementation could
+// share: it crashes, or the answer depends on where a record lies on a page. Each has a row in docs/compatibility.md.
+// What is asked of libdb here changes nothing, and is not part of the trace.
+
+const isWrite = ({ verb, flags }) => /put|del/.test(verb) || flags === 'CONSUME';
+const isPut = ({ verb }) => verb.endsWith('put');
+const isOnCursor = ({ verb }) => verb.startsWith('c_');
+const isAtCursor = (call) => isOnCursor(call) && !/SET|BOTH|KEY[FL]|NODUPDATA|OVERWRITE|FIRST|LAST/.test(call.flags);
+const current = ({ player }, on) => player.play({ verb: 'c_get', on, flags: 'CURRENT' });
+const lookUp = ({ player }, key) => player.play({ verb: 'get', on: 0, key });
+
+export async function isDefined(recorder, calls, call) {
+  const { length } = calls.database;
+  // With a secondary, this overruns a buffer.
+  if (length && isPut(call) && recorder.secondaries.length > 0 && call.partial?.[0] + call.data.length > length)
+    return false;
+  if (calls.type === 'HEAP') return isDefinedOnHeap(recorder, calls, call);
+  if (calls.type === 'HASH' && isOnCursor(call)) return isDefinedOnHash(recorder, calls, call);
+  return true;
+}
+
+async function isDefinedOnHash(recorder, calls, call) {
+  // A partial new duplicate corrupts the set.
+  if (calls.hasDuplicates && isPut(call) && call.partial && call.flags !== 'CURRENT') return false;
+  const { status } = await current(recorder, call.on);
+  // The cursor counts the duplicates of whichever record has moved into the gap, and writes where the gap was.
+  if (status === 'KEYEMPTY') return call.verb !== 'c_count' && (!isPut(call) || isAtCursor(call));
+  if (status !== 'OK' || !isPut(call) || !calls.database.flags.includes('DUPSORT')) return true;
+  // libdb checks the order of sorted duplicates, and completes partial ones, only if the key has more than one.
+  if (call.flags !== 'CURRENT') return true;
+  return !call.partial && (await recorder.player.play({ verb: 'c_count', on: call.on })).count > 1;
+}
+
+async function isDefinedOnHeap(recorder, calls, call) {
+  const key = isAtCursor(call) ? recorder.cursors.get(call.on).key : call.key;
+  if (typeof key !== 'string') return true;
+  // libdb gives the id of a deleted record to a later one.
+  if (calls.highest === 0 || recorder.player.isReused(key)) return false;
+  // It overruns buffers when asked to change a deleted record, to read one at a cursor, or to write past a record's end.
+  const { status, data } = await lookUp(recorder, key);
+  if (status !== 'OK') return !isWrite(call) && !isAtCursor(call);
+  return !isPut(call) || !call.partial || (call.partial[0] + call.partial[1] <= data.length && !data.includes('{'));
+}
+
+/** Whether the cursor in `slot` must be closed before the call. */
+export async function upsetsCursor(recorder, call, { calls }, slot) {
+  if (calls.type !== 'HASH') return false;
+  // It could not be examined while the child is open.
+  if (call.verb === 'begin') return true;
+  if (!isWrite(call) || (isOnCursor(call) && call.on === slot)) return false;
+  const { status, key } = await current(recorder, slot);
+  // Once its record is deleted, a hash cursor is a slot on a page, and the next write may put any record there.
+  if (status !== 'OK') return status === 'KEYEMPTY';
+  // Nor is it told when its record becomes one of several duplicates, or those move to a page of their own.
+  if (!calls.hasDuplicates || !isPut(call)) return false;
+  return calls.primary !== undefined || key === (isAtCursor(call) ? await current(recorder, call.on) : call).key;
+}
+
+/** Whether libdb may have done half of a write that it refused. Only an abort then makes the state a known one. */
+export function mayBeHalfDone({ secondaries }, { database }, call, status) {
+  if (status === 'FOREIGN_CONFLICT') return secondaries.length > 1;
+  if (status !== 'EINVAL' || !isPut(call) || database.by) return false;
+  const hasUniqueIndex = secondaries.some((secondary) => !secondary.hasDuplicates);
+  return hasUniqueIndex || (secondaries.length > 0 && (call.key === 0 || database.length !== undefined));
+}
