@@ -112,8 +112,13 @@ export class CursorLink {
   }
 
   /** A cursor on the records of `primary` that this one and `others` all have among the duplicates that they are on. */
-  join(primary: Table, others: readonly CursorLink[], flags: number, context: Context): Request<CursorLink> {
-    const link = new CursorLink(primary, this.context);
+  join(
+    primary: Table,
+    others: readonly CursorLink[],
+    flags: number,
+    context: Context,
+    link: CursorLink = new CursorLink(primary, this.context),
+  ): Request<CursorLink> {
     const ids: Pick<Codec, 'write'> = { write: (out) => others.forEach(({ id }) => void out.u32(id)) };
     const command = { ...order(Action.join, NONE, null), number: link.id, flags, codec: ids as Codec };
     link.used = true;

@@ -1,5 +1,7 @@
 import { hasCode, invalid, SpindleError } from '../common/errors.js';
 import { checkBoolean, checkDuration } from '../common/validate.js';
+import type { Part } from '../engine/methods/parts.js';
+import { writePart } from '../protocol/commands.js';
 import { Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { Request } from '../requests/request.js';
@@ -27,11 +29,18 @@ export function consume<E>(table: Table, options: ConsumeOptions | undefined): R
   return sendConsume(table, waitMs, context, entryOf<E>(table));
 }
 
-export function sendConsume<T>(table: Table, waitMs: number, context: Context, decode: Decoder<T>): Request<T> {
+export function sendConsume<T>(
+  table: Table,
+  waitMs: number,
+  context: Context,
+  decode: Decoder<T>,
+  part?: Part,
+): Request<T> {
   const { connection, definition } = table;
   if (definition.type !== 'queue') throw invalid(`consume is for a queue, and this is a ${definition.type}`);
   const message = table.message();
   message.f64(waitMs);
+  if (part !== undefined) writePart(message, part);
   const request = connection.request(Op.consume, message, context, decode);
   if (waitMs === 0) return request;
   const task = Request.driverOf(request) as Task<T>;

@@ -24,6 +24,8 @@ let lastSerial = 0;
  */
 export class Call<Outputs = unknown> extends Task<Result<Outputs>> {
   readonly priority = takePriority();
+  /** The handle whose `status()` is to give its outcome. */
+  subject: { status: number } | undefined = undefined;
   private readonly request: Request<Result<Outputs>>;
   private callback: Callback<Outputs> | undefined = undefined;
   private waitForCallback: (() => void) | undefined = undefined;
@@ -174,6 +176,7 @@ export class Call<Outputs = unknown> extends Task<Result<Outputs>> {
     const { callback } = this;
     this.callback = undefined;
     backlog.count--;
+    if (this.subject !== undefined) this.subject.status = result.status;
     super.finish(undefined, result);
     try {
       if (result.error !== undefined) this.env?.report(result.error);

@@ -35,3 +35,19 @@ export function define<Args extends unknown[], Outputs = unknown>(
     return call.submitted();
   };
 }
+
+/** As `define`, for a function that ends in one `call.send`, `call.run` or `call.answer`. It spares a generator. */
+export function defineDirect<Args extends unknown[], Outputs = unknown>(
+  start: (call: Call<Outputs>, ...args: Args) => void,
+): RequestFunction<Args, Outputs> {
+  return (...given) => {
+    const args: unknown[] = given;
+    const call = new Call(typeof args.at(-1) === 'function' ? (args.pop() as Callback<Outputs>) : undefined);
+    try {
+      start(call, ...(args as Args));
+    } catch (error) {
+      call.fail(error);
+    }
+    return call.submitted();
+  };
+}

@@ -50,7 +50,8 @@ export class EnvCore {
   /** Whether commits are promised to last, as they are with `INIT_TXN`. */
   logged = false;
   lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS;
-  /** 0 for none. */
+  /** The lock timeout as it was set, which also ends a `CONSUME_WAIT`. This and the next are 0 for none. */
+  waitLimitMs = 0;
   txnTimeoutMs = 0;
   cacheBytes: number | undefined;
   errorOutput: Output | null = null;
@@ -70,6 +71,8 @@ export class EnvCore {
   /** The requests that still have steps to take, and the one that waits for them in order to close. */
   readonly traffic = new Traffic();
   closer: object | undefined;
+  /** What its databases leave to be done while the store is still open. */
+  readonly beforeClosing = new Map<unknown, () => Steps<void>>();
   private opened: { readonly connection: Connection; readonly environment: Environment } | undefined;
 
   /** These two are there from the end of opening on. After closing they refuse every call themselves. */
@@ -112,7 +115,11 @@ export class EnvCore {
     backlog.endWaits(this);
     yield* this.traffic.idle();
     this.releaseCds?.();
-    if (this.opened !== undefined) yield* step(this.opened.environment.close());
+    try {
+      for (const steps of this.beforeClosing.values()) yield* steps();
+    } finally {
+      if (this.opened !== undefined) yield* step(this.opened.environment.close());
+    }
   }
 
   refresh(): void {

@@ -78,7 +78,7 @@ export class DbEnv extends EnvKnobs {
     return this.attempt(() => {
       const timeoutMs = checkTimeout(seconds, flags);
       if (flags === DB.SET_TXN_TIMEOUT) core.txnTimeoutMs = timeoutMs;
-      else core.lockTimeoutMs = timeoutMs || DEFAULT_LOCK_TIMEOUT_MS;
+      else Object.assign(core, { lockTimeoutMs: timeoutMs || DEFAULT_LOCK_TIMEOUT_MS, waitLimitMs: timeoutMs });
       core.refresh();
     });
   }

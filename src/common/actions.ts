@@ -24,7 +24,7 @@ export const Action = {
   seekPair: 12,
   findNumber: 13,
 
-  /** These give a number: the record's, or how many share its key. */
+  /** These give a number: the record's (and through an index, then its primary's), or how many share its key. */
   number: 16,
   count: 17,
   /** Makes the cursor `number`, at this one's place. */
@@ -41,6 +41,24 @@ export const Action = {
   delete: 37,
 } as const;
 export type Action = (typeof Action)[keyof typeof Action];
+
+export const CommandFlag = {
+  part: 1,
+  /** A move that gives several records goes on forward, and with this only over duplicates. */
+  sameKey: 2,
+  /** A join goes through its first cursor, not the one with the fewest duplicates. */
+  keepOrder: 4,
+  /** The move is refused unless the cursor is on a join. */
+  inJoin: 8,
+  /** A put by key stores over a sorted duplicate that compares equal. */
+  overwrite: 16,
+  /** Where the cursor's record has gone, `putCurrent` makes it again. */
+  remake: 32,
+  /** Where it has gone, no put beside it is made either. */
+  needsRecord: 64,
+  /** A move that gives several records passes over duplicates. */
+  eachKey: 128,
+} as const;
 
 export function isEdit(action: Action): boolean {
   return action >= Action.putFirst;

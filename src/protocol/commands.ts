@@ -10,15 +10,14 @@
  *   f64 length of the whole data, data field
  */
 
-import type { Action } from '../common/actions.js';
+import { type Action, CommandFlag } from '../common/actions.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Slice } from '../common/bytes.js';
 import type { Command } from '../engine/methods/cursor-moves.js';
 import type { Part } from '../engine/methods/parts.js';
 
-/** A move that gives several records goes on forward: with `sameKey`, only over duplicates. A join may `keepOrder`. */
-export const CommandFlag = { part: 1, sameKey: 2, keepOrder: 4 } as const;
+export { CommandFlag };
 
 /** A command without its key and data. */
 export interface CommandHead {
@@ -32,9 +31,18 @@ export interface CommandHead {
 
 export interface FullCommand extends Command {
   readonly cursor: number;
-  readonly flags: number;
   readonly maxRecords: number;
   readonly maxBytes: number;
+}
+
+export function writePart(out: ByteWriter, { offset, length }: Part): void {
+  out.f64(offset);
+  out.f64(length);
+}
+
+/** Reads a part that may end an input. */
+export function readLastPart(input: ByteReader): Part | undefined {
+  return input.done ? undefined : { offset: input.f64(), length: input.f64() };
 }
 
 /** The key and data fields are to follow. */

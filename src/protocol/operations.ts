@@ -48,7 +48,7 @@ export const Op = {
   clear: 19,
   /** → records removed */
   truncate: 20,
-  /** value field → its record number */
+  /** value field, and perhaps the f64 offset and length of the part that it is → its record number */
   push: 21,
   /** u8 `PutMode`, f64 offset, f64 bytes to replace, key field, bytes field → whether it stored */
   putPart: 22,
@@ -56,7 +56,7 @@ export const Op = {
   stage: 23,
   /** u8 kept as a record, f64 count, f64 cache size, name field → i64 */
   nextValues: 24,
-  /** f64 milliseconds to wait → a reply */
+  /** f64 milliseconds to wait, and perhaps the f64 offset and length of the part to give → a reply */
   consume: 25,
   /** A command that writes → a reply */
   cursorEdit: 26,

@@ -8,7 +8,7 @@ import { verify } from '../engine/maintenance/verify.js';
 import { dropDatabase, EVERYTHING, listNames, renameDatabase } from '../engine/methods/databases.js';
 import { treeKey } from '../engine/methods/definition.js';
 import { indexesOf } from '../engine/methods/index-builder.js';
-import { noSequence, peekSequence, Sequence } from '../engine/methods/sequences.js';
+import { cacheId, noSequence, peekSequence, Sequence } from '../engine/methods/sequences.js';
 import { DEFINITIONS_TREE, NAMES_TREE } from '../engine/txn/system-trees.js';
 import { Scope } from '../protocol/messages.js';
 import type { CallName, Calls } from '../protocol/operations.js';
@@ -61,6 +61,8 @@ export const CALL_HANDLERS: CallHandlers = {
 
   sequence(home, request, { tree, name, isRecord, settings, exclusive }) {
     const key = Slice.of(Buffer.from(name));
+    // In Berkeley DB a cache goes with its handle, so a new handle begins at the stored value.
+    if (isRecord) home.methods.sequences.delete(cacheId(tree, key, isRecord));
     const existing = settledState(home, request, (roots) =>
       peekSequence(home.methods.read(roots, undefined, tree), key, isRecord),
     );

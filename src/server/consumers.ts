@@ -3,12 +3,14 @@ import { Outcome } from '../common/actions.js';
 import type { Slice } from '../common/bytes.js';
 import { invalid, SpindleError, toSpindleError } from '../common/errors.js';
 import { numberIn } from '../common/pieces.js';
+import type { Part } from '../engine/methods/parts.js';
 import { Claims } from '../engine/methods/queues.js';
 import { deleteAt } from '../engine/methods/updates.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import type { Draft } from '../engine/txn/draft.js';
 import { dropped } from '../engine/txn/fork.js';
 import type { Transaction } from '../engine/txn/transaction.js';
+import { readLastPart } from '../protocol/commands.js';
 import { TREE_MASK } from '../protocol/operations.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
@@ -21,6 +23,7 @@ const NEVER = Number.POSITIVE_INFINITY;
 interface Consumer {
   readonly request: Incoming;
   readonly tree: TreeId;
+  readonly part: Part | undefined;
   readonly deadline: number;
   readonly transaction: Transaction | undefined;
   /** Lets its transaction's later requests go on. */
@@ -46,6 +49,7 @@ export class Consumers {
     const input = request.input();
     const tree = input.u32() & TREE_MASK;
     const waitMs = input.f64();
+    const part = readLastPart(input);
     this.serve(tree);
     const transaction = transactionIn(home, request);
     if (transaction !== undefined) {
@@ -57,11 +61,18 @@ export class Consumers {
         ? this.firstFree(transaction.draft, tree, transaction) >= 0
         : home.writer.queue.isFree && this.hasRecord(tree);
     if (waitMs === 0 || isReady()) {
-      change(home, request, (draft) => this.take(draft, tree, transaction));
+      change(home, request, (draft) => this.take(draft, tree, transaction, part));
       return;
     }
     if (transaction !== undefined) checkMayWait(transaction);
-    const consumer: Consumer = { request, tree, deadline: performance.now() + waitMs, transaction, release: undefined };
+    const consumer: Consumer = {
+      request,
+      tree,
+      part,
+      deadline: performance.now() + waitMs,
+      transaction,
+      release: undefined,
+    };
     request.keep();
     this.lines.set(tree, (this.lines.get(tree) ?? new Set()).add(consumer));
     this.deadline = Math.min(this.deadline, consumer.deadline);
@@ -107,7 +118,7 @@ export class Consumers {
       served = true;
       this.leave(consumer, () => {
         if (transaction !== undefined && !request.cancelled) this.catchUp(transaction, true);
-        change(home, request, (draft) => this.take(draft, tree, transaction));
+        change(home, request, (draft) => this.take(draft, tree, transaction, consumer.part));
       });
     }
     return served;
@@ -159,13 +170,13 @@ export class Consumers {
     return this.claims.firstFree(records, transaction && { other: roots, base: transaction.base.view });
   }
 
-  private take(draft: Draft, tree: TreeId, transaction: Transaction | undefined): Slice {
+  private take(draft: Draft, tree: TreeId, transaction: Transaction | undefined, part: Part | undefined): Slice {
     const editor = this.home.methods.edit(draft, tree);
     const rank = this.firstFree(draft, tree, transaction);
     if (rank < 0 || editor.schema.definition.inOrder) editor.noteRanks(-1, rank < 0 ? editor.size : rank);
     if (rank < 0) return nothing();
     const key = editor.keyAt(rank);
-    writeRecord({ records: editor, primary: undefined }, rank, undefined, beginReply(Outcome.done));
+    writeRecord({ records: editor, primary: undefined }, rank, part, beginReply(Outcome.done));
     const reply = endReply();
     deleteAt(editor, rank);
     if (transaction && !editor.schema.definition.inOrder) this.claims.add(tree, numberIn(key), transaction);

@@ -75,11 +75,22 @@ function read(
   command: FullCommand,
 ): void {
   const target = targetOf(methods, roots, draft, word);
-  const { records } = target;
+  const { records, primary } = target;
   const position = positionIn(records, cursor);
   if (command.action >= Action.number) {
-    beginReply(measure(records, position, command.action));
+    const number = measure(records, position, command.action);
+    const out = beginReply(number);
+    if (command.action === Action.number && number > 0 && primary !== undefined) {
+      const { from } = primary.span(records.dataAt(number - 1));
+      primary.noteRanks(-1, from);
+      out.f64(from + 1);
+    }
     return;
+  }
+  if ((command.flags & CommandFlag.inJoin) !== 0) {
+    throw invalid(
+      'The join could not be made. Each of its cursors must be on a record, and on an index of the primary',
+    );
   }
   const rank = move(records, position, command);
   const out = beginReply(rank < 0 ? rank : Outcome.done);

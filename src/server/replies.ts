@@ -60,12 +60,19 @@ export function writeRecords(target: Target, first: number, command: FullCommand
     (flags & CommandFlag.sameKey) === 0 ? records.size : records.spanAt(first).to,
     first + maxRecords,
   );
-  let rank = first + 1;
-  for (; rank < end && out.length + (part === undefined ? records.dataLengthAt(rank) : 0) < maxBytes; rank++) {
+  const after = (rank: number): number => ((flags & CommandFlag.eachKey) === 0 ? rank + 1 : records.spanAt(rank).to);
+  let last = first;
+  let rank = after(first);
+  for (
+    ;
+    rank < end && out.length + (part === undefined ? records.dataLengthAt(rank) : 0) < maxBytes;
+    rank = after(rank)
+  ) {
     writeRecord(target, rank, part, out);
+    last = rank;
   }
   records.noteRanks(first, rank);
-  return rank - 1;
+  return last;
 }
 
 const reply = new ByteWriter(2 ** 12);

@@ -8,11 +8,12 @@ import { KeyRange } from '../common/key-range.js';
 import { newPiece } from '../common/pieces.js';
 import { clearRecords, truncate } from '../engine/methods/clearing.js';
 import type { Methods } from '../engine/methods/methods.js';
-import { putPart } from '../engine/methods/parts.js';
+import { putPart, spliced } from '../engine/methods/parts.js';
 import { Sequence } from '../engine/methods/sequences.js';
 import { discardStaged, finishStaged, stage } from '../engine/methods/staging.js';
 import { deleteKey, deletePair, deleteThrough, pushRecord, putRecord } from '../engine/methods/updates.js';
 import type { Draft } from '../engine/txn/draft.js';
+import { readLastPart } from '../protocol/commands.js';
 import { Op, Stage, TREE_MASK, TreeFlag } from '../protocol/operations.js';
 
 /** `word` is the tree, with its flags. */
@@ -71,6 +72,13 @@ const part: WriteHandler = (methods, draft, word, input) => {
   return putPart(methods.edit(draft, word & TREE_MASK), input.field(key), replaced, input.field(value), mode) ? 1 : 0;
 };
 
+const push: WriteHandler = (methods, draft, word, input) => {
+  const editor = methods.edit(draft, word & TREE_MASK);
+  input.field(value);
+  const given = readLastPart(input);
+  return pushRecord(editor, given === undefined ? value : spliced(editor, undefined, given, value));
+};
+
 const stream: WriteHandler = (methods, draft, word, input) => {
   const tree = word & TREE_MASK;
   const step = input.u8();
@@ -102,7 +110,7 @@ export const WRITE_HANDLERS: Readonly<Record<number, WriteHandler>> = {
   [Op.batch]: batch,
   [Op.clear]: clear,
   [Op.truncate]: (methods, draft, word) => truncate(methods.edit(draft, word & TREE_MASK)),
-  [Op.push]: (methods, draft, word, input) => pushRecord(methods.edit(draft, word & TREE_MASK), input.field(value)),
+  [Op.push]: push,
   [Op.putPart]: part,
   [Op.stage]: stream,
   [Op.nextValues]: nextValues,

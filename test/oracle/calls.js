@@ -35,7 +35,9 @@ export class Calls {
     this.hasDuplicates = database.flags.includes('DUP');
     // Few keys make long runs of duplicates and many collisions; many keys make deep trees.
     this.spread = random.pick([0, 0, 0, 10, 200]);
-    this.keys = database.by || database.isForeign ? INDEX_KEYS : KEYS.filter(() => random.chance(0.5)).concat('b');
+    // libdb puts the empty key last in its bucket.
+    const keys = database.oneBucket ? KEYS.slice(1) : KEYS;
+    this.keys = database.by || database.isForeign ? INDEX_KEYS : keys.filter(() => random.chance(0.5)).concat('b');
   }
 
   observe({ key, pkey, data }) {
@@ -141,7 +143,9 @@ export class Calls {
   bulk() {
     const { random } = this;
     if (this.type === 'HEAP') return this.read('c_get', 'SET');
-    const move = random.pick(this.isOrdered ? ['FIRST', 'NEXT', 'NEXT_NODUP', 'SET', 'SET_RANGE', 'CURRENT'] : ['SET']);
+    const move = random.pick(
+      this.isOrdered ? ['FIRST', 'NEXT', 'NEXT_NODUP', 'NEXT_DUP', 'SET', 'SET_RANGE', 'CURRENT'] : ['SET'],
+    );
     const flags = `${move}|${this.isOrdered && random.chance(0.5) ? 'MULTIPLE_KEY' : 'MULTIPLE'}`;
     return { verb: 'c_get', flags, ...(move.startsWith('SET') && { key: this.key() }) };
   }

@@ -47,6 +47,8 @@ export const CONFIGURATIONS = {
   'secondaries-of-recno': indexed(METHODS.recno, [BY_FIRST_BYTE, BY_LATER_BYTES]),
   'secondaries-of-queue': indexed(METHODS.queue, [BY_FIRST_BYTE]),
   'secondary-hash': indexed(METHODS.btree, [{ by: 'firstByte', ...METHODS['hash-dupsort'] }]),
+  'secondary-dup': indexed(METHODS.btree, [{ by: 'firstByte', ...keyed('BTREE', 'DUP') }]),
+  'secondary-of-recnum': indexed(METHODS['btree-recnum'], [BY_FIRST_BYTE]),
   'secondary-unique': indexed(METHODS.btree, [{ by: 'firstByte', ...keyed('BTREE', '0') }]),
   'foreign-abort': indexed(METHODS.btree, [BY_FIRST_BYTE], 'FOREIGN_ABORT'),
   'foreign-cascade': indexed(METHODS.btree, [BY_FIRST_BYTE, BY_LATER_BYTES], 'FOREIGN_CASCADE'),

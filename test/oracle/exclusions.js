@@ -14,6 +14,12 @@ export async function isDefined(recorder, calls, call) {
   // With a secondary, this overruns a buffer.
   if (length && isPut(call) && recorder.secondaries.length > 0 && call.partial?.[0] + call.data.length > length)
     return false;
+  // libdb sorts a partial new duplicate by its part, not by what it stores.
+  if (calls.database.flags.includes('DUPSORT') && call.verb === 'c_put' && call.partial && !isAtCursor(call))
+    return false;
+  // In a queue this gives the data of the next record, under the number of one that is missing.
+  if (calls.type === 'QUEUE' && call.flags === 'GET_BOTH_RANGE' && (await lookUp(recorder, call.key)).status !== 'OK')
+    return false;
   if (calls.type === 'HEAP') return isDefinedOnHeap(recorder, calls, call);
   if (calls.type === 'HASH' && isOnCursor(call)) return isDefinedOnHash(recorder, calls, call);
   return true;

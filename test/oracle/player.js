@@ -4,6 +4,8 @@ import { scratchDirectory } from '../support/store.js';
 
 const MAX_RECORDS = 10_000;
 
+const idOf = (key) => (typeof key === 'number' ? key : key.toString('hex'));
+
 let scratch;
 
 /** Text stands for bytes, and `{n}` in it for n more of the byte before, which keeps traces with large values small. */
@@ -55,7 +57,7 @@ export class Player {
 
   /** Whether a heap record's id has passed to a later record. */
   isReused(name) {
-    return this.heapNames.get(this.heapIds[name.slice(1)].toString('hex')) !== name;
+    return this.heapNames.get(idOf(this.heapIds[name.slice(1)])) !== name;
   }
 
   input(value) {
@@ -71,12 +73,12 @@ export class Player {
   }
 
   key({ type }, key) {
-    if (type === 'HEAP') return this.heapNames.get(key.toString('hex'));
+    if (type === 'HEAP') return this.heapNames.get(idOf(key));
     return type === 'RECNO' || type === 'QUEUE' ? this.backEnd.number(key) : toText(key);
   }
 
   /** Everything that libdb's manual says the call gives back. */
-  outputs({ verb, flags = '0' }, database, { key, pkey, data, count, value, entries }) {
+  outputs({ verb, flags = '0', key: sought }, database, { key, pkey, data, count, value, entries }) {
     if (entries) {
       const entry = (item) =>
         flags.includes('MULTIPLE_KEY') ? [this.key(database, item.key), toText(item.data)] : toText(item.data);
@@ -85,7 +87,7 @@ export class Player {
     switch (verb) {
       case 'put':
         if (flags !== 'APPEND') return {};
-        if (database.type === 'HEAP') this.heapNames.set(key.toString('hex'), `#${this.heapIds.push(key) - 1}`);
+        if (database.type === 'HEAP') this.heapNames.set(idOf(key), `#${this.heapIds.push(key) - 1}`);
         return { key: this.key(database, key) };
       case 'c_put':
         return database.type === 'RECNO' && /AFTER|BEFORE/.test(flags) ? { key: this.key(database, key) } : {};
@@ -99,7 +101,9 @@ export class Player {
         }
         if (flags === 'JOIN_ITEM') return { key: this.key(database, key) };
         const primary = both && { pkey: this.key(database.primary, pkey) };
-        return { key: this.key(database, key), ...primary, data: toText(data) };
+        // Where the key is only an input, libdb leaves it as it was.
+        const isInput = /^(0|SET|GET_BOTH.*)$/.test(flags) && sought !== undefined;
+        return { key: isInput ? sought : this.key(database, key), ...primary, data: toText(data) };
       }
       case 'truncate':
       case 'c_count':

@@ -169,11 +169,10 @@ class Recorder {
     await this.play({ verb });
   }
 
+  /** libdb refuses while a cursor is open. Spindle does not, since it cannot know which cursors have been dropped. */
   async truncate() {
-    if (this.random.chance(0.8)) await this.closeCursors(() => true);
-    // libdb overlooks cursors on other databases, and they then point into freed pages.
-    if (this.databases.length > 1 && this.cursors.size > 0) return;
-    if ((await this.play({ verb: 'truncate', on: 0 })).status === 'EINVAL') await this.afterErrno();
+    await this.closeCursors(() => true);
+    if (this.cursors.size === 0) await this.play({ verb: 'truncate', on: 0 });
   }
 
   scan({ slot, isOrdered }) {

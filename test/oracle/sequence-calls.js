@@ -17,7 +17,7 @@ export async function sequenceStep(recorder) {
   if (depth > 0 || random.chance(0.93)) {
     // A handle with a cache works outside transactions, so it would wait for this one's locks.
     if (depth > 0 && sequence.cache > 0) return;
-    const { status } = await recorder.play({ verb: 's_get', on, delta: random.pick([1, 1, 1, 2, 3, 7, 30]) });
+    const { status } = await recorder.play({ verb: 's_get', on, delta: random.pick([0, 1, 1, 1, 1, 2, 3, 7, 15]) });
     return status === 'EINVAL' ? recorder.afterErrno() : undefined;
   }
   sequences.delete(on);
@@ -32,6 +32,8 @@ async function openSequence(recorder, on) {
   const cache = random.pick([0, 0, 0, 4, 5]);
   const flags = random.pick(['SEQ_INC', 'SEQ_DEC', 'SEQ_INC|SEQ_WRAP', 'SEQ_DEC|SEQ_WRAP']);
   const key = random.pick(['a', 'b']);
+  // Spindle's handles on one key share their cache, where libdb's have one each.
+  if ([...recorder.sequences.values()].some((other) => other.key === key && cache + other.cache > 0)) return;
   await recorder.play({ verb: 's_create', on, of: 0, flags, min, max, initial, cache });
   const opening = random.pick(['CREATE', 'CREATE', 'CREATE|EXCL', '0']);
   const { status } = await recorder.play({ verb: 's_open', on, key, flags: opening });

@@ -1,11 +1,13 @@
 import * as BDB from 'spindledb/bdb';
-import * as functions from './functions.js';
+import { backwardsCaseless, blankFirstByte, firstByte, laterBytes, oneBucket as sameHash } from './functions.js';
 
+const CONSTANTS = { ...BDB };
+const KEY_FUNCTIONS = { firstByte, laterBytes };
 const STATUSES = 'EPERM ENOENT EACCES EEXIST EINVAL FOREIGN_CONFLICT KEYEMPTY KEYEXIST NOTFOUND SECONDARY_BAD'.split(
   ' ',
 );
-const nameOf = (status) => (status === 0 ? 'OK' : (STATUSES.find((name) => BDB[name] === status) ?? `${status}`));
-const bitsOf = (names) => (names === '0' ? 0 : names.split('|').reduce((bits, name) => bits | BDB[name], 0));
+const nameOf = (status) => (status === 0 ? 'OK' : (STATUSES.find((name) => CONSTANTS[name] === status) ?? `${status}`));
+const bitsOf = (names) => (names === '0' ? 0 : names.split('|').reduce((bits, name) => bits | CONSTANTS[name], 0));
 
 /** `spindledb/bdb` as a back end. See `Player`. */
 export class Spindle {
@@ -16,6 +18,7 @@ export class Spindle {
 
   async call(call) {
     const handle = (call.verb.startsWith('c_') ? this.cursors : this.databases)[call.on];
+    if (call.verb === 'c_get' && call.flags.includes('MULTIPLE')) handle.set_bulk_size(2 ** 23);
     if (call.partial) handle.partial_set(...call.partial);
     const pending = this.start(call, bitsOf(call.flags ?? '0'));
     if (call.partial) handle.partial_clear();
@@ -39,14 +42,14 @@ export class Spindle {
     const calls = {
       env: () => this.openEnvironment(call.path, flags),
       create: () => this.createDatabase(call, flags),
-      open: () => BDB.db_open(db, txn, call.path, null, BDB[call.type], flags | this.autoCommit, 0o600),
+      open: () => BDB.db_open(db, txn, call.path, null, CONSTANTS[call.type], flags | this.autoCommit, 0o600),
       close: () => BDB.db_close(db),
       begin: () => this.transactions.push(this.env.txn_begin(txn)) && 0,
       commit: () => BDB.db_txn_commit(this.transactions.pop()),
       abort: () => BDB.db_txn_abort(this.transactions.pop()),
-      associate: () => BDB.db_associate(db, txn, this.databases[of], functions[call.by], flags),
+      associate: () => BDB.db_associate(db, txn, this.databases[of], KEY_FUNCTIONS[call.by], flags),
       foreign: () => {
-        const nullify = flags === BDB.FOREIGN_NULLIFY ? functions.blankFirstByte : null;
+        const nullify = flags === BDB.FOREIGN_NULLIFY ? blankFirstByte : null;
         return BDB.db_associate_foreign(db, this.databases[of], nullify, flags);
       },
       put: () => BDB.db_put(db, txn, key, data, flags),
@@ -90,9 +93,9 @@ export class Spindle {
     this.databases[on] = db;
     if (length !== undefined) db.set_re_len(length);
     if (pad !== undefined) db.set_re_pad(pad);
-    if (compare) db.set_bt_compare(functions.backwardsCaseless);
-    if (dupCompare) db.set_dup_compare(functions.backwardsCaseless);
-    if (oneBucket) db.set_h_hash(functions.oneBucket);
+    if (compare) db.set_bt_compare(backwardsCaseless);
+    if (dupCompare) db.set_dup_compare(backwardsCaseless);
+    if (oneBucket) db.set_h_hash(sameHash);
     return db.set_flags(flags);
   }
 

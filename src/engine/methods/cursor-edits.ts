@@ -1,6 +1,6 @@
 /** Puts and deletes at a cursor. Each gives the rank of the record that it wrote, or an `Outcome`, which is negative. */
 
-import { Action, Outcome, PutMode } from '../../common/actions.js';
+import { Action, CommandFlag, Outcome, PutMode } from '../../common/actions.js';
 import type { Slice } from '../../common/bytes.js';
 import { invalid } from '../../common/errors.js';
 import { type Command, placeOf, requirePosition } from './cursor-moves.js';
@@ -17,19 +17,23 @@ export function deleteAtCursor(editor: Editor, position: Position | undefined): 
 }
 
 export function putAtCursor(editor: Editor, position: Position | undefined, command: Command): number {
-  const { action, part, data } = command;
+  const { action, flags, part, data } = command;
   const { duplicates, renumber } = editor.schema.definition;
   editor.schema.assertNoIndex();
   if (action === Action.putFirst || action === Action.putLast) return putByKey(editor, command);
   if (action === Action.putCurrent) {
     const { rank, found } = placeOf(editor, position);
-    if (found) updateAt(editor, rank, part, data);
-    return found ? rank : Outcome.empty;
-  }
-  if (duplicates !== 'ordered' && !renumber) {
+    if (found) {
+      updateAt(editor, rank, part, data);
+      return rank;
+    }
+    if ((flags & CommandFlag.remake) === 0) return Outcome.empty;
+    if (!renumber) return putByKey(editor, { ...command, key: requirePosition(position).key });
+  } else if (duplicates !== 'ordered' && !renumber) {
     throw invalid('A record can be put beside another only among ordered duplicates, or in a database that renumbers');
   }
   const { key, label } = requirePosition(position);
+  if ((flags & CommandFlag.needsRecord) !== 0 && !placeOf(editor, position).found) return Outcome.empty;
   return editor.insertBeside(key, label as Slice, action === Action.putAfter, newData(editor, command));
 }
 
@@ -38,7 +42,7 @@ function newData(editor: Editor, { part, data }: Command): Slice {
 }
 
 function putByKey(editor: Editor, command: Command): number {
-  const { action, key, part, data } = command;
+  const { action, flags, key, part, data } = command;
   if (editor.schema.definition.duplicates === undefined) {
     const stored = part
       ? putPart(editor, key, part, data, PutMode.replace)
@@ -46,6 +50,10 @@ function putByKey(editor: Editor, command: Command): number {
     return stored ? editor.span(key).from : Outcome.notFound;
   }
   editor.schema.checkKey(key);
-  const rank = editor.add(key, newData(editor, command), action === Action.putFirst);
-  return rank < 0 ? Outcome.exists : rank;
+  const whole = newData(editor, command);
+  const rank = editor.add(key, whole, action === Action.putFirst);
+  if (rank >= 0) return rank;
+  if ((flags & CommandFlag.overwrite) === 0) return Outcome.exists;
+  editor.replaceAt(-1 - rank, whole);
+  return -1 - rank;
 }

@@ -13,6 +13,8 @@ import { epochOf } from './relabel.js';
 /** What a cursor is asked to do. Each action reads the fields that it needs. */
 export interface Command {
   readonly action: Action;
+  /** `CommandFlag`s. */
+  readonly flags: number;
   readonly key: Slice;
   readonly data: Slice;
   readonly number: number;

@@ -80,6 +80,10 @@ export function peekSequence(records: Records, name: Slice, isRecord: boolean): 
   return record && decodeSequence(record);
 }
 
+export function cacheId(tree: number, name: Slice, isRecord: boolean): string {
+  return `${tree} ${isRecord} ${name.toBuffer().toString('latin1')}`;
+}
+
 export class Sequence {
   private readonly id: string;
 
@@ -88,7 +92,7 @@ export class Sequence {
     private readonly name: Slice,
     private readonly isRecord: boolean,
   ) {
-    this.id = `${editor.tree} ${isRecord} ${name.toBuffer().toString('latin1')}`;
+    this.id = cacheId(editor.tree, name, isRecord);
     if (isRecord && editor.schema.definition.duplicates)
       throw invalid('A sequence cannot be kept where keys may repeat');
   }
@@ -138,7 +142,7 @@ export class Sequence {
       throw new SpindleError('SPINDLE_LIMIT', `The sequence does not have ${count} more values from ${min} to ${max}`);
     }
     const next = runsOut ? origin : state.start;
-    const left = cacheSize > count && cacheSize <= leftFrom(next) ? cacheSize : count;
+    const left = !runsOut && cacheSize > count && cacheSize <= leftFrom(next) ? cacheSize : count;
     const exhausted = left === leftFrom(next);
     return { record: this.save({ ...state, start: exhausted ? last : next + step * left, exhausted }), next, left };
   }

@@ -1,0 +1,103 @@
+import { describeType, invalid } from '../common/errors.js';
+import { checkInteger } from '../common/validate.js';
+import { checkPath, checkU32 } from './arguments.js';
+import * as DB from './constants.js';
+import type { DbCore } from './db-core.js';
+import { CORE } from './env-core.js';
+
+/**
+ * The methods of a database that tune parts of Berkeley DB which this engine does not have. Each checks its arguments,
+ * gives a status, and changes nothing. docs/compatibility.md says why for each.
+ */
+export class DbKnobs {
+  /** @internal */
+  readonly [CORE]: DbCore;
+  #blobThreshold = 0;
+  #blobDirectory: string | null = null;
+
+  /** @internal */
+  constructor(core: DbCore) {
+    this[CORE] = core;
+  }
+
+  set_lorder(lorder: number): number {
+    return this.beforeOpening('set_lorder', () => {
+      if (![0, 1234, 4321].includes(lorder)) throw invalid('The byte order must be 1234, 4321 or 0');
+    });
+  }
+
+  /** A store reads the same on every machine. */
+  byteswapped(): boolean {
+    return false;
+  }
+
+  set_bt_minkey(minkey: number): number {
+    return this.beforeOpening('set_bt_minkey', () => checkInteger('minkey', minkey, 2, 2 ** 32 - 1));
+  }
+
+  set_bt_prefix(prefix: ((a: Buffer, b: Buffer) => number) | null): number {
+    return this.beforeOpening('set_bt_prefix', () => {
+      if (prefix !== null && typeof prefix !== 'function')
+        throw invalid(`prefix must be a function or null, not ${describeType(prefix)}`);
+    });
+  }
+
+  set_bt_compress(): number {
+    return this.beforeOpening('set_bt_compress', () => undefined);
+  }
+
+  set_h_ffactor(h_ffactor: number): number {
+    return this.#size('set_h_ffactor', h_ffactor);
+  }
+
+  set_h_nelem(h_nelem: number): number {
+    return this.#size('set_h_nelem', h_nelem);
+  }
+
+  set_q_extentsize(extentsize: number): number {
+    return this.#size('set_q_extentsize', extentsize);
+  }
+
+  set_heap_regionsize(npages: number): number {
+    return this.#size('set_heap_regionsize', npages);
+  }
+
+  set_priority(priority: number): number {
+    return this[CORE].attempt(() => checkInteger('priority', priority, DB.PRIORITY_UNCHANGED, DB.PRIORITY_VERY_HIGH));
+  }
+
+  set_blob_threshold(bytes: number): number {
+    return this.beforeOpening('set_blob_threshold', () => {
+      this.#blobThreshold = checkU32('bytes', bytes);
+    });
+  }
+
+  /** What was set, or 0. */
+  get_blob_threshold(): number {
+    return this.#blobThreshold;
+  }
+
+  set_blob_dir(dir: string): number {
+    return this.beforeOpening('set_blob_dir', () => {
+      this.#blobDirectory = checkPath('dir', dir);
+    });
+  }
+
+  /** What was set, or null. */
+  get_blob_dir(): string | null {
+    return this.#blobDirectory;
+  }
+
+  /** @internal */
+  protected beforeOpening(name: string, body: (core: DbCore) => void): number {
+    const core = this[CORE];
+    return core.attempt(() => {
+      core.assertNew(name);
+      body(core);
+    });
+  }
+
+  #size(name: string, size: number): number {
+    return this.beforeOpening(name, () => checkU32(`The argument of ${name}`, size));
+  }
+}
