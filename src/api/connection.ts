@@ -14,6 +14,7 @@ import { exiting } from './exit.js';
 import { BARE_CONTEXT, type Context } from './message.js';
 import type { Signature, WriteOptions } from './options.js';
 import type { Session } from './session.js';
+import type { Table } from './table.js';
 import { stateOf, type TransactionState } from './transaction-state.js';
 
 /** Outside a transaction, these run in slices between other requests. */
@@ -61,6 +62,8 @@ export class Connection {
   readonly defaults: Context;
   /** Called as it closes. */
   readonly closers = new Set<() => void>();
+  /** The open handles that have a source file to write back, and its path. */
+  readonly sources = new Map<Table, string>();
 
   constructor(
     readonly session: Session,

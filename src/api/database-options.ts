@@ -12,7 +12,7 @@ export interface DatabaseOptions<K = unknown, V = unknown> extends WriteOptions 
   type?: AccessMethod;
   /** Default `ordered`. */
   keys?: KeyEncodingName | CustomEncoding<K>;
-  /** Default `msgpack`, or `utf8` with a `recordLength`. */
+  /** Default `msgpack`, or `utf8` with a `recordLength` or a `source`. */
   values?: ValueEncodingName | CustomEncoding<V>;
   /** For a btree or hash: lets a key have many records, in the order of their puts or of their values. */
   duplicates?: 'ordered' | 'sorted';
@@ -28,6 +28,13 @@ export interface DatabaseOptions<K = unknown, V = unknown> extends WriteOptions 
   recordLength?: number;
   /** The byte, or ASCII character, to pad with. Default a space. */
   pad?: number | string;
+  /**
+   * For a recno: a text file, which is read now and written back by `sync` and `close`. The path is not stored.
+   * The file must exist, unless `create` is given as true.
+   */
+  source?: string | URL;
+  /** The byte, or ASCII character, that ends each record in the source file. Default a newline. */
+  delimiter?: number | string;
   /** For a queue: whether a consumer must take the first record even while another transaction has it. Default false. */
   inOrder?: boolean;
   /** For a heap: the most bytes that its values may take together. */
@@ -46,14 +53,10 @@ export const TYPES_OF_OPTION = {
   renumber: ['recno'],
   recordLength: ['recno', 'queue'],
   pad: ['recno', 'queue'],
+  source: ['recno'],
   delimiter: ['recno'],
   inOrder: ['queue'],
   maxSize: ['heap'],
 } as const satisfies Record<string, readonly AccessMethod[]>;
 
-export const DATABASE_OPTIONS = [
-  'type',
-  'values',
-  'create',
-  ...Object.keys(TYPES_OF_OPTION).filter((name) => name !== 'delimiter'),
-];
+export const DATABASE_OPTIONS = ['type', 'values', 'create', ...Object.keys(TYPES_OF_OPTION)];

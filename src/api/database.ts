@@ -12,11 +12,21 @@ import { type ConsumeOptions, consume } from './consume.js';
 import { DatabaseReader } from './database-reader.js';
 import { declareIndex, dropIndex, type IndexOptions, listIndexes } from './declare-index.js';
 import { Index } from './index-handle.js';
-import { checkMode, type Mode, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from './options.js';
+import {
+  checkMode,
+  type Mode,
+  REQUEST_OPTIONS,
+  type ReadOptions,
+  type RequestOptions,
+  signature,
+  WRITE_OPTIONS,
+  type WriteOptions,
+} from './options.js';
 import { TABLE } from './ordering.js';
 import { toBytes, type WritePart, writtenPart } from './parts.js';
 import type { Entry } from './range.js';
 import { dropSequence, openSequence, type Sequence, type SequenceOptions } from './sequence.js';
+import { syncTable } from './source.js';
 import { createWriteStream, type WriteStreamOptions } from './streams.js';
 
 /** The options of `put`. */
@@ -42,6 +52,7 @@ const DELETE = signature('delete', ['value'], WRITE_OPTIONS);
 const BATCH = signature('batch', WRITE_OPTIONS);
 const CLEAR = signature('clear', BOUNDS, WRITE_OPTIONS);
 const TRUNCATE = signature('truncate', WRITE_OPTIONS);
+const SYNC = signature('sync', REQUEST_OPTIONS);
 const PUSH = signature('push', WRITE_OPTIONS);
 const INSERT = signature('insert', WRITE_OPTIONS);
 const WRITE = signature('write', ['offset', 'length', 'mode'], WRITE_OPTIONS);
@@ -201,10 +212,22 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseReader<K, V> 
     return attempt(() => dropSequence(this[TABLE], name, options));
   }
 
-  /** Makes this handle refuse further calls, and ends its waiting consumes. Closing it is optional. */
+  /** Resolves when every write made before it is on disk, and in the source file if there is one. */
+  sync(options?: RequestOptions): Request<void> {
+    const table = this[TABLE];
+    return attempt(() => {
+      table.assertOpen();
+      return syncTable(table, table.connection.context(options, SYNC));
+    });
+  }
+
+  /** Writes the source file, makes this handle refuse further calls, and ends its waiting consumes. It is optional. */
   close(): Request<void> {
-    this[TABLE].close();
-    return answered(undefined);
+    const table = this[TABLE];
+    const { sources, defaults } = table.connection;
+    const closing = sources.has(table) ? attempt(() => syncTable(table, defaults)) : answered(undefined);
+    table.close();
+    return closing;
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -24,6 +24,7 @@ import {
 } from './options.js';
 import { PreparedTransaction } from './prepared.js';
 import { runTransaction, type TransactionCallback, type TransactionOptions } from './run-transaction.js';
+import { writeSources } from './source.js';
 import { Snapshot, Transaction } from './transaction.js';
 import { onceCommitted, TransactionState } from './transaction-state.js';
 import { Wish } from './wish.js';
@@ -152,12 +153,12 @@ export class Environment implements AsyncDisposable {
     return attempt(() => this.#connection.call('verify', null, this.#plain('verify', options), report));
   }
 
-  /** Aborts open transactions, waits for the requests that have been made, and releases everything. */
+  /** Aborts open transactions, waits for the requests that have been made, writes source files, and releases everything. */
   close(): Request<void> {
     const connection = this.#connection;
     const { session } = connection;
     if (this.#closing !== undefined) return this.#closing;
-    const task = dispatcher.create(ignore, TaskFlag.firm);
+    const task = dispatcher.create(writeSources(connection), TaskFlag.firm);
     this.#closing = new Request(task);
     for (const close of connection.closers) close();
     connection.closed = true;

@@ -1,6 +1,7 @@
 import type { Request } from '../requests/request.js';
 import type { Connection } from './connection.js';
 import type { Context } from './message.js';
+import { attachSource } from './source.js';
 import { Table } from './table.js';
 import type { Wish } from './wish.js';
 
@@ -12,17 +13,21 @@ export function openTable<T>(
   context: Context,
   wrap: (table: Table) => T,
 ): Request<T> {
-  const { name, code } = wish;
+  const { name, code, source } = wish;
   const settings = create && !connection.preferences.readOnly ? wish.settings : undefined;
   let table: () => Table;
   return connection.call(
     'database',
-    { name, settings, exclusive, code },
+    { name, settings, exclusive, code, source },
     context,
     () => wrap(table()),
     (definition) => {
       const tree = connection.session.tree(definition.tree, name);
-      table = () => new Table(connection, tree, definition, wish.codecsFor(definition));
+      table = () => {
+        const opened = new Table(connection, tree, definition, wish.codecsFor(definition));
+        if (source !== undefined) attachSource(opened, source.path);
+        return opened;
+      };
     },
   );
 }

@@ -14,6 +14,7 @@ import type { AccessMethod, DatabaseSettings } from '../engine/methods/definitio
 import type { DatabaseInput } from '../protocol/operations.js';
 import { sourceOf } from './code.js';
 import { type DatabaseOptions, TYPES_OF_OPTION } from './database-options.js';
+import { sourcePath } from './source.js';
 import type { Codecs } from './table.js';
 
 const TYPES = { btree: 'btree', hash: 'hash', recno: 'recno', queue: 'queue', heap: 'heap' } as const;
@@ -21,8 +22,8 @@ const DUPLICATES = { ordered: 'ordered', sorted: 'sorted' } as const;
 /** What a stored definition means by leaving a setting out. */
 const UNSTORED: Partial<DatabaseSettings> = { renumber: false, inOrder: false, pad: 0x20 };
 
-/** With what only a facade or a source file sets. */
-export type WishedOptions = DatabaseOptions & Pick<DatabaseSettings, 'delimiter' | 'notes'>;
+/** With what only a facade sets. */
+export type WishedOptions = DatabaseOptions & Pick<DatabaseSettings, 'notes'>;
 
 function isCustom(encoding: unknown): encoding is CustomEncoding<unknown> {
   const { encode, decode } = (encoding ?? {}) as Partial<CustomEncoding<unknown>>;
@@ -57,6 +58,7 @@ const CHECKS: { [Name in keyof DatabaseSettings]?: (name: string, value: unknown
 /** What a caller asked of a database, set against what is stored of it. */
 export class Wish {
   readonly code: DatabaseInput['code'] = {};
+  readonly source: DatabaseInput['source'];
   private readonly given: Partial<DatabaseSettings>;
   private readonly custom: Partial<Codecs>;
   private readonly type: AccessMethod;
@@ -78,6 +80,11 @@ export class Wish {
       if (options.duplicates === 'ordered') throw invalid('compareDuplicates is for duplicates that are sorted');
       this.given = { ...this.given, duplicates: 'sorted' };
     }
+    if (options.delimiter !== undefined && (options.source === undefined || options.recordLength !== undefined)) {
+      throw invalid('delimiter is for a source file, of records that have no recordLength');
+    }
+    if (options.source !== undefined)
+      this.source = { path: sourcePath(options.source), create: options.create === true };
     this.type = this.chooseType(present.map(([option]) => option));
     this.custom = {
       keys: isCustom(keys) ? customCodec(keys, 'key') : undefined,
@@ -88,7 +95,7 @@ export class Wish {
   /** What to store if the database is new. */
   get settings(): DatabaseSettings {
     const { type, given } = this;
-    const isText = given.recordLength !== undefined || given.delimiter !== undefined;
+    const isText = given.recordLength !== undefined || this.source !== undefined;
     const { keys = type === 'btree' || type === 'hash' ? 'ordered' : 'number', values = isText ? 'utf8' : 'msgpack' } =
       given;
     if (given.recordLength !== undefined && values === 'msgpack') {

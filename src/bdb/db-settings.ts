@@ -122,7 +122,7 @@ export class DbSettings extends DbKnobs {
   }
 
   get_re_delim(): number {
-    return this[CORE].options.delimiter ?? 0x0a;
+    return (this[CORE].options.delimiter as number | undefined) ?? 0x0a;
   }
 
   /** The text file that a recno database is read from at opening, and written to by `db_sync` and `db_close`. */

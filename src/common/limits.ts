@@ -12,6 +12,8 @@ export const MAX_SHARED_KEY_BYTES = 1700;
 export const MAX_INDEX_KEYS = 100_000;
 /** The empty slots that one put past the end of a renumbering database may make. */
 export const MAX_NEW_SLOTS = 1_000_000;
+/** What the empty slots of a database may take of its source file. */
+export const MAX_SOURCE_GAP_BYTES = 128 * MiB;
 /** How far past a value's end a partial write may begin. */
 export const MAX_GAP_BYTES = GiB;
 /** Encoded: 1 GiB of content, with room for its encoding's own header. */

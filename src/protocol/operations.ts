@@ -113,6 +113,12 @@ export type CodeSource = ({ readonly text: string } | { readonly module: string 
   readonly version: string;
 };
 
+export interface SourceInput {
+  readonly path: string;
+  /** Whether the file may be missing, to be made when the database is first written back. */
+  readonly create: boolean;
+}
+
 export interface DatabaseInput {
   readonly name: string;
   /** Without them it only looks. */
@@ -120,6 +126,7 @@ export interface DatabaseInput {
   /** Whether it is an error if the database exists. */
   readonly exclusive: boolean;
   readonly code: Partial<Record<OrderingRole, CodeSource>>;
+  readonly source?: SourceInput;
 }
 
 export interface SequenceInput {
@@ -148,6 +155,8 @@ export interface Calls {
   dropSequence: { input: SequenceInput; output: boolean };
   /** After the writes that wait for a lock. */
   sync: { input: null; output: null };
+  /** As `sync`, and writes a recno database back to its source file. */
+  writeSource: { input: { tree: TreeId; path: string }; output: null };
   /** At once, for a process that is ending. */
   flush: { input: null; output: null };
   checkpoint: { input: null; output: null };

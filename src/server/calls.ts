@@ -80,6 +80,7 @@ export const CALL_HANDLERS: CallHandlers = {
     ),
 
   sync: ({ writer }, request) => writer.sync(request),
+  writeSource: ({ sources }, request, { tree, path }) => sources.write(request, tree, path),
   flush: ({ writer }, request) => writer.committer.join(request, request.level),
   checkpoint: ({ writer }, request) => writer.checkpoint(request),
   stats: ({ writer }, request) => answer(request, statsOf(writer)),

@@ -12,6 +12,7 @@ import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
 import { Consumers } from './consumers.js';
 import { Holds } from './holds.js';
 import type { Incoming } from './incoming.js';
+import { Sources } from './source/sources.js';
 
 /** A long job runs for this long at a time, and then lets requests in. */
 const SLICE_MS = 0.5;
@@ -34,6 +35,7 @@ export class Home {
   readonly methods: Methods;
   readonly holds = new Holds();
   readonly consumers: Consumers;
+  readonly sources = new Sources(this);
   closed = false;
   /** Steps that are to run when no other request is under way. */
   private steps: (() => void)[] = [];

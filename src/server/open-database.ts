@@ -36,11 +36,13 @@ function hasChanged(definition: Definition, functions: Functions): boolean {
   return ORDERING_ROLES.some((role) => definition[role]?.fingerprint !== functions[role]?.mark.fingerprint);
 }
 
-function open(home: Home, request: Incoming, { name, settings, exclusive }: DatabaseInput, functions: Functions): void {
-  const { methods, writer } = home;
+function open(home: Home, request: Incoming, input: DatabaseInput, functions: Functions): void {
+  const { name, settings, exclusive, source } = input;
+  const { methods, writer, sources } = home;
   const existing = settledState(home, request, (roots) => findDatabase(methods.lookup, roots, name));
   if (existing !== undefined && exclusive) throw nameTaken(name);
-  if (existing !== undefined && (writer.disk?.readOnly || !hasChanged(existing, functions))) {
+  if (existing !== undefined && (writer.disk?.readOnly || !(source || hasChanged(existing, functions)))) {
+    if (source !== undefined) sources.read(writer.committer.roots, undefined, existing, source);
     answer(request, adopt(methods, writer.committer.roots, name, existing, functions));
   } else if (writer.disk?.readOnly) {
     throw noDatabase(name);
@@ -51,6 +53,9 @@ function open(home: Home, request: Incoming, { name, settings, exclusive }: Data
       const definition = found ?? (settings && ensureDatabase(draft, name, { ...settings, ...marksOf(functions) }));
       if (definition === undefined) throw noDatabase(name);
       adopt(methods, draft, name, definition, functions);
+      if (source !== undefined) {
+        return sources.read(draft, draft, definition, source);
+      }
       return hasChanged(definition, functions)
         ? writeDefinition(draft, { ...definition, ...marksOf(functions) })
         : definition;

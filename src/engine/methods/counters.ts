@@ -8,8 +8,11 @@ import type { Draft } from '../txn/draft.js';
 import { COUNTERS_TREE } from '../txn/system-trees.js';
 import { type Roots, rootOf } from '../txn/view.js';
 
-/** `lastNumber` is the highest record number that has been deleted, and `size` the bytes of a bounded heap. */
-export const Counter = { lastTree: 0, lastNumber: 1, size: 2 } as const;
+/**
+ * `lastNumber` is the highest record number that has been deleted, and `size` the bytes of a bounded heap.
+ * `source` alone is no number: see server/source/sources.ts.
+ */
+export const Counter = { lastTree: 0, lastNumber: 1, size: 2, source: 3 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
 export function counterKey(tree: TreeId, counter: Counter): Slice {

@@ -11,6 +11,8 @@ import { formOf, type KeyForm } from './key-forms.js';
 import { describeCode, type UserCode, type UserFunction } from './user-code.js';
 
 const SPACE = 0x20;
+const LF = 0x0a;
+const CR = 0x0d;
 
 /** Says how a stored key or datum stands to the one that is sought. */
 export type Order = (stored: Slice) => number;
@@ -60,6 +62,10 @@ export class Schema {
 
   get pad(): number {
     return this.definition.pad ?? SPACE;
+  }
+
+  get isText(): boolean {
+    return this.definition.values === 'utf8' || this.definition.values === 'json';
   }
 
   /** Whether the function, if the definition names one, has been handed over. */
@@ -114,8 +120,8 @@ export class Schema {
   fit(data: Slice): Slice {
     const { recordLength, delimiter } = this.definition;
     if (recordLength === undefined) {
-      if (delimiter === undefined || !data.block.part(data.start, data.length).includes(delimiter)) return data;
-      throw invalid(`The record holds the byte ${delimiter}, which ends a record in the database's source file`);
+      if (delimiter !== undefined) this.checkDelimited(data.block.part(data.start, data.length), delimiter);
+      return data;
     }
     if (data.length > recordLength) {
       throw invalid(`The record is ${data.length} bytes, and the database's recordLength is ${recordLength}`);
@@ -129,6 +135,16 @@ export class Schema {
   assertNoIndex(): void {
     const { index } = this.definition;
     if (index !== undefined) throw invalid(`${JSON.stringify(index.name)} is an index. Write to its primary database`);
+  }
+
+  /** A record must come back from the source file as it went in. */
+  private checkDelimited(bytes: Uint8Array, delimiter: number): void {
+    if (bytes.includes(delimiter)) {
+      throw invalid(`The record holds the byte ${delimiter}, which ends a record in the database's source file`);
+    }
+    if (this.isText && (bytes.includes(0) || (delimiter === LF && bytes.includes(CR)))) {
+      throw invalid("A text source file cannot hold a NUL, or a carriage return in a line. Use values: 'binary'");
+    }
   }
 
   private markOf(role: Role): CodeMark | undefined {
