@@ -17,6 +17,8 @@ import type { Writer } from './writer.js';
 /** What replay costs, in microseconds, and how much of it a checkpoint is started for. A crash leaves twice that. */
 const CHANGE_COST = 3;
 const PAGE_COST = 12;
+/** Beyond that of any change: a move also looks its record up and removes it. */
+const MOVE_COST = 2 * CHANGE_COST;
 const REPLAY_BUDGET = 1_200_000;
 /** Past this size, the log is not left to grow larger than the data file. */
 const SMALL_LOG_BYTES = 2 ** 21;
@@ -32,6 +34,7 @@ export interface Checkpoint {
     readonly changes: number;
     readonly faults: number;
     readonly copies: number;
+    readonly valueCost: number;
   };
 }
 
@@ -157,8 +160,14 @@ export class Checkpointer {
     const { workshop, committer } = this.writer;
     // A replay starts with an empty cache, so it also reads the pages that this run found in its own.
     const pages = Math.max(workshop.pages.faults - start.faults + dirtyPages, committer.copies - start.copies);
-    const cost = (log.changes - start.changes) * CHANGE_COST + pages * PAGE_COST;
+    const cost = (log.changes - start.changes) * CHANGE_COST + pages * PAGE_COST + this.valueCost - start.valueCost;
     return Math.max((log.bytes - start.bytes) / this.budgetBytes, cost / REPLAY_BUDGET);
+  }
+
+  /** Of the resizes and moves since opening. A few bytes of log may stand for a copy of a whole value. */
+  private get valueCost(): number {
+    const { values, pages } = this.writer.workshop;
+    return (values.builtBytes / pages.cache.pageSize) * PAGE_COST + values.moves * MOVE_COST;
   }
 
   private begin(clean: boolean): void {
@@ -186,7 +195,13 @@ export class Checkpointer {
         catalog: version.view.catalog,
         spaceMap,
       };
-      const start = { bytes: log.bytes, changes: log.changes, faults: workshop.pages.faults, copies: committer.copies };
+      const start = {
+        bytes: log.bytes,
+        changes: log.changes,
+        faults: workshop.pages.faults,
+        copies: committer.copies,
+        valueCost: this.valueCost,
+      };
       committer.checkpointStamp = version.stamp;
       this.running = { header, version, mapPages, start };
       this.chore.post(this.listDirtyPages(new Set(mapPages)), encodeHeader(header));

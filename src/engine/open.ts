@@ -147,7 +147,12 @@ function recover(
     history.publish(history.advance(fork.finish(version.view), fork.account, survey.lastCommit));
     history.sweep();
   }
-  const checkpoint = { header, version, mapPages: map.pages, start: { bytes: 0, changes: 0, faults: 0, copies: 0 } };
+  const checkpoint = {
+    header,
+    version,
+    mapPages: map.pages,
+    start: { bytes: 0, changes: 0, faults: 0, copies: 0, valueCost: 0 },
+  };
   const firstSegment = header.logSegment + survey.segments.length;
   return new Writer(store, workshop, history, { ...files, checkpoint, firstSegment, hasSoundMap: map.isSound }, tuning);
 }

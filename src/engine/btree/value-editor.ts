@@ -16,6 +16,9 @@ const NOTHING = new Slice();
 
 /** Changes parts of large values, and moves values between keys, in constant memory. */
 export class ValueEditor {
+  /** Totals since opening. This work is out of proportion to its log, and a replay repeats it. */
+  builtBytes = 0;
+  moves = 0;
   private readonly lookup: Lookup;
 
   constructor(
@@ -48,6 +51,7 @@ export class ValueEditor {
     const { inserter, lookup } = this;
     if (!lookup.has(root, key)) throw new RangeError('There is no record to move');
     const { stored } = lookup;
+    this.moves++;
     if (!lookup.isLarge) {
       inserter.put(owner, target, targetKey, stored);
     } else if (stored.length <= inserter.roomBeside(targetKey)) {
@@ -70,6 +74,7 @@ export class ValueEditor {
     let description = start;
     for (const source of sources) {
       for (const part of source) {
+        this.builtBytes += part.length;
         description = description
           ? largeWriter.patch(owner, tree, description, largeLength(description), part)
           : largeWriter.create(owner, tree, part, HEAD_AT);
