@@ -38,6 +38,8 @@ interface State extends SequenceSettings {
 /** Values that are stored as given out, and are not yet. They count only while the record is as it was left. */
 export interface SequenceCache {
   readonly record: Slice;
+  /** If the commit that took them fails, a transaction may take the same values, and leave the same record. */
+  readonly failedGroups: number;
   next: bigint;
   left: bigint;
 }
@@ -124,6 +126,7 @@ export class Sequence {
     const state = decodeSequence(record);
     const step = state.descending ? -1n : 1n;
     let cache = cacheSize > 0n ? sequences.get(this.id) : undefined;
+    if (cache?.failedGroups !== this.editor.draft.fork.failedGroups) cache = undefined;
     if (cache === undefined || cache.left < count || compareSlices(cache.record, record) !== 0) {
       cache = this.take(state, count, cacheSize);
       if (cacheSize > 0n) sequences.set(this.id, cache);
@@ -144,7 +147,8 @@ export class Sequence {
     const next = runsOut ? origin : state.start;
     const left = !runsOut && cacheSize > count && cacheSize <= leftFrom(next) ? cacheSize : count;
     const exhausted = left === leftFrom(next);
-    return { record: this.save({ ...state, start: exhausted ? last : next + step * left, exhausted }), next, left };
+    const record = this.save({ ...state, start: exhausted ? last : next + step * left, exhausted });
+    return { record, failedGroups: this.editor.draft.fork.failedGroups, next, left };
   }
 
   private load(): Slice | undefined {

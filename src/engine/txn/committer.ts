@@ -196,6 +196,7 @@ export class Committer {
   private failGroup(cause: unknown): SpindleError {
     const error = toSpindleError(cause);
     const { waiters } = this;
+    this.workshop.failedGroups++;
     this.reset();
     for (const waiter of waiters) waiter.settle(error);
     return error;

@@ -40,6 +40,10 @@ export class Fork implements Roots {
     this.account = new PageAccount(workshop);
   }
 
+  get failedGroups(): number {
+    return this.workshop.failedGroups;
+  }
+
   find(tree: TreeId): TreeRoot | undefined {
     const root = this.changed.get(tree);
     if (root !== undefined) return root ?? undefined;

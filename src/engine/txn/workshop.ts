@@ -21,6 +21,8 @@ export class Workshop {
   readonly catalogLookup: Lookup;
   readonly cursor: Cursor;
   lastTree: TreeId = 0;
+  /** Counts the groups of commits that were dropped. What is kept in memory on the strength of one is void. */
+  failedGroups = 0;
   /** Every account that holds pages. */
   readonly accounts = new Roster<PageAccount>();
 
