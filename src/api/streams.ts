@@ -47,7 +47,10 @@ const WRITE_STREAM = signature('createWriteStream', ['mode'], WRITE_OPTIONS);
 /** Fits a ring, and takes well under a millisecond to copy. */
 const PART_BYTES = 2 ** 18;
 
-let lastId = 0;
+const MAX_ID = 0x3fffffff;
+
+/** Begins anywhere, since a transaction that an earlier process prepared keeps the ids of its streams reserved. */
+let lastId = Math.floor(Math.random() * MAX_ID);
 
 /** The key as it is now, since its caller may change it while the stream runs, and a table that takes it so. */
 function encode(table: Table, key: unknown): { bytes: Buffer; raw: Table } {
@@ -132,7 +135,7 @@ class Upload {
     private readonly mode: number,
     private readonly context: Context,
   ) {
-    lastId = (lastId % 0x3fffffff) + 1;
+    lastId = (lastId % MAX_ID) + 1;
     this.id = lastId;
   }
 

@@ -95,11 +95,12 @@ export class Writer {
   }
 
   /** Commits `change` in its turn, and settles `job` when that is as durable as it asks. */
-  write(job: Job, change: (draft: Draft) => void): void {
+  write(job: Job, change: (draft: Draft) => void, ignoresReservations = false): void {
     this.queue.submit(job, () => {
       if (job.claim()) {
         this.admit();
-        this.apply(change);
+        if (ignoresReservations) this.committer.apply(change, undefined);
+        else this.apply(change);
         this.committer.join(job, job.level);
       } else {
         job.settle();

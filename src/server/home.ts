@@ -3,10 +3,9 @@ import { Level } from '../common/durability.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { ChoreState } from '../engine/chores/chore.js';
-import { EVERYTHING } from '../engine/methods/databases.js';
 import { type Methods, methodsOf } from '../engine/methods/methods.js';
+import { clearLeftovers, hasLeftovers } from '../engine/methods/staging.js';
 import { ownJob } from '../engine/txn/job.js';
-import { STAGING_TREE } from '../engine/txn/system-trees.js';
 import type { Writer } from '../engine/writer.js';
 import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
 import { Consumers } from './consumers.js';
@@ -51,10 +50,7 @@ export class Home {
   ) {
     this.methods = methodsOf(writer.store);
     this.consumers = new Consumers(this);
-    // Streams that the last run did not finish. A prepared transaction could hold this write up, and all behind it.
-    if (!writer.disk?.readOnly && writer.prepared.count === 0 && writer.committer.roots.find(STAGING_TREE)?.records) {
-      writer.write(ownJob(Level.none, 0, ignore), (draft) => draft.clear(STAGING_TREE, EVERYTHING));
-    }
+    if (hasLeftovers(writer)) clearLeftovers(writer, ownJob(Level.none, 0, ignore));
   }
 
   /** When `tend` must be called even if nobody wakes this thread. */

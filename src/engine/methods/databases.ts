@@ -72,8 +72,6 @@ export function readDatabase(draft: Draft, name: string): Definition | undefined
 function newTree(draft: Draft): TreeId {
   const last = Math.max(peekCounter(draft.lookup, draft, 0, Counter.lastTree), FIRST_USER_TREE - 1);
   const tree = draft.fork.claimTree(last + 1);
-  // A transaction that an earlier run prepared may have taken the same id.
-  draft.noteKey(DEFINITIONS_TREE, treeKey(tree));
   raiseCounter(draft, 0, Counter.lastTree, tree);
   draft.createTree(tree);
   return tree;

@@ -14,7 +14,10 @@ import { EMPTY, joined, partOf } from '../../common/pieces.js';
 import { largeLength } from '../btree/large-value.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
+import type { Job } from '../txn/job.js';
 import { STAGING_TREE } from '../txn/system-trees.js';
+import type { Writer } from '../writer.js';
+import { EVERYTHING } from './databases.js';
 import { valueFound } from './definition.js';
 import type { Editor } from './editor.js';
 import { putRecord } from './updates.js';
@@ -83,4 +86,16 @@ export function finishStaged(editor: Editor, id: number, key: Slice, size: numbe
 
 export function discardStaged(draft: Draft, tree: TreeId, id: number): void {
   draft.delete(STAGING_TREE, stagedKey(tree, id));
+}
+
+export function hasLeftovers({ disk, committer }: Writer): boolean {
+  return !disk?.readOnly && Boolean(committer.roots.find(STAGING_TREE)?.records);
+}
+
+/**
+ * Frees what an earlier run's streams left. It must be this run's first write. It need not wait for prepared
+ * transactions, since each holds its streams from their first byte.
+ */
+export function clearLeftovers(writer: Writer, job: Job): void {
+  writer.write(job, (draft) => draft.clear(STAGING_TREE, EVERYTHING), true);
 }

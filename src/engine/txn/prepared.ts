@@ -64,7 +64,11 @@ export class PreparedTransactions {
       const id = cursor.key.toBuffer().subarray(2, -PART_NUMBER_BYTES).toString();
       const parts = this.partsOf(id);
       const first = (parts.next().value as Slice).toBuffer();
-      this.reservations.byId.set(id, reservationOf(first[0] === 0 ? undefined : Slice.of(first.subarray(1)), parts));
+      const reservation = reservationOf(first[0] === 0 ? undefined : Slice.of(first.subarray(1)), parts);
+      this.reservations.byId.set(id, reservation);
+      // The store's counter does not yet cover the trees that it makes.
+      if (reservation === 'everything') for (const chunk of parts) this.claimTrees(new Footprint().addChanges(chunk));
+      else this.claimTrees(reservation.writes);
       rank = cursor.endOf(KeyRange.withPrefix(prefixOf(id)));
     }
   }
@@ -76,13 +80,15 @@ export class PreparedTransactions {
     function* chunks(): Generator<Slice> {
       for (let index = 0; index < redo.chunkCount; index++) yield redo.chunk(index);
     }
-    const reservation = reservationOf(reads?.encoded, chunks());
+    const encoded = reads?.withDefinitions();
+    const reservation = reservationOf(encoded, chunks());
     this.reservations.checkReservation(reservation);
     // The commit must not be the one to find that a database has been dropped.
     if (reservation !== 'everything') {
-      for (const tree of reservation.writes.treeIds) requireTree(this.writer.committer.roots, tree);
+      const { treeIds, created } = reservation.writes;
+      for (const tree of treeIds) if (!created.has(tree)) requireTree(this.writer.committer.roots, tree);
     }
-    const first = Buffer.concat(reads === undefined ? [Buffer.of(0)] : [Buffer.of(1), reads.encoded.toBuffer()]);
+    const first = Buffer.concat(encoded === undefined ? [Buffer.of(0)] : [Buffer.of(1), encoded.toBuffer()]);
     this.commitNow((draft) => {
       let part = 0;
       draft.put(PREPARED_TREE, keyOf(id, part++), Slice.of(first));
@@ -123,6 +129,11 @@ export class PreparedTransactions {
     committer.join({ settle: (error) => (failure = error) }, Level.sync);
     committer.seal();
     if (failure !== undefined) throw failure;
+  }
+
+  private claimTrees({ created }: Footprint): void {
+    const { workshop } = this.writer;
+    for (const tree of created) workshop.lastTree = Math.max(workshop.lastTree, tree);
   }
 
   /** Each part lasts until the next is read. */

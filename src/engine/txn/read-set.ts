@@ -4,7 +4,8 @@ import { Slice } from '../../common/bytes.js';
 import { KeyRange } from '../../common/key-range.js';
 import type { TreeComparer } from '../btree/compare.js';
 import type { TreeId } from '../storage/page-format.js';
-import { type Roots, rootOf } from './view.js';
+import { DEFINITIONS_TREE } from './system-trees.js';
+import { catalogKey, type Roots, rootOf } from './view.js';
 
 const KEY = 1;
 const RANGE = 2;
@@ -46,6 +47,16 @@ export class ReadSet {
 
   get encoded(): Slice {
     return this.out.content(new Slice());
+  }
+
+  /** As `encoded`, with the definitions that it only assumed. Once it is prepared, they must not change either. */
+  withDefinitions(): Slice {
+    const { encoded } = this;
+    if (this.assumptions === undefined) return encoded;
+    const all = new ReadSet();
+    all.out.copy(encoded.block, encoded.start, encoded.length);
+    for (const tree of this.defined) all.addKey(DEFINITIONS_TREE, catalogKey(tree));
+    return all.encoded;
   }
 
   addKey(tree: TreeId, read: Slice): void {

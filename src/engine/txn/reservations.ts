@@ -24,6 +24,8 @@ function spanOf(range: KeyRange): Span {
 
 /** A set of keys and ranges, across trees. */
 export class Footprint {
+  /** The trees that its changes make. */
+  readonly created = new Set<TreeId>();
   private readonly trees = new Map<TreeId, { keys: Set<string>; spans: Span[] }>();
 
   get treeIds(): Iterable<TreeId> {
@@ -41,6 +43,7 @@ export class Footprint {
   addChanges(chunk: Slice): this {
     for (const changes = new ChangeReader().open(chunk); changes.next(); ) {
       const { change, tree } = changes;
+      if (change === Change.createTree) this.created.add(tree);
       if (change === Change.move) this.partFor(changes.targetTree).keys.add(text(changes.targetKey));
       if (hasKey(change)) this.partFor(tree).keys.add(text(changes.key));
       else if (change === Change.clear) this.partFor(tree).spans.push(spanOf(changes.range));
