@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { scratchDirectory } from './support/store.js';
@@ -62,6 +63,31 @@ test('manual polling delivers every result, within its bound', async () => {
   assert.ok(Math.max(...frames) <= 400);
   assert.match(stdout, /Held: 1001 ready\. Withdrew one: true/);
   assert.match(stdout, /12 squared is 144, among 1000 records/);
+});
+
+test('the job queue finishes every job, and tries failed ones again', async () => {
+  const { stdout } = await run([example('job-queue')]);
+  assert.match(stdout, /^96 done, 4 failed after 3 attempts, 0 still queued$/m);
+});
+
+test('the job queue stops cleanly, and the next run does what is left', {
+  skip: process.platform === 'win32',
+}, async (t) => {
+  const directory = scratchDirectory();
+  const child = spawn(process.execPath, [example('job-queue'), '100000', directory]);
+  t.after(() => child.kill('SIGKILL'));
+  let output = '';
+  child.stdout.on('data', (data) => {
+    output += data;
+  });
+  await once(child.stdout, 'data');
+  await setTimeout(100);
+  child.kill('SIGINT');
+  assert.deepEqual(await once(child, 'close'), [0, null]);
+  const countsIn = (text) => /(\d+) done, (\d+) failed.* (\d+) still/.exec(text).slice(1).map(Number);
+  const before = countsIn(output);
+  const [done, failed, queued] = countsIn((await run([example('job-queue'), '0', directory])).stdout);
+  assert.deepEqual([done + failed, queued], [before[0] + before[1] + before[2], 0]);
 });
 
 for (const page of ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]) {
