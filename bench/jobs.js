@@ -39,6 +39,21 @@ export async function throughput(open, { directory, records, workloads }) {
   return results;
 }
 
+/** Runs one workload on an empty store. */
+export async function apart(open, { directory, records, workload }) {
+  const { name, prepare, once, needs } = WORKLOADS.find((other) => other.name === workload);
+  const results = {};
+  const store = await open(directory, CACHE_BYTES);
+  if (store[needs]) {
+    const { work, check } = await prepare(store, new Dataset(records));
+    if (!once) await work(WARM_UP_MS);
+    results[name] = await measure(() => work(DURATION_MS));
+    await check();
+  }
+  await store.close();
+  return results;
+}
+
 /** Adds records to a loaded store until the process is killed, and tells how many it holds after each batch. */
 export async function loadUntilKilled(open, { directory, records }, tell) {
   const store = await open(directory, CACHE_BYTES);

@@ -37,7 +37,7 @@ export function parseOptions(args) {
   return {
     ...values,
     stores: choose('--stores', values.stores, STORE_NAMES),
-    workloads: choose('--workloads', values.workloads, WORKLOAD_NAMES),
+    workloads: withBaselines(choose('--workloads', values.workloads, WORKLOAD_NAMES)),
     records: wholeNumber('--records', values.records, MIN_RECORDS),
     runs: wholeNumber('--runs', values.runs, 1),
   };
@@ -48,6 +48,11 @@ function choose(flag, list, known) {
   const unknown = chosen.find((name) => !known.includes(name));
   if (unknown !== undefined) throw new Error(`${flag} has no '${unknown}'`);
   return known.filter((name) => chosen.includes(name));
+}
+
+function withBaselines(chosen) {
+  const baselines = WORKLOADS.filter(({ name }) => chosen.includes(name)).map(({ baseline }) => baseline);
+  return WORKLOAD_NAMES.filter((name) => chosen.includes(name) || baselines.includes(name));
 }
 
 function wholeNumber(flag, text, min) {

@@ -35,6 +35,7 @@ function introduction({ machine, settings, results }) {
     `Node ${machine.node} on ${machine.platform}, ${machine.cores} cores of ${machine.processor}.`,
   ];
   if (results['spindle-pool']) lines.push('spindle-pool is Spindle with `inlineReads: false`.');
+  if (results['spindle-bdb']) lines.push('spindle-bdb is `spindledb/bdb`.');
   return lines.join('\n');
 }
 

@@ -7,13 +7,16 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { WORKLOADS } from './workloads.js';
 
 const CHILD = fileURLToPath(new URL('./child.js', import.meta.url));
 const KILL_AFTER_MS = 5000;
+const APART = WORKLOADS.filter(({ apart }) => apart).map(({ name }) => name);
 
 /** Gives `{ workload: figures }` for the chosen workloads that apply to `store`. `signal` kills the running job. */
 export async function runStore(store, { records, workloads: chosen }, signal) {
-  const workloads = chosen.filter((name) => store.only?.includes(name) ?? true);
+  const applying = chosen.filter((name) => store.only?.includes(name) ?? true);
+  const workloads = applying.filter((name) => !APART.includes(name));
   const settings = { store: store.name, records, workloads };
   const results = {};
 
@@ -23,6 +26,11 @@ export async function runStore(store, { records, workloads: chosen }, signal) {
       if (!workloads.includes('reopen')) return;
       const { acknowledged } = await runJob({ job: 'loadUntilKilled', directory, ...settings }, signal, KILL_AFTER_MS);
       Object.assign(results, await runJob({ job: 'reopen', directory, acknowledged, ...settings }, signal));
+    });
+  }
+  for (const workload of applying.filter((name) => APART.includes(name))) {
+    await inTemporaryDirectory(async (directory) => {
+      Object.assign(results, await runJob({ job: 'apart', directory, workload, ...settings }, signal));
     });
   }
   if (workloads.includes('memory') && !store.peer) {

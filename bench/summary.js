@@ -23,17 +23,23 @@ export function judge(results) {
   const verdicts = { ratio: {}, delay: {} };
   const { spindle = {} } = results;
 
-  for (const { name, target, versus, blocking } of WORKLOADS) {
-    if (!spindle[name]) continue;
+  for (const { name, target, versus, blocking, baseline, subject = 'spindle' } of WORKLOADS) {
+    const own = results[subject];
+    if (!own?.[name]) continue;
     const rateOf = (store) => results[store]?.[name]?.rate;
     const [peer] = (versus ? [versus] : PEERS).filter(rateOf).sort((a, b) => rateOf(b) - rateOf(a));
-    if (peer) {
-      const value = rateOf('spindle') / rateOf(peer);
-      verdicts.ratio[name] = { value, peer, target, met: target === undefined ? undefined : value >= target };
+    if (baseline ?? peer) {
+      const value = own[name].rate / (baseline ? own[baseline].rate : rateOf(peer));
+      verdicts.ratio[name] = {
+        value,
+        peer: baseline ?? peer,
+        target,
+        met: target === undefined ? undefined : value >= target,
+      };
     }
     if (!blocking) {
       // The limit holds with `inlineReads: false` too.
-      const delays = [spindle, results['spindle-pool']].map((store) => store?.[name]?.p99DelayMs ?? 0);
+      const delays = [own, results['spindle-pool']].map((store) => store?.[name]?.p99DelayMs ?? 0);
       verdicts.delay[name] = under(Math.max(...delays), MAX_P99_DELAY_MS);
     }
   }

@@ -1,6 +1,7 @@
 /** What the stores are asked to do. Every result is checked, and the loops make next to no garbage of their own. */
 
 import { Budget } from './measure.js';
+import { MODEL_WORKLOADS } from './model-workloads.js';
 import { checkValue, idOf, keyOf, resemblesKey, valueWriter, versionOf } from './records.js';
 
 export const BATCH_RECORDS = 1000;
@@ -103,6 +104,9 @@ const hotUpdateLoop = updateLoop(() => 0);
  * - `prepare(store, data)` is not timed. It gives the timed function, which gives its number of operations.
  * - `once`: that function does a fixed amount of work. Otherwise it runs for the milliseconds that it is passed.
  * - `target`: the least ratio of Spindle's rate to that of the peer named in `versus`, or else of the best peer.
+ * - `subject`: the store that the target is for, if not `spindle`.
+ * - `baseline`: the subject's own workload that the ratio is taken to, in place of a peer.
+ * - `apart`: it has a process and an empty store to itself. `prepare` then gives `{ work, check }`, or a promise of it.
  * - `needs`: a method that some stores lack.
  * - `blocking`: holds up the event loop by design.
  */
@@ -129,4 +133,5 @@ export const WORKLOADS = [
     needs: 'update',
     versus: 'lmdb',
   },
+  ...MODEL_WORKLOADS,
 ];

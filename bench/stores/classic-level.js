@@ -12,6 +12,7 @@ export async function open(directory, { cacheSizeBytes }) {
   return {
     get: (key) => db.get(key),
     getSync: (key) => db.getSync(key),
+    getter: (callback) => (key) => db.get(key).then(callback),
     put: (key, value) => db.put(key, value, DURABLE),
     putMany(keys, values) {
       const batch = db.batch();

@@ -2,13 +2,16 @@
  * The stores under test. An adapter exports `open(directory, { cacheSizeBytes, ...options })`, which gives a `Store`
  * whose every write is on the disk before it is acknowledged. Keys are strings and values are bytes.
  *
- * @typedef {object} Store Any method but `getSync` may give a promise.
+ * @typedef {object} Store Any method but `getSync` and `getter` may give a promise.
  * @property {(key: string) => Buffer | undefined} get
  * @property {(key: string) => Buffer | undefined} getSync
  * @property {(key: string, value: Buffer) => unknown} put
  * @property {(keys: string[], values: Buffer[]) => unknown} putMany One atomic commit.
  * @property {(visit: (key: string, value: Buffer) => void) => unknown} scan Every record, in key order.
  * @property {(key: string, change: (value: Buffer) => Buffer) => unknown} [update] A read-modify-write transaction.
+ * @property {(callback: (value: Buffer) => void) => (key: string) => void} [getter] Makes a `get` that calls back.
+ * @property {(indexedField?: string) => { putMany, scan }} [objects] Object values. `scan` goes by the index, if any.
+ * @property {() => { push, consume }} [queue] Of byte values. Each call is a commit.
  * @property {() => unknown} close
  */
 
@@ -16,6 +19,7 @@
 export const STORES = [
   { name: 'spindle', adapter: 'spindle' },
   { name: 'spindle-pool', adapter: 'spindle', options: { inlineReads: false }, only: ['get', 'get-256', 'scan'] },
+  { name: 'spindle-bdb', adapter: 'spindle-bdb', only: ['db-get'] },
   { name: 'lmdb', adapter: 'lmdb', peer: true },
   { name: 'classic-level', adapter: 'classic-level', peer: true },
   { name: 'better-sqlite3', adapter: 'better-sqlite3', peer: true },

@@ -19,6 +19,22 @@ export function open(directory) {
       db.transaction(() => {
         db.put(key, change(db.get(key)));
       }),
+    queue() {
+      let last = 0;
+      return {
+        push: (value) =>
+          db.transaction(() => {
+            db.put(++last, value);
+          }),
+        consume: () =>
+          db.transaction(() => {
+            for (const { key, value } of db.getRange({ limit: 1 })) {
+              db.remove(key);
+              return value;
+            }
+          }),
+      };
+    },
     close: () => db.close(),
   };
 }

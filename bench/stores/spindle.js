@@ -1,5 +1,13 @@
 import { open as openEnvironment } from '../../dist/src/index.js';
 
+const putManyTo = (db) => (keys, values) => db.batch(keys.map((key, i) => ({ type: 'put', key, value: values[i] })));
+
+const scanOf = (db) => async (visit) => {
+  for await (const entries of db.range().batches()) {
+    for (const { key, value } of entries) visit(key, value);
+  }
+};
+
 export async function open(directory, { cacheSizeBytes, ...options }) {
   const env = await openEnvironment(directory, { cacheSize: cacheSizeBytes, durability: 'sync', ...options });
   const db = await env.database('records', { values: 'binary' });
@@ -7,16 +15,21 @@ export async function open(directory, { cacheSizeBytes, ...options }) {
     get: (key) => db.get(key),
     getSync: (key) => db.getSync(key),
     put: (key, value) => db.put(key, value),
-    putMany: (keys, values) => db.batch(keys.map((key, i) => ({ type: 'put', key, value: values[i] }))),
-    async scan(visit) {
-      for await (const entries of db.range().batches()) {
-        for (const { key, value } of entries) visit(key, value);
-      }
-    },
+    putMany: putManyTo(db),
+    scan: scanOf(db),
     update: (key, change) =>
       env.transaction(async (txn) => {
         await db.put(key, change(await db.get(key, { txn })), { txn });
       }),
+    async objects(indexedField) {
+      const objects = await env.database('objects');
+      const index = indexedField && (await objects.index(indexedField, { on: indexedField }));
+      return { putMany: putManyTo(objects), scan: scanOf(index ?? objects) };
+    },
+    async queue() {
+      const queue = await env.database('queue', { type: 'queue', values: 'binary' });
+      return { push: (value) => queue.push(value), consume: async () => (await queue.consume())?.value };
+    },
     close: () => env.close(),
   };
 }
