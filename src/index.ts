@@ -11,6 +11,7 @@ export type { IndexOptions } from './api/declare-index.js';
 export type { Environment, EnvironmentStats, Verification } from './api/environment.js';
 export type { Index } from './api/index-handle.js';
 export type { JoinOptions, JoinTerms } from './api/join.js';
+export type { Lock, LockInfo, LockOptions, TryLockOptions } from './api/lock.js';
 export { type OpenOptions, open } from './api/open.js';
 export type { CommitOptions, ReadOptions, RequestOptions, WriteOptions } from './api/options.js';
 export type { Estimate, Ordering, RangeOptions } from './api/ordering.js';

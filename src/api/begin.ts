@@ -83,7 +83,7 @@ export function begin<T>(plan: Plan, locking: Locking, wrap: (state: Transaction
   message.u32(parent?.id ?? 0);
   message.u8(parent?.scope ?? Scope.plain);
   const leaveLine = (ending: Ending): void => {
-    if (typeof ending !== 'string' && connection.closed) dispatcher.withdraw(task, ending, false);
+    if (typeof ending !== 'string' && connection.closed) dispatcher.withdraw(task, ending, true);
   };
   if (exclusive) state.listeners.push(leaveLine);
   task.watcher = {

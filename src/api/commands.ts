@@ -142,7 +142,7 @@ export class CursorLink {
     const { connection } = this.table;
     const { txn } = this.context;
     const hasEnded = txn?.ending !== undefined && txn.noun === 'transaction';
-    return this.used && !this.closed && !hasEnded && !connection.closed && connection.session.store !== undefined;
+    return this.used && !this.closed && !hasEnded && !connection.closed && connection.session.isOpen;
   }
 
   /** Closing must work after the signal has been aborted, or the snapshot closed. */

@@ -76,14 +76,14 @@ export class Connection {
     return readContext(options, signature, this.defaults);
   }
 
-  /** Throws unless the environment, and the transaction if one is given, can be used. */
-  check(txn: TransactionState | undefined): Store {
+  /** Throws unless the environment, and the transaction if one is given, can be used. Gives the store if it is at hand. */
+  check(txn: TransactionState | undefined): Store | undefined {
     const { session } = this;
     if (txn !== undefined && txn.connection.session !== session)
       throw invalid('The transaction belongs to another environment');
     if (this.closed && txn === undefined) throw closed();
     txn?.assertOpen();
-    if (this.closed || session.store === undefined) throw session.failure ?? closed();
+    if (this.closed || !session.isOpen) throw session.failure ?? closed();
     return session.store;
   }
 
@@ -175,5 +175,5 @@ function closed(): SpindleError {
 /** The pin to read at, for a snapshot; undefined for the present; null where only the writer can answer. */
 export function pinOf({ txn }: Context): number | undefined | null {
   if (txn === undefined) return undefined;
-  return txn.scope === Scope.snapshot ? txn.id : null;
+  return txn.scope === Scope.snapshot && txn.connection.session.share === undefined ? txn.id : null;
 }

@@ -48,7 +48,7 @@ export function sendConsume<T>(
     dispatcher.withdraw(
       task,
       new SpindleError('SPINDLE_CLOSED', 'The handle was closed while this consume waited'),
-      false,
+      true,
     );
   };
   const closers = [table.closers, connection.closers];

@@ -41,6 +41,8 @@ export interface DatabaseOptions<K = unknown, V = unknown> extends WriteOptions 
   maxSize?: number;
   /** Whether to make the database if there is none. Default true. */
   create?: boolean;
+  /** Empties it, unless it has been opened by someone who still has the store open. Not stored. Default false. */
+  clearIfFirst?: boolean;
 }
 
 /** The types that each option is for. The first is the one that it implies. */
@@ -59,4 +61,4 @@ export const TYPES_OF_OPTION = {
   maxSize: ['heap'],
 } as const satisfies Record<string, readonly AccessMethod[]>;
 
-export const DATABASE_OPTIONS = ['type', 'values', 'create', ...Object.keys(TYPES_OF_OPTION)];
+export const DATABASE_OPTIONS = ['type', 'values', 'create', 'clearIfFirst', ...Object.keys(TYPES_OF_OPTION)];

@@ -11,9 +11,10 @@ import { fetch, NONE, readSize } from './commands.js';
 import { pinOf } from './connection.js';
 import { type JoinOptions, type JoinTerms, join } from './join.js';
 import { mayReadInline, readBlocking, readCached, UNCACHED } from './local-reads.js';
+import { type Lock, type LockInfo, type LockOptions, listLocks, lock, type TryLockOptions, withLock } from './lock.js';
 import { ManyKeys } from './many-keys.js';
 import { type Context, recycle } from './message.js';
-import { READ_OPTIONS, type ReadOptions, signature } from './options.js';
+import { READ_OPTIONS, type ReadOptions, type RequestOptions, signature } from './options.js';
 import { Ordering, type RangeOptions, selectKey, selectRange } from './ordering.js';
 import { checkPart, partDecoder, type ReadPart } from './parts.js';
 import { type Entry, Range } from './range.js';
@@ -40,7 +41,7 @@ const NO_BYTES = { offset: 0, length: 0 };
 const asFound = (input: ByteReader): boolean => input.u8() === 1;
 const encodedKey = new Slice();
 
-/** The half of a `Database` that reads. Where a key has duplicates, a read of one value gives the first. */
+/** The half of a `Database` that changes nothing. Where a key has duplicates, a read of one value gives the first. */
 export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V> {
   readonly #table: Table;
   readonly #asValue: Decoder<V | undefined>;
@@ -109,8 +110,10 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
     const message = table.message();
     const start = table.writeKey(message, key);
     const stored = pin === null ? undefined : table.storedKey(encodedKey.set(message.block, start, message.length));
-    if (pin === null || stored === undefined) return connection.request(Op.get, message, context, this.#asValue).wait();
     const store = connection.check(context.txn);
+    if (pin === null || stored === undefined || store === undefined) {
+      return connection.request(Op.get, message, context, this.#asValue).wait();
+    }
     let value = readCached(store, tree, pin, stored, values);
     if (value === UNCACHED) value = readBlocking(store, tree, pin, stored, values);
     recycle(message);
@@ -151,14 +154,36 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
     return createReadStream(this.#table, key, options);
   }
 
+  /** Waits for a lock on the database or one of its keys. It keeps out other locks, in any process, and nothing else. */
+  lock(options?: LockOptions<K>): Request<Lock> {
+    return attempt(() => lock(this.#table, options, true) as Request<Lock>);
+  }
+
+  /** As `lock`, but gives `undefined` rather than wait. */
+  tryLock(options?: TryLockOptions<K>): Request<Lock | undefined> {
+    return attempt(() => lock(this.#table, options, false));
+  }
+
+  /** Runs `callback` with a lock, and releases that however the callback ends. */
+  withLock<T>(callback: (lock: Lock) => T | PromiseLike<T>, options?: LockOptions<K>): Promise<T> {
+    if (typeof callback !== 'function')
+      return refused(invalid(`withLock takes a function, not ${describeType(callback)}`));
+    return withLock(this.lock(options), callback);
+  }
+
+  /** Who holds the database's locks and who waits, in the order of their asking. */
+  locks(options?: RequestOptions): Request<LockInfo<K>[]> {
+    return attempt(() => listLocks<K>(this.#table, options));
+  }
+
   #lookUp<T>(op: Op, key: K, context: Context, decode: Decoder<T>): Request<T> {
     const table = this.#table;
     const { connection } = table;
     const message = table.message();
     const start = table.writeKey(message, key);
     const pin = pinOf(context);
-    if (pin !== null && connection.preferences.inlineReads && !context.signal?.aborted && mayReadInline()) {
-      const store = connection.check(context.txn);
+    const store = connection.preferences.inlineReads ? connection.check(context.txn) : undefined;
+    if (pin !== null && store !== undefined && !context.signal?.aborted && mayReadInline()) {
       const stored = table.storedKey(encodedKey.set(message.block, start, message.length));
       const codec = op === Op.get ? table.values : undefined;
       const value = stored === undefined ? UNCACHED : readCached(store, table.tree, pin, stored, codec);

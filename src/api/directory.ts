@@ -61,9 +61,9 @@ function checkContent(directory: string, mayCreate: boolean, mayHoldOthers: bool
 }
 
 /** A reader does without the lock where it cannot write, and only makes sure that nobody holds it. */
-export function stakeClaim(directory: string, readOnly: boolean): Claim | undefined {
+export function stakeClaim(directory: string, readOnly: boolean, shared: boolean): Claim | undefined {
   try {
-    return Claim.stake(directory);
+    return Claim.stake(directory, shared);
   } catch (error) {
     if (readOnly && UNWRITABLE.has(systemCode((error as Error).cause) ?? '')) return undefined;
     throw error;

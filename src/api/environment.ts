@@ -1,9 +1,10 @@
 import type { OrderedKey } from '../codecs/index.js';
 import { Level } from '../common/durability.js';
-import { SpindleError } from '../common/errors.js';
+import { invalid, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { checkBoolean, checkName } from '../common/validate.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
+import type { SharingStats } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { attempt, Request } from '../requests/request.js';
 import { TaskFlag } from '../requests/task.js';
@@ -30,7 +31,7 @@ import { onceCommitted, TransactionState } from './transaction-state.js';
 import { Wish } from './wish.js';
 
 /** What `env.stats()` gives. Sizes are bytes. */
-export interface EnvironmentStats extends WriterStats {}
+export interface EnvironmentStats extends WriterStats, SharingStats {}
 
 /** What `env.verify()` found. */
 export interface Verification {
@@ -66,7 +67,15 @@ export class Environment implements AsyncDisposable {
       const context = connection.context(options, DATABASE);
       const wish = new Wish(checkName(DATABASE_NAME, name), (options ?? {}) as DatabaseOptions);
       const create = checkBoolean('create', options?.create ?? true);
-      return openTable(connection, wish, { create, exclusive: false }, context, (table) => new Database<K, V>(table));
+      const clearIfFirst = checkBoolean('clearIfFirst', options?.clearIfFirst ?? false);
+      if (clearIfFirst && context.txn !== undefined) throw invalid('clearIfFirst cannot be part of a transaction');
+      return openTable(
+        connection,
+        wish,
+        { create, exclusive: false, clearIfFirst },
+        context,
+        (table) => new Database<K, V>(table),
+      );
     });
   }
 

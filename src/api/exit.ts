@@ -20,7 +20,7 @@ export function flushAtExit(sessions: ReadonlyMap<string, Session>): void {
   process.on('exit', () => {
     exiting = true;
     for (const session of sessions.values()) {
-      if (!session.hasWritten) continue;
+      if (!session.hasWritten && !session.share?.isOwner) continue;
       if (settings.maxParallel === 0) pool.configure({ maxParallel: 1 });
       session.flush(FLUSH_TIMEOUT_MS);
     }

@@ -28,6 +28,10 @@ export class ManyKeys extends Reading<unknown> {
     return new ManyKeys(table, context, encoded);
   }
 
+  protected rewind(): void {
+    this.at = 0;
+  }
+
   protected encode(message: ByteWriter, whole: boolean): ByteWriter {
     const { keys, at } = this;
     let end = whole ? keys.length : at;

@@ -1,3 +1,4 @@
+import { invalid } from '../common/errors.js';
 import type { Request } from '../requests/request.js';
 import type { Connection } from './connection.js';
 import type { Context } from './message.js';
@@ -9,16 +10,19 @@ import type { Wish } from './wish.js';
 export function openTable<T>(
   connection: Connection,
   wish: Wish,
-  { create, exclusive }: { create: boolean; exclusive: boolean },
+  { create, exclusive, clearIfFirst = false }: { create: boolean; exclusive: boolean; clearIfFirst?: boolean },
   context: Context,
   wrap: (table: Table) => T,
 ): Request<T> {
   const { name, code, source } = wish;
   const settings = create && !connection.preferences.readOnly ? wish.settings : undefined;
+  if (clearIfFirst && source !== undefined)
+    throw invalid('clearIfFirst would empty the source file too. Leave one out');
+  if (clearIfFirst) connection.assertWritable();
   let table: () => Table;
   return connection.call(
     'database',
-    { name, settings, exclusive, code, source },
+    { name, settings, exclusive, clearIfFirst, code, source },
     context,
     () => wrap(table()),
     (definition) => {

@@ -30,11 +30,13 @@ export interface OpenOptions extends RequestOptions {
   inlineReads?: boolean;
   /** How long a write waits for any one holder of the write lock. Default 5,000. */
   lockTimeout?: number;
+  /** Lets other processes and threads have the store open too, if they also pass this. Default false. */
+  shared?: boolean;
 }
 
 const OPEN = signature(
   'open',
-  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout'],
+  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout', 'shared'],
   COMMIT_OPTIONS,
 );
 const DEFAULT_CACHE_BYTES = 2 ** 26;
@@ -42,7 +44,7 @@ const DEFAULT_LOCK_TIMEOUT_MS = 5000;
 
 /**
  * Opens the store in a directory, which is created if it is missing, or with `null` a new one in memory.
- * One process at a time may have a directory open. Opening it again in the same thread shares the store.
+ * Without `shared`, one thread at a time may have a directory open. Opening it again in that thread gives another handle.
  */
 export function open(path: string | URL | null, options: OpenOptions = {}): Request<Environment> {
   return openAs(path, options, undefined, (connection) => new Environment(connection));
@@ -74,12 +76,14 @@ export function openAs<T>(
     if (readOnly && options.create) throw invalid('create and readOnly cannot both be true');
     if (path === null && (readOnly || !create))
       throw invalid('An environment in memory is always new, and so must be writable');
+    const shared = checkBoolean('shared', options.shared ?? false);
+    if (path === null && shared) throw invalid('An environment in memory cannot be shared. Give it a directory');
     const place =
       path === null || context.signal?.aborted ? undefined : findPlace(path, create && !readOnly, home !== undefined);
     const task = newTask<T>((_, { output }) => wrap(new Connection(output as Session, preferences)), 0, context);
     const request = new Request(task);
     flushAtExit(sessions);
-    connect(task, place, store, options.cacheSize, context);
+    connect(task, place, store, options, context);
     return request;
   } catch (error) {
     return refused(error);
@@ -106,20 +110,20 @@ function connect<T>(
   task: Task<T>,
   place: Place | undefined,
   options: StoreOptions,
-  cacheSize: number | undefined,
+  given: OpenOptions,
   context: Context,
 ): void {
   const session = place && sessions.get(place.identity);
   try {
     if (session === undefined) {
-      new Session(place, options).open(task, context);
-    } else if (session.store !== undefined) {
-      checkShareable(session.options, session.store.pager.pageSize, options, cacheSize);
+      new Session(place, options, given.shared === true).open(task, context);
+    } else if (session.isOpen) {
+      checkShareable(session, options, given);
       session.handles++;
       dispatcher.conclude(task, undefined, session);
     } else {
       dispatcher.hold(task);
-      session.whenChanged(() => task.phase === Phase.held && connect(task, place, options, cacheSize, context));
+      session.whenChanged(() => task.phase === Phase.held && connect(task, place, options, given, context));
     }
   } catch (error) {
     dispatcher.conclude(task, toSpindleError(error));
@@ -127,12 +131,12 @@ function connect<T>(
 }
 
 function checkShareable(
-  open: StoreOptions,
-  pageSize: number,
+  { options: open, pageSize, share }: Session,
   wanted: StoreOptions,
-  cacheSize: number | undefined,
+  { cacheSize, shared }: OpenOptions,
 ): void {
   let held: string | undefined;
+  if (shared !== undefined && shared !== (share !== undefined)) held = `shared ${!shared}`;
   if (open.readOnly && !wanted.readOnly) held = 'readOnly true';
   if (cacheSize !== undefined && cacheSize !== open.cacheBytes) held = `cacheSize ${open.cacheBytes}`;
   if (wanted.pageSize !== undefined && wanted.pageSize !== pageSize) held = `pageSize ${pageSize}`;

@@ -1,9 +1,10 @@
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
+import { hasReason } from '../common/errors.js';
 import { Scope } from '../protocol/messages.js';
 import type { Op } from '../protocol/operations.js';
-import type { Request } from '../requests/request.js';
-import type { Decoder } from '../requests/task.js';
+import { Request } from '../requests/request.js';
+import { AGAIN, type Decoder, type Task } from '../requests/task.js';
 import type { Context } from './message.js';
 import type { Table } from './table.js';
 import { TransactionState } from './transaction-state.js';
@@ -33,6 +34,9 @@ export abstract class Reading<T> {
   /** Adds a part's items to `items`, and says whether it was the last. */
   protected abstract decode(input: ByteReader, items: T[]): boolean;
 
+  /** Goes back to before the first part. */
+  protected abstract rewind(): void;
+
   next(): Request<T[]> {
     return this.send(false);
   }
@@ -47,9 +51,24 @@ export abstract class Reading<T> {
       if (this.finished) return items;
       return this.guarded(() => table.connection.continue(task, op, this.encode(table.followUp(), false), context));
     };
-    return this.guarded(() =>
+    const request = this.guarded(() =>
       table.connection.requestInParts(op, this.encode(table.message(), false), context, decode),
     );
+    const task = Request.driverOf(request) as Task<T[]>;
+    const { own } = this;
+    // Nobody has seen the parts so far, so a read whose snapshot went with a shared store's owner can begin again.
+    task.retry = (error) => {
+      if (own === undefined || !hasReason(error, 'SNAPSHOT_LOST')) return false;
+      if (table.connection.session.failure !== undefined || context.signal?.aborted) {
+        this.end();
+        return false;
+      }
+      items.length = 0;
+      this.rewind();
+      own.pinAtOwner();
+      return table.connection.continue(task, op, this.encode(table.followUp(), false), context) === AGAIN;
+    };
+    return request;
   }
 
   end(): void {

@@ -93,10 +93,14 @@ class Runner<T> implements Driver<T> {
           return this.resolve(result);
         } catch (error) {
           // Only its own conflicts count: any other that the callback throws is some other transaction's.
-          if (!hasCode(error, 'SPINDLE_CONFLICT') || !(committing || state.mustRestart) || run >= this.retries)
+          if (
+            !hasCode(error, 'SPINDLE_CONFLICT') ||
+            !((committing && state.parent === undefined) || mustRestart(state)) ||
+            run >= this.retries
+          )
             throw error;
         }
-        if (state.mustRestart) this.restart(state, run);
+        if (mustRestart(state)) this.restart(state, run);
       }
     } catch (error) {
       if (state !== undefined) await abort(state).catch(ignore);
@@ -150,6 +154,10 @@ class Runner<T> implements Driver<T> {
       Promise.resolve(this.callback(handle)).then((value) => handle && resolve(value), reject);
     });
   }
+}
+
+function mustRestart(state: TransactionState): boolean {
+  return state.mustRestart || (state.parent === undefined && state.hasLostOwner);
 }
 
 function rejectOnFailure(reject: (error: unknown) => void): (ending: unknown) => void {

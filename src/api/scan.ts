@@ -45,6 +45,11 @@ export class Scan<T> extends Reading<T> {
     super.end();
   }
 
+  protected rewind(): void {
+    this.taken = 0;
+    this.passed = this.selection.window.offset;
+  }
+
   protected encode(message: ByteWriter, whole: boolean): ByteWriter {
     const { taken } = this;
     const { window, terms } = this.selection;

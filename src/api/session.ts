@@ -1,3 +1,4 @@
+import { threadId } from 'node:worker_threads';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Level } from '../common/durability.js';
 import type { SpindleError } from '../common/errors.js';
@@ -10,13 +11,14 @@ import { Store, type StoreMemory } from '../engine/store.js';
 import type { Claim } from '../lock/index.js';
 import { Descriptors } from '../protocol/descriptors.js';
 import { REQUEST_HEADER_BYTES, Scope } from '../protocol/messages.js';
-import { type CallName, type Calls, isRead, Op, TreeFlag } from '../protocol/operations.js';
+import { type CallName, type Calls, isRead, Op, type OpenOutput, TreeFlag } from '../protocol/operations.js';
 import type { Crew } from '../requests/crew.js';
 import { dispatcher, type Tenant } from '../requests/dispatcher.js';
 import { Phase, type Task, TaskFlag, type Watcher } from '../requests/task.js';
 import type { Thread } from '../requests/thread.js';
 import { type Place, stakeClaim } from './directory.js';
 import { address, BARE_CONTEXT, type Context, newMessage, recycle } from './message.js';
+import { Share } from './share.js';
 import type { TransactionState } from './transaction-state.js';
 import { Tree } from './tree.js';
 
@@ -34,8 +36,12 @@ function mayGoAnywhere(op: Op, { block, length }: ByteWriter): boolean {
 /** An open store, as the calling thread holds it. All of that thread's handles on one directory share it. */
 export class Session implements Tenant, Watcher {
   readonly id = ++lastId;
-  /** Present from the end of opening to the start of closing. */
+  /** True from the end of opening to the start of closing. */
+  isOpen = false;
+  pageSize = 0;
+  /** Present while it is open, unless it is shared and has another owner. */
   store: Store | undefined;
+  readonly share: Share | undefined;
   /** Set when the pool's threads have died. */
   failure: SpindleError | undefined;
   handles = 0;
@@ -61,8 +67,10 @@ export class Session implements Tenant, Watcher {
   constructor(
     readonly place: Place | undefined,
     readonly options: StoreOptions,
+    shared: boolean,
   ) {
-    this.claim = place && stakeClaim(place.directory, options.readOnly);
+    this.share = shared ? new Share() : undefined;
+    this.claim = place && stakeClaim(place.directory, options.readOnly, shared);
     try {
       this.crew = dispatcher.start();
       this.home = this.crew.chooseHome();
@@ -81,10 +89,14 @@ export class Session implements Tenant, Watcher {
       arrived: (arrived) => {
         if (this.failure !== undefined) return;
         if (arrived.error !== undefined) return this.release();
-        const memory = arrived.output as StoreMemory;
-        this.store = new Store(memory, directory === null ? undefined : new Directory(new NodeStorage(directory)));
+        const { pageSize, memory } = arrived.output as OpenOutput;
+        this.isOpen = true;
+        this.pageSize = pageSize;
         this.handles = 1;
-        this.crew.attach(this.id, { memory, directory, home: this.home });
+        this.attach(memory);
+        this.share?.whenOwner(
+          () => this.isOpen && this.tell('adopt', ({ output }) => this.attach(output as StoreMemory | undefined)),
+        );
         arrived.output = this;
         this.notify();
       },
@@ -95,6 +107,8 @@ export class Session implements Tenant, Watcher {
       ticket: this.claim?.ticket,
       options,
       descriptors: descriptors.memory,
+      thread: threadId,
+      news: this.share?.memory,
     });
   }
 
@@ -118,7 +132,9 @@ export class Session implements Tenant, Watcher {
   send<T>(task: Task<T>, op: Op, message: ByteWriter, context: Context): void {
     const { txn } = context;
     const outside = isRead(op) && (txn === undefined || txn.scope === Scope.snapshot);
-    const shared = outside && mayGoAnywhere(op, message);
+    const anywhere = outside && this.share === undefined && mayGoAnywhere(op, message);
+    // Another process may be the one to find that it has not begun.
+    if (this.share !== undefined) task.flags |= TaskFlag.interruptible;
     address(message, op, this.id, context);
     if (outside) {
       this.loose++;
@@ -127,7 +143,7 @@ export class Session implements Tenant, Watcher {
     } else {
       this.hasWritten = true;
     }
-    dispatcher.send(task, message, shared ? undefined : this.home);
+    dispatcher.send(task, message, anywhere ? undefined : this.home);
     recycle(message);
   }
 
@@ -137,6 +153,7 @@ export class Session implements Tenant, Watcher {
       return;
     }
     const message = newMessage();
+    if (this.share !== undefined && name !== 'open') task.flags |= TaskFlag.interruptible;
     address(message, Op.call, this.id, context);
     dispatcher.send(task, message, this.home, { name, input });
     recycle(message);
@@ -177,7 +194,17 @@ export class Session implements Tenant, Watcher {
     }
     this.retire();
     task.watcher = { arrived: () => this.failure === undefined && this.release() };
-    this.whenNoneLoose = () => this.call(task, context, 'close', null);
+    this.whenNoneLoose = () => {
+      // A sharer's close withdraws whatever is left, so its writes must be through by then.
+      if (this.share === undefined || !this.hasWritten) return this.call(task, context, 'close', null);
+      this.tell('sync', ({ error }) => {
+        if (error !== undefined)
+          task.decode = () => {
+            throw error;
+          };
+        this.call(task, context, 'close', null);
+      });
+    };
     // Only the delivery of one part asks for the next.
     task.hurry = () => {
       for (const read of this.readsInParts) if (read.phase === Phase.arrived) dispatcher.deliveries.deliverQueued(read);
@@ -209,7 +236,25 @@ export class Session implements Tenant, Watcher {
     this.notify();
   }
 
+  /** Brings the store into this thread and the pool's others. */
+  private attach(memory: StoreMemory | undefined): void {
+    if (memory === undefined || !this.isOpen) return;
+    const directory = this.place?.directory ?? null;
+    this.store = new Store(memory, directory === null ? undefined : new Directory(new NodeStorage(directory)));
+    this.crew.attach(this.id, { memory, directory, home: this.home });
+    if (this.share !== undefined) this.crew.provideHelper();
+  }
+
+  /** Makes a call that no user waits for. */
+  private tell(name: 'adopt' | 'sync', arrived: Watcher['arrived']): void {
+    const task = dispatcher.create(() => undefined, TaskFlag.internal);
+    task.watcher = { arrived };
+    this.call(task, { ...BARE_CONTEXT, lockTimeout: Number.POSITIVE_INFINITY }, name, null);
+  }
+
   private retire(): void {
+    this.isOpen = false;
+    this.share?.end();
     this.retired ??= this.store;
     this.store = undefined;
   }

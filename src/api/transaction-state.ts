@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Level } from '../common/durability.js';
-import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { describeType, hasReason, invalid, SpindleError, tooManyPins } from '../common/errors.js';
 import { MAX_PINNED_VERSIONS, MAX_TIMER_MS } from '../common/limits.js';
 import type { VersionTable } from '../engine/txn/version-table.js';
 import { Scope } from '../protocol/messages.js';
@@ -37,6 +37,11 @@ export function onceCommitted({ txn }: Pick<Context, 'txn'>, step: () => void): 
 let lastId = 0;
 let lastSerial = 0;
 
+function nextId(): number {
+  lastId = (lastId % 0x3fffffff) + 1;
+  return lastId;
+}
+
 /**
  * A transaction or snapshot as the calling thread sees it. The user's handle points here and nothing here points back,
  * so a handle that is dropped can be collected, and its state ended.
@@ -63,6 +68,8 @@ export class TransactionState implements Watcher {
   private deadline = Number.POSITIVE_INFINITY;
   /** For a snapshot: where it is pinned, and the reads that still need the pin. */
   private versions: VersionTable | undefined;
+  private isPinnedAtOwner = false;
+  private readonly owners: number | undefined;
   private reads = 0;
   private endsOnFailure = false;
 
@@ -76,20 +83,22 @@ export class TransactionState implements Watcher {
     readonly parent: TransactionState | undefined,
   ) {
     this.root = parent?.root ?? this;
+    this.owners = connection.session.share?.owners;
     if (parent !== undefined) parent.child = this;
     connection.session.transactions.add(this.serial, this);
   }
 
   /** One that serves a single read ends when a part of that read fails. */
   static snapshot(connection: Connection, forOneRead: boolean): TransactionState {
-    const { versions } = connection.check(undefined);
-    if (versions.liveEntries > MAX_PINNED_VERSIONS) {
-      const held = `Snapshots and ranges are holding ${versions.liveEntries} different commits`;
-      throw new SpindleError('SPINDLE_LIMIT', `${held}, and the limit is ${MAX_PINNED_VERSIONS}. Close some`);
-    }
-    const state = new TransactionState(connection, Scope.snapshot, versions.pinCurrent(), Level.none, 0, undefined);
+    const store = connection.check(undefined);
+    // A shared store's snapshots are all kept by its owner, whoever that is.
+    const versions = connection.session.share === undefined ? store?.versions : undefined;
+    if (versions !== undefined && versions.liveEntries > MAX_PINNED_VERSIONS) throw tooManyPins(versions.liveEntries);
+    const id = versions?.pinCurrent() ?? nextId();
+    const state = new TransactionState(connection, Scope.snapshot, id, Level.none, 0, undefined);
     state.versions = versions;
     state.endsOnFailure = forOneRead;
+    if (versions === undefined) state.pinAtOwner();
     return state;
   }
 
@@ -99,8 +108,7 @@ export class TransactionState implements Watcher {
     context: Context,
     parent?: TransactionState,
   ): TransactionState {
-    lastId = (lastId % 0x3fffffff) + 1;
-    return new TransactionState(connection, scope, lastId, context.level, context.lockTimeout, parent);
+    return new TransactionState(connection, scope, nextId(), context.level, context.lockTimeout, parent);
   }
 
   get noun(): string {
@@ -166,7 +174,7 @@ export class TransactionState implements Watcher {
   /** Safe to repeat, and for a transaction that never began. */
   rollBack(): void {
     const { session } = this.connection;
-    if (this.scope !== Scope.snapshot && session.store !== undefined) this.tidy(Op.abort, newMessage());
+    if (this.scope !== Scope.snapshot && session.isOpen) this.tidy(Op.abort, newMessage());
   }
 
   /** Ends it and those within it on this side only. Tell the writer first, since a listener may begin a sibling. */
@@ -192,11 +200,39 @@ export class TransactionState implements Watcher {
   /** Hears of each of a snapshot's reads. */
   arrived({ error }: Task<unknown>): void {
     if (--this.reads === 0 && this.ending !== undefined) this.unpin();
-    if (error !== undefined && this.endsOnFailure) this.release();
+    if (error !== undefined && this.endsOnFailure && !hasReason(error, 'SNAPSHOT_LOST')) this.release();
     this.connection.session.arrived();
   }
 
+  /** Has a shared store's owner take the snapshot, or take it anew. */
+  pinAtOwner(): void {
+    this.isPinnedAtOwner = true;
+    this.tellOwner(Op.pin);
+  }
+
+  /** Whether a shared store has lost an owner since it began. */
+  get hasLostOwner(): boolean {
+    return this.owners !== this.connection.session.share?.owners;
+  }
+
+  private tellOwner(op: Op): void {
+    const { session, defaults } = this.connection;
+    const { hasWritten } = session;
+    const message = newMessage();
+    message.u32(this.id);
+    message.u8(this.endsOnFailure ? 1 : 0);
+    session.send(
+      dispatcher.create(() => undefined, TaskFlag.internal),
+      op,
+      message,
+      defaults,
+    );
+    session.hasWritten = hasWritten;
+  }
+
   private unpin(): void {
+    if (this.isPinnedAtOwner && this.connection.session.isOpen) this.tellOwner(Op.unpin);
+    this.isPinnedAtOwner = false;
     this.versions?.unpin(this.id);
     this.versions = undefined;
   }

@@ -1,5 +1,8 @@
 import { type Block, EMPTY_BLOCK, type Slice } from './bytes.js';
 
+/** A field runs past the end of its record. */
+export class PastEnd extends RangeError {}
+
 /** Reads what a `ByteWriter` wrote. A field that runs past the end throws a RangeError. */
 export class ByteReader {
   block: Block = EMPTY_BLOCK;
@@ -20,7 +23,7 @@ export class ByteReader {
   /** Passes over `count` bytes, and gives their offset. */
   skip(count: number): number {
     const at = this.at;
-    if (at + count > this.end) throw new RangeError('A field runs past the end of its record');
+    if (at + count > this.end) throw new PastEnd('A field runs past the end of its record');
     this.at = at + count;
     return at;
   }

@@ -1,3 +1,5 @@
+import { MAX_PINNED_VERSIONS } from './limits.js';
+
 /** What went wrong, as a stable string. A write that fails with any code but the last did not happen. */
 export type ErrorCode =
   | 'SPINDLE_INVALID'
@@ -42,10 +44,19 @@ export function overLimit(what: string, sizeBytes: number, limitBytes: number, a
 }
 
 /** Tells apart refusals that share a code, as the `code` of the error's `cause`. */
-export type Reason = 'UNIQUE' | 'FOREIGN' | 'HEAP_FULL' | 'EXISTS';
+export type Reason = 'UNIQUE' | 'FOREIGN' | 'HEAP_FULL' | 'EXISTS' | 'DEADLOCK' | 'SNAPSHOT_LOST';
 
 export function refusal(code: ErrorCode, reason: Reason, message: string): SpindleError {
   return new SpindleError(code, message, { cause: Object.assign(new Error(message), { code: reason }) });
+}
+
+export function hasReason(error: unknown, reason: Reason): boolean {
+  return error instanceof SpindleError && systemCode(error.cause) === reason;
+}
+
+export function tooManyPins(count: number): SpindleError {
+  const held = `Snapshots and ranges are holding ${count} different commits`;
+  return new SpindleError('SPINDLE_LIMIT', `${held}, and the limit is ${MAX_PINNED_VERSIONS}. Close some`);
 }
 
 export function hasCode(error: unknown, code: ErrorCode): error is SpindleError {

@@ -62,6 +62,7 @@ export class Checkpointer {
     public durable: Checkpoint,
     private readonly firstSegment: number,
     private readonly budgetBytes: number,
+    private readonly replayShare: number,
   ) {}
 
   /** Whether the data file holds every commit. */
@@ -161,7 +162,7 @@ export class Checkpointer {
     // A replay starts with an empty cache, so it also reads the pages that this run found in its own.
     const pages = Math.max(workshop.pages.faults - start.faults + dirtyPages, committer.copies - start.copies);
     const cost = (log.changes - start.changes) * CHANGE_COST + pages * PAGE_COST + this.valueCost - start.valueCost;
-    return Math.max((log.bytes - start.bytes) / this.budgetBytes, cost / REPLAY_BUDGET);
+    return Math.max((log.bytes - start.bytes) / this.budgetBytes, cost / REPLAY_BUDGET) / this.replayShare;
   }
 
   /** Of the resizes and moves since opening. A few bytes of log may stand for a copy of a whole value. */

@@ -31,7 +31,7 @@ export interface StoreOptions {
   readonly tuning?: Tuning;
 }
 
-const DEFAULT_TUNING: Tuning = { checkpointBytes: 2 ** 26, spoolBytes: 2 ** 25 };
+export const DEFAULT_TUNING: Tuning = { checkpointBytes: 2 ** 26, spoolBytes: 2 ** 25 };
 
 /**
  * A run that crashed may have left pages whose stamps no header records. Each run skips ahead by up to this many,

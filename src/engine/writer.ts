@@ -29,6 +29,8 @@ export interface Tuning {
   readonly checkpointBytes: number;
   /** The changes of one transaction or group that stay in memory. */
   readonly spoolBytes: number;
+  /** The share of the usual replay that a crash may leave. Default 1. */
+  readonly replayShare?: number;
 }
 
 /** The files of a store that is not in memory. */
@@ -82,6 +84,7 @@ export class Writer {
         checkpoint,
         firstSegment,
         tuning.checkpointBytes,
+        tuning.replayShare ?? 1,
       );
       this.spooler = new Spooler(directory, tuning.spoolBytes);
     }

@@ -78,7 +78,7 @@ async function assertAllDead(directory: string, sockets: string[]): Promise<void
   }
 }
 
-function listOwnerDirectory(directory: string): string[] {
+export function listOwnerDirectory(directory: string): string[] {
   try {
     return readdirSync(join(directory, OWNER_DIRECTORY));
   } catch (error) {
@@ -118,7 +118,7 @@ function unlinkIfPresent(path: string): void {
 function locked(directory: string): SpindleError {
   const message =
     `${directory} is open in another process or thread. Close it there, or end that process: ` +
-    'the lock goes with it, and no file needs deleting';
+    'the lock goes with it, and no file needs deleting. To use it from both, open it with { shared: true } in both';
   return new SpindleError('SPINDLE_LOCKED', message);
 }
 

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { ioError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
 import { takeGuard } from './bsd-guard.js';
-import { claimDirectory, OWNER_DIRECTORY, pipeName, randomName, USES_PIPE } from './names.js';
+import { claimDirectory, claimName, OWNER_DIRECTORY, pipeName, serviceName, USES_PIPE } from './names.js';
 import { type Alias, pinDirectory, socketPath } from './paths.js';
 
 /** What another thread needs to finish taking the lock. Plain data. */
@@ -21,13 +21,14 @@ export interface Ticket {
 /** A bid for a directory's lock. It is the lock once `acquire(ticket)` has resolved, and until `release()`. */
 export class Claim {
   readonly #directory: string;
-  readonly #name = randomName();
+  readonly #name: string;
   readonly #server: Server;
   #pin: Alias | undefined;
   #guard: number | undefined;
   #released = false;
 
-  private constructor(directory: string) {
+  private constructor(directory: string, shared: boolean) {
+    this.#name = claimName(shared);
     this.#directory = directory;
     this.#server = createServer({ pauseOnConnect: true }, (connection) => connection.destroy());
     // A failure to listen is seen at once in `listening`, and a failure to accept leaves the lock held.
@@ -36,8 +37,8 @@ export class Claim {
   }
 
   /** Makes a claim on `directory`, which must exist and be a real path. Release it whether or not it wins. */
-  static stake(directory: string): Claim {
-    const claim = new Claim(directory);
+  static stake(directory: string, shared = false): Claim {
+    const claim = new Claim(directory, shared);
     try {
       if (USES_PIPE) claim.#listen(pipeName(directory));
       else claim.#makeSocket();
@@ -90,6 +91,7 @@ export class Claim {
 
   #removeFiles(): void {
     const directory = this.#pin?.path ?? this.#directory;
+    bestEffort(() => unlinkSync(join(directory, OWNER_DIRECTORY, serviceName(this.#name))));
     // In the order that the socket travels, so that a rename under way on another thread cannot carry it past us.
     // Another owner's `lock` is safe: its socket has another name, and `rmdir` takes only an empty directory.
     for (const home of [claimDirectory(this.#name), OWNER_DIRECTORY]) {

@@ -23,6 +23,9 @@
  *   fixed name it would remove the next owner's socket.
  * - A contender gives up when it meets a live owner, so a race for a dead owner's directory has a winner.
  *
+ * Those who share a store keep their claims, named `<name>.shared`, for as long as they have it open, and try step 2
+ * again whenever its owner goes (seat.ts). The owner serves them on a second socket (service-socket.ts).
+ *
  * On Windows the lock is a named pipe, named after the directory. The kernel lets one process create it and removes it
  * with that process, so step 1 decides the race and no file is made.
  *
@@ -32,3 +35,5 @@
 export { acquire, assertUnlocked } from './acquire.js';
 export { Claim, type Ticket } from './claim.js';
 export { isLockEntry } from './names.js';
+export { type Seat, takeSeat } from './seat.js';
+export { connectToOwner, livingSharers, ServiceSocket } from './service-socket.js';

@@ -7,13 +7,33 @@ import { realpathSync } from 'node:fs';
 export const OWNER_DIRECTORY = 'lock';
 
 const CLAIM_PREFIX = 'lock-';
-const SOCKET_NAME = /^[0-9a-f]{16}$/;
+const SHARER = '.shared';
+const SERVICE = '.service';
+const SOCKET_NAME = /^[0-9a-f]{16}(\.shared|\.service)?$/;
 
 /** Whether the lock is a named pipe, with no files. */
 export const USES_PIPE = process.platform === 'win32';
 
 export function randomName(): string {
   return randomBytes(8).toString('hex');
+}
+
+/** A claim's name says whether it is that of someone who shares the store. */
+export function claimName(shared: boolean): string {
+  return shared ? randomName() + SHARER : randomName();
+}
+
+/** The socket on which the owner of a claim serves the other sharers. */
+export function serviceName(claim: string): string {
+  return claim.replace(SHARER, '') + SERVICE;
+}
+
+export function isService(name: string): boolean {
+  return isSocketName(name) && name.endsWith(SERVICE);
+}
+
+export function isSharer(name: string): boolean {
+  return name.endsWith(SHARER) || name.endsWith(SERVICE);
 }
 
 export function isSocketName(name: string): boolean {

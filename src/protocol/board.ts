@@ -166,6 +166,11 @@ export class Board {
     Atomics.wait(this.words, SEATS + seat * LINE_WORDS + Seat.status, ThreadStatus.asleep, timeoutMs);
   }
 
+  /** As `sleep`, for a thread that must not block. */
+  async whenWoken(seat: number): Promise<void> {
+    await Atomics.waitAsync(this.words, SEATS + seat * LINE_WORDS + Seat.status, ThreadStatus.asleep).value;
+  }
+
   wakeCaller(): void {
     if (Atomics.load(this.words, CALLER_ASLEEP) === 0) return;
     Atomics.store(this.words, CALLER_ASLEEP, 0);

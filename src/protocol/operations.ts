@@ -72,6 +72,15 @@ export const Op = {
 
   /** One of `Calls`, as `{ name, input }`. Input and output are cloned by the port. */
   call: 40,
+
+  /** u32 snapshot, u8 whether it serves just one read → its commit. Only in a shared store, as is the next. */
+  pin: 41,
+  /** u32 snapshot → 0 */
+  unpin: 42,
+  /** u32 lock, u32 tree, u32 owner, u8 `LockFlag`s, f64 timeout or −1 to try, the owner's name and key fields → granted */
+  lock: 43,
+  /** u32 lock → 0 */
+  unlock: 44,
 } as const;
 export type Op = (typeof Op)[keyof typeof Op];
 
@@ -91,6 +100,7 @@ export const NO_BOUND = 2 ** 32 - 1;
  */
 export const TreeFlag = { home: 2 ** 28, through: 2 ** 29, layered: 2 ** 30 } as const;
 export const TREE_MASK = TreeFlag.home - 1;
+export const LockFlag = { shared: 1, key: 2 } as const;
 export const Stage = { add: 0, finish: 1, discard: 2 } as const;
 /** `fallback` takes the write lock as `exclusive` does, but does not wait for prepared transactions. */
 export const Locking = { none: 0, exclusive: 1, fallback: 2 } as const;
@@ -105,6 +115,34 @@ export interface OpenInput {
   readonly options: StoreOptions;
   /** Where the writer lists its descriptors (descriptors.ts). */
   readonly descriptors: SharedArrayBuffer;
+  /** The caller's `threadId`. */
+  readonly thread: number;
+  /** For a shared store: the words of `News` (messages.ts). */
+  readonly news: SharedArrayBuffer | undefined;
+}
+
+/** The store's memory is at hand only where its owner is known to be this very process, and to stay so. */
+export interface OpenOutput {
+  readonly pageSize: number;
+  readonly memory?: StoreMemory;
+}
+
+export interface LockRecord {
+  readonly key: Uint8Array | undefined;
+  readonly shared: boolean;
+  readonly held: boolean;
+  readonly owner: string | undefined;
+  readonly pid: number;
+  readonly thread: number;
+  readonly since: number;
+}
+
+/** Who has the store open. */
+export interface SharingStats {
+  /** The process, and the `threadId` within it, that runs the engine. */
+  readonly owner: { readonly pid: number; readonly thread: number };
+  /** The threads, of all processes, that have it open. The owner is one of them. */
+  readonly sharers: number;
 }
 
 /** A function of the user's, as another thread can come by it. `version` becomes part of its fingerprint. */
@@ -125,6 +163,8 @@ export interface DatabaseInput {
   readonly settings: DatabaseSettings | undefined;
   /** Whether it is an error if the database exists. */
   readonly exclusive: boolean;
+  /** Whether to empty it if nobody who has the store open has opened it. */
+  readonly clearIfFirst?: boolean;
   readonly code: Partial<Record<OrderingRole, CodeSource>>;
   readonly source?: SourceInput;
 }
@@ -137,7 +177,9 @@ export interface SequenceInput {
 
 /** The operations that are rare enough to travel as objects. */
 export interface Calls {
-  open: { input: OpenInput; output: StoreMemory };
+  open: { input: OpenInput; output: OpenOutput };
+  /** For a sharer that has become the owner. */
+  adopt: { input: null; output: StoreMemory | undefined };
   close: { input: null; output: null };
   database: { input: DatabaseInput; output: Definition };
   databases: { input: null; output: string[] };
@@ -160,7 +202,8 @@ export interface Calls {
   /** At once, for a process that is ending. */
   flush: { input: null; output: null };
   checkpoint: { input: null; output: null };
-  stats: { input: null; output: WriterStats };
+  stats: { input: null; output: WriterStats & SharingStats };
+  locks: { input: TreeId; output: LockRecord[] };
   verify: { input: null; output: string[] };
   prepared: { input: null; output: string[] };
   resolvePrepared: { input: { id: string; commit: boolean }; output: null };

@@ -81,6 +81,15 @@ export class Crew {
     for (const thread of this.threads) if (thread !== home) thread.tell((control) => control.detach(environment));
   }
 
+  nudgeWriters(): void {
+    for (const thread of this.threads) if (thread.homes > 0) thread.nudge();
+  }
+
+  /** Starts a thread for a writer's chores, unless there is one. An owner whose caller is idle could not ask for it. */
+  provideHelper(): void {
+    if (this.active.every(({ homes }) => homes > 0) && this.active.length < settings.maxParallel) this.tryStart();
+  }
+
   /** Makes sure that some thread will see a read that has just been pushed. */
   summonReader(): void {
     for (const { status } of this.active) {

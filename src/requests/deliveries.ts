@@ -60,6 +60,7 @@ export class Deliveries {
     task.phase = Phase.delivering;
     let { error } = task;
     let result: unknown;
+    if (error !== undefined && task.retry?.(error)) return;
     if (error === undefined) {
       const input = new ByteReader();
       if (task.bytes !== undefined) input.open(task.bytes, RESULT_HEADER_BYTES, task.length);

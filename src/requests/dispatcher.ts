@@ -18,7 +18,7 @@ import { Crew, type CrewListener } from './crew.js';
 import { Deliveries } from './deliveries.js';
 import { Listener } from './listener.js';
 import { settings } from './settings.js';
-import { type Decoder, Phase, Task, TaskFlag } from './task.js';
+import { abortError, type Decoder, Phase, Task, TaskFlag } from './task.js';
 import type { Thread } from './thread.js';
 import { Wreck } from './wreck.js';
 
@@ -130,15 +130,19 @@ export class Dispatcher implements CrewListener {
   withdraw<T>(task: Task<T>, error: SpindleError, bySignal: boolean): boolean {
     if (task.phase > Phase.out || task.has(TaskFlag.firm)) return false;
     if (task.phase === Phase.out) {
-      const { board, threads } = this.crew as Crew;
+      const { board } = this.crew as Crew;
       if (Atomics.compareExchange(board.slots, task.id, SlotState.ready, SlotState.cancelled) !== SlotState.ready) {
-        if (bySignal && task.has(TaskFlag.interruptible)) Atomics.store(board.slots, task.id, SlotState.cancelled);
+        if (!bySignal || !task.has(TaskFlag.interruptible)) return false;
+        // Its outcome if its thread, or a shared store's owner, still finds that it has not begun.
+        task.error = error;
+        Atomics.store(board.slots, task.id, SlotState.cancelled);
+        this.crew?.nudgeWriters();
         return false;
       }
       this.tasks[task.id] = null;
       this.outCount--;
       // It may have stood first in line for a lock, with others behind it.
-      for (const thread of threads) if (thread.homes > 0) thread.nudge();
+      this.crew?.nudgeWriters();
     }
     this.held.delete(task as Task<unknown>);
     this.arrive(task as Task<unknown>, error);
@@ -275,7 +279,10 @@ export class Dispatcher implements CrewListener {
     const task = this.vacate(block.view.getInt32(ID_AT, true));
     if (!task) return;
     let error: SpindleError | undefined;
-    if (block.view.getUint8(RESULT_KIND_AT) === ResultKind.error) {
+    const kind = block.view.getUint8(RESULT_KIND_AT);
+    if (kind === ResultKind.skipped) {
+      error = task.error ?? abortError();
+    } else if (kind === ResultKind.error) {
       error = reviveError(JSON.parse(block.bytes.toString('utf8', RESULT_HEADER_BYTES, length)));
     } else {
       task.bytes = deliver || owned ? block : Block.allocate(length);

@@ -53,6 +53,8 @@ export class Task<T> implements Driver<T> {
   hurry: (() => void) | undefined = undefined;
   /** Called when it has been delivered. */
   whenDone: (() => void) | undefined = undefined;
+  /** Hears of a failure as it is delivered, and says whether it has sent the task off again. */
+  retry: ((error: SpindleError) => boolean) | undefined = undefined;
   /** The outcome as it arrived: an error, bytes, or a call's value. After delivery `output` is the result. */
   error: SpindleError | undefined = undefined;
   bytes: Block | undefined = undefined;

@@ -12,13 +12,14 @@ import { cacheId, noSequence, peekSequence, Sequence } from '../engine/methods/s
 import { DEFINITIONS_TREE, NAMES_TREE } from '../engine/txn/system-trees.js';
 import { Scope } from '../protocol/messages.js';
 import type { CallName, Calls } from '../protocol/operations.js';
+import { CALLER } from './client.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { declare, remove } from './indexes.js';
 import { openDatabase } from './open-database.js';
 import { answer, change, finish, look, settledState } from './scopes.js';
 
-type HandledCall = Exclude<CallName, 'open' | 'close'>;
+type HandledCall = Exclude<CallName, 'open' | 'adopt' | 'close'>;
 /** One that needs the event loop returns a promise, and has not settled its request if that rejects. */
 type CallHandlers = { [Name in HandledCall]: (home: Home, request: Incoming, input: Calls[Name]['input']) => unknown };
 
@@ -83,7 +84,13 @@ export const CALL_HANDLERS: CallHandlers = {
   writeSource: ({ sources }, request, { tree, path }) => sources.write(request, tree, path),
   flush: ({ writer }, request) => writer.committer.join(request, request.level),
   checkpoint: ({ writer }, request) => writer.checkpoint(request),
-  stats: ({ writer }, request) => answer(request, statsOf(writer)),
+  stats: ({ writer, clients }, request) =>
+    answer(request, {
+      ...statsOf(writer),
+      owner: { pid: CALLER.pid, thread: CALLER.thread },
+      sharers: Math.max(clients.size, 1),
+    }),
+  locks: ({ locks }, request, tree) => answer(request, locks.list(tree)),
   prepared: ({ writer }, request) => answer(request, writer.prepared.ids),
 
   resolvePrepared({ writer }, request, { id, commit }) {

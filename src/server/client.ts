@@ -1,5 +1,3 @@
-import { threadId } from 'node:worker_threads';
-
 /** Whom a request comes from: the calling thread, or for a shared store, one of the threads that have it open. */
 export class Client {
   isGone = false;
@@ -9,7 +7,7 @@ export class Client {
   constructor(
     readonly serial: number,
     readonly pid: number,
-    readonly thread: number,
+    public thread: number,
   ) {}
 
   /** Each client counts its transactions, cursors and the like from 1. This makes such an id its own. */
@@ -34,4 +32,4 @@ export class Client {
   }
 }
 
-export const CALLER: Client = new Client(0, process.pid, threadId);
+export const CALLER: Client = new Client(0, process.pid, 0);

@@ -15,6 +15,7 @@ import type { Roots } from '../engine/txn/view.js';
 import { CommandFlag, type FullCommand, readCommand } from '../protocol/commands.js';
 import { Scope } from '../protocol/messages.js';
 import { TREE_MASK } from '../protocol/operations.js';
+import type { Client } from './client.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { beginReply, endReply, targetOf, writeRecord, writeRecords } from './replies.js';
@@ -25,19 +26,24 @@ function ensure(home: Home, request: Incoming, id: number, tree: number, line?: 
   const { cursors } = home.methods;
   const known = cursors.get(id);
   if (known !== undefined) return known;
-  transactionIn(home, request)?.onEnd(() => cursors.close(id));
-  return cursors.open(id, tree, line);
+  const transaction = transactionIn(home, request);
+  const cursor = cursors.open(id, tree, line);
+  if (transaction === undefined) cursor.whenClosed = request.client.onGone(() => cursors.close(id));
+  else transaction.onEnd(() => cursors.close(id));
+  return cursor;
 }
 
 export function executeCursor(home: Home, request: Incoming): void {
   const { methods } = home;
   const input = request.input();
   const word = input.u32();
-  const { cursor: id, action, number } = readCommand(input);
+  const { client } = request;
+  const { cursor: given, action, number } = readCommand(input);
+  const id = client.own(given);
   const cursor = ensure(home, request, id, word & TREE_MASK);
   const { line } = cursor;
   const makes = action === Action.clone || action === Action.join;
-  const made = makes ? ensure(home, request, number, cursor.tree, line) : undefined;
+  const made = makes ? ensure(home, request, client.own(number), cursor.tree, line) : undefined;
   // Outside a transaction, whatever follows a write must wait its turn behind it, and see it.
   const queues = request.scope === Scope.plain && (isEdit(action) || line.unsettled > 0);
   if (queues) line.unsettled++;
@@ -50,7 +56,7 @@ export function executeCursor(home: Home, request: Incoming): void {
     again.u32();
     const command = readCommand(again);
     if (action === Action.close) beginReply(Outcome.done);
-    else if (made !== undefined) make(methods.read(roots, draft, word & TREE_MASK), cursor, made, command);
+    else if (made !== undefined) make(methods.read(roots, draft, word & TREE_MASK), cursor, made, command, client);
     else if (cursor.join !== undefined) moveInJoin(methods.read(roots, draft, word & TREE_MASK), cursor, command);
     else if (isEdit(action)) edit(methods, draft as Draft, word, cursor, command);
     else read(methods, roots, draft, word, cursor, command);
@@ -114,7 +120,13 @@ function edit(methods: Methods, draft: Draft, word: number, cursor: CursorState,
 }
 
 /** For a join, `records` is the primary. It goes through the cursor with the fewest duplicates, from where that is. */
-function make(records: Records, cursor: CursorState, made: CursorState, { action, data, flags }: FullCommand): void {
+function make(
+  records: Records,
+  cursor: CursorState,
+  made: CursorState,
+  { action, data, flags }: FullCommand,
+  client: Client,
+): void {
   beginReply(Outcome.done);
   if (action === Action.clone) {
     made.position = cursor.position;
@@ -123,7 +135,7 @@ function make(records: Records, cursor: CursorState, made: CursorState, { action
   }
   const cursors: (CursorState | undefined)[] = [cursor];
   for (let at = data.start; at < data.end; at += 4) {
-    cursors.push(records.methods.cursors.get(data.block.view.getUint32(at, true)));
+    cursors.push(records.methods.cursors.get(client.own(data.block.view.getUint32(at, true))));
   }
   const wanted = cursors.map((other) => ({ key: requirePosition(other?.position).key, tree: other?.tree as number }));
   const terms = openTerms(records, wanted).map((term, index) => ({ ...term, position: cursors[index]?.position }));

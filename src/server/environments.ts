@@ -10,17 +10,21 @@ import { Descriptors } from '../protocol/descriptors.js';
 import { Scope, type ThreadControl } from '../protocol/messages.js';
 import { type Call, isRead, Op, type OpenInput } from '../protocol/operations.js';
 import { CALL_HANDLERS } from './calls.js';
+import { CALLER } from './client.js';
 import { executeOnWriter, executeRead } from './execute.js';
 import { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { answer } from './scopes.js';
+import type { Host, Member } from './sharing/member.js';
 
 /** The environments that one pool thread knows: those it may read, and among them those whose writer it is. */
-export class Environments implements ThreadControl {
+export class Environments implements ThreadControl, Host {
   controlCalls = 0;
   /** Openings and other calls that are waiting for this thread's event loop. */
   opening = 0;
   homes: Home[] = [];
+  /** Its shares in shared stores. While it has any, its event loop has to keep turning. */
+  readonly members = new Map<number, Member>();
   private readonly homesById = new Map<number, Home>();
   private readonly stores = new Map<number, Store>();
   /** The stores with chores, and the seats of their writers on other threads. */
@@ -29,6 +33,7 @@ export class Environments implements ThreadControl {
   constructor(
     private readonly board: Board,
     private readonly seat: number,
+    readonly stir: (nudge: boolean) => void,
   ) {}
 
   attach(environment: number, memory: StoreMemory, directory: string | null, home: number): void {
@@ -53,6 +58,11 @@ export class Environments implements ThreadControl {
 
   execute(request: Incoming): void {
     try {
+      const member = this.members.size > 0 && request.client === CALLER && this.members.get(request.environment);
+      if (member) {
+        member.submit(request);
+        return;
+      }
       if (request.scope >= Scope.transaction && this.homeOf(request).holds.defer(request, this)) return;
       if (request.call !== undefined) {
         this.call(request, request.call);
@@ -91,9 +101,11 @@ export class Environments implements ThreadControl {
     } else if (name === 'open') {
       void this.await(request, this.open(request, input as OpenInput));
     } else if (name === 'close') {
-      this.close(request);
+      request.claim();
+      this.closeHome(request.environment);
+      request.settle();
     } else {
-      const pending = CALL_HANDLERS[name](this.homeOf(request), request, input as never);
+      const pending = CALL_HANDLERS[name as keyof typeof CALL_HANDLERS](this.homeOf(request), request, input as never);
       if (pending instanceof Promise) void this.await(request, pending);
     }
   }
@@ -111,31 +123,46 @@ export class Environments implements ThreadControl {
       request.settle(toSpindleError(error));
     } finally {
       this.opening--;
+      this.stir(false);
     }
   }
 
-  private async open(request: Incoming, { directory, ticket, options, descriptors }: OpenInput): Promise<void> {
+  private async open(request: Incoming, input: OpenInput): Promise<void> {
+    const { directory, ticket, news } = input;
     if (!request.claim()) return request.settle();
+    CALLER.thread = input.thread;
+    if (news !== undefined) {
+      const { Member } = await import('./sharing/member.js');
+      this.members.set(request.environment, new Member(this, request.environment, input, request));
+      return;
+    }
     if (directory !== null) await (ticket === undefined ? assertUnlocked(directory) : acquire(ticket));
+    const { memory, pager } = this.openHome(request.environment, input).writer.store;
+    answer(request, { memory, pageSize: pager.pageSize });
+  }
+
+  openHome(environment: number, { directory, options, descriptors }: OpenInput): Home {
     const writer =
       directory === null
         ? openInMemory(options)
         : openOnDisk(new NodeStorage(directory, new Descriptors(descriptors), options.fileMode), options);
-    this.homesById.set(request.environment, new Home(writer, this.board, this.seat));
+    const home = new Home(writer, this.board, this.seat);
+    this.homesById.set(environment, home);
     this.homes = [...this.homesById.values()];
-    this.stores.set(request.environment, writer.store);
-    answer(request, writer.store.memory);
+    this.stores.set(environment, writer.store);
+    return home;
   }
 
-  private close(request: Incoming): void {
-    const home = this.homeOf(request);
-    request.claim();
+  closeHome(environment: number): void {
     try {
-      home.close();
+      opened(this.homesById.get(environment)).close();
     } finally {
-      this.forget(request.environment);
+      this.forget(environment);
     }
-    request.settle();
+  }
+
+  forgetMember(environment: number): void {
+    this.members.delete(environment);
   }
 
   private forget(environment: number): void {

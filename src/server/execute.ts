@@ -35,10 +35,14 @@ export function executeOnWriter(home: Home, request: Incoming): void {
     executeCursor(home, request);
   } else if (op === Op.consume) {
     home.consumers.consume(request);
+  } else if (op === Op.lock) {
+    home.locks.lock(request);
+  } else if (op === Op.unlock) {
+    home.locks.unlock(request);
   } else if (isWrite(op)) {
     change(home, request, (draft) => {
       const input = request.input();
-      return WRITE_HANDLERS[op](methods, draft, input.u32(), input);
+      return WRITE_HANDLERS[op](methods, draft, input.u32(), input, request.client);
     });
   } else if (op === Op.begin) {
     begin(writer, request);
@@ -78,7 +82,7 @@ function begin(writer: Writer, request: Incoming): void {
   }
   if (request.claim()) {
     if (parent === 0) transactions.ensure(request.context);
-    else transactions.beginChild(request.context, transactionOf(writer, input.u8(), parent));
+    else transactions.beginChild(request.context, transactionOf(writer, input.u8(), request.client.own(parent)));
   }
   request.settle();
 }

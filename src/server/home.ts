@@ -8,9 +8,12 @@ import { clearLeftovers, hasLeftovers } from '../engine/methods/staging.js';
 import { ownJob } from '../engine/txn/job.js';
 import type { Writer } from '../engine/writer.js';
 import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
+import type { Client } from './client.js';
 import { Consumers } from './consumers.js';
 import { Holds } from './holds.js';
 import type { Incoming } from './incoming.js';
+import { Locks } from './locks.js';
+import { Openers } from './openers.js';
 import { Sources } from './source/sources.js';
 
 /** A long job runs for this long at a time, and then lets requests in. */
@@ -35,6 +38,12 @@ export class Home {
   readonly holds = new Holds();
   readonly consumers: Consumers;
   readonly sources = new Sources(this);
+  readonly locks = new Locks();
+  readonly openers = new Openers();
+  /** In a shared store, all who have it open. */
+  readonly clients = new Set<Client>();
+  /** Whether the pool's other threads know the store, and so can do its chores. */
+  hasHelpers = true;
   closed = false;
   /** Steps that are to run when no other request is under way. */
   private steps: (() => void)[] = [];
@@ -60,6 +69,7 @@ export class Home {
     return Math.min(
       this.writer.deadline,
       this.consumers.deadline,
+      this.locks.deadline,
       watchAt,
       Math.min(this.syncOfferedAt, this.checkpointOfferedAt) + HANDOVER_MS,
     );
@@ -87,6 +97,7 @@ export class Home {
     // The offer was for a sync that has been taken. The next needs one of its own.
     if (this.writer.store.chores?.logSync.state !== ChoreState.posted) this.syncOfferedAt = NEVER;
     this.consumers.tend(nudged);
+    this.locks.tend(nudged);
     this.runSteps();
     this.writer.advance();
     const synced = this.tendSync(moreWaiting);
@@ -101,6 +112,7 @@ export class Home {
   close(): void {
     this.closed = true;
     this.consumers.close();
+    this.locks.close();
     for (const { request, cleanUp } of this.longJobs.splice(0)) {
       cleanUp();
       request.settle(new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job ran'));
@@ -152,6 +164,7 @@ export class Home {
   /** Makes sure that a thread with no writer of its own will look for chores soon, if there is one. */
   private offer(): boolean {
     const { board } = this;
+    if (!this.hasHelpers) return false;
     let sleeper = -1;
     for (let seat = 0; seat < board.seatsInUse; seat++) {
       if (seat === this.seat || board.get(seat, Seat.homes) > 0 || board.get(seat, Seat.dismissed) === 1) continue;

@@ -1,4 +1,5 @@
 import { ByteReader } from '../common/byte-reader.js';
+import type { ByteWriter } from '../common/byte-writer.js';
 import { Block, copyBytes, type Slice } from '../common/bytes.js';
 import type { Level } from '../common/durability.js';
 import type { SpindleError } from '../common/errors.js';
@@ -14,10 +15,11 @@ import {
   OPERATION_AT,
   REQUEST_HEADER_BYTES,
   SCOPE_AT,
+  Scope,
 } from '../protocol/messages.js';
 import { type Call, Op } from '../protocol/operations.js';
 import { CALLER, type Client } from './client.js';
-import type { Outbox } from './outbox.js';
+import type { Results } from './results.js';
 
 const reader = new ByteReader();
 
@@ -33,13 +35,13 @@ export class Incoming implements Job {
   /** What `settle` sends: a number or a Slice, or anything for a call. */
   output: unknown = 0;
   /** Called when its result has been sent. */
-  whenSettled: (() => void) | undefined = undefined;
+  whenSettled: ((error: SpindleError | undefined) => void) | undefined = undefined;
   private claimed = false;
 
   /** Unless `owned`, the block is the thread's scratch memory, and lasts only until the next request is taken. */
   constructor(
     private readonly slots: Uint8Array,
-    readonly outbox: Outbox,
+    readonly outbox: Results,
     private block: Block,
     readonly length: number,
     private owned: boolean,
@@ -53,13 +55,19 @@ export class Incoming implements Job {
     this.level = view.getUint8(LEVEL_AT) as Level;
     this.scope = view.getUint8(SCOPE_AT);
     this.environment = view.getInt32(ENVIRONMENT_AT, true);
-    this.context = view.getInt32(CONTEXT_AT, true);
+    const context = view.getInt32(CONTEXT_AT, true);
+    this.context = this.scope >= Scope.transaction ? client.own(context) : context;
     this.lockTimeout = lockTimeout === MAX_LOCK_TIMEOUT ? Number.POSITIVE_INFINITY : lockTimeout;
   }
 
   /** The input from its start. The reader is shared by all requests. */
   input(): ByteReader {
     return reader.open(this.block, REQUEST_HEADER_BYTES, this.length);
+  }
+
+  /** Appends the whole request. */
+  copyTo(out: ByteWriter): void {
+    out.copy(this.block, 0, this.length);
   }
 
   get cancelled(): boolean {
@@ -92,6 +100,6 @@ export class Incoming implements Job {
     else if (this.op === Op.call) outbox.sendValue(id, this.output);
     else if (typeof this.output === 'number') outbox.sendNumber(id, this.output);
     else outbox.sendBytes(id, this.output as Slice);
-    this.whenSettled?.();
+    this.whenSettled?.(error);
   }
 }

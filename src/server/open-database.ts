@@ -1,5 +1,6 @@
 import { invalid } from '../common/errors.js';
 import { orderProblem } from '../engine/maintenance/check-methods.js';
+import { truncate } from '../engine/methods/clearing.js';
 import { ensureDatabase, findDatabase, nameTaken, noDatabase, readDatabase } from '../engine/methods/databases.js';
 import { type Definition, ORDERING_ROLES, type OrderingRole, writeDefinition } from '../engine/methods/definition.js';
 import type { Methods } from '../engine/methods/methods.js';
@@ -37,13 +38,16 @@ function hasChanged(definition: Definition, functions: Functions): boolean {
 }
 
 function open(home: Home, request: Incoming, input: DatabaseInput, functions: Functions): void {
-  const { name, settings, exclusive, source } = input;
-  const { methods, writer, sources } = home;
+  const { name, settings, exclusive, source, clearIfFirst = false } = input;
+  const { methods, writer, sources, openers } = home;
+  const mustClear = ({ tree }: Definition): boolean => clearIfFirst && !openers.has(tree);
   const existing = settledState(home, request, (roots) => findDatabase(methods.lookup, roots, name));
   if (existing !== undefined && exclusive) throw nameTaken(name);
-  if (existing !== undefined && (writer.disk?.readOnly || !(source || hasChanged(existing, functions)))) {
+  if (existing && !mustClear(existing) && (writer.disk?.readOnly || !(source || hasChanged(existing, functions)))) {
     if (source !== undefined) sources.read(writer.committer.roots, undefined, existing, source);
-    answer(request, adopt(methods, writer.committer.roots, name, existing, functions));
+    adopt(methods, writer.committer.roots, name, existing, functions);
+    openers.add(existing.tree, request.client);
+    answer(request, existing);
   } else if (writer.disk?.readOnly) {
     throw noDatabase(name);
   } else {
@@ -53,9 +57,15 @@ function open(home: Home, request: Incoming, input: DatabaseInput, functions: Fu
       const definition = found ?? (settings && ensureDatabase(draft, name, { ...settings, ...marksOf(functions) }));
       if (definition === undefined) throw noDatabase(name);
       adopt(methods, draft, name, definition, functions);
-      if (source !== undefined) {
-        return sources.read(draft, draft, definition, source);
-      }
+      if (mustClear(definition)) truncate(methods.edit(draft, definition.tree));
+      // Counted at once, so that the next opener clears nothing, and no longer if the commit fails.
+      const forget = openers.add(definition.tree, request.client);
+      const earlier = request.whenSettled;
+      request.whenSettled = (error) => {
+        if (error !== undefined) forget();
+        earlier?.(error);
+      };
+      if (source !== undefined) return sources.read(draft, draft, definition, source);
       return hasChanged(definition, functions)
         ? writeDefinition(draft, { ...definition, ...marksOf(functions) })
         : definition;

@@ -1,26 +1,16 @@
 import type { MessagePort } from 'node:worker_threads';
-import { ByteWriter } from '../common/byte-writer.js';
-import type { Slice } from '../common/bytes.js';
-import { recordError, type SpindleError } from '../common/errors.js';
+import type { ByteWriter } from '../common/byte-writer.js';
 import type { Bell } from '../protocol/bell.js';
 import { type Board, Seat } from '../protocol/board.js';
-import {
-  ID_AT,
-  type PostedResult,
-  postParcel,
-  RESULT_HEADER_BYTES,
-  RESULT_KIND_AT,
-  ResultKind,
-} from '../protocol/messages.js';
+import { type PostedResult, postParcel } from '../protocol/messages.js';
 import { contentAt, type Ring, recordAfter, recordLength } from '../protocol/ring.js';
+import { Results } from './results.js';
 
 /**
  * A pool thread's results, in order. It never waits for room: what the ring cannot take goes by port,
  * and so does everything after it until the caller has caught up.
  */
-export class Outbox {
-  private readonly out: ByteWriter;
-
+export class Outbox extends Results {
   constructor(
     private readonly board: Board,
     private readonly seat: number,
@@ -28,7 +18,7 @@ export class Outbox {
     private readonly port: MessagePort,
     private readonly bell: Bell,
   ) {
-    this.out = new ByteWriter(2 ** 19);
+    super(2 ** 19);
   }
 
   get hasPending(): boolean {
@@ -38,15 +28,6 @@ export class Outbox {
   /** Roughly how much the caller has yet to take. */
   get unreadBytes(): number {
     return this.ring.usedBytes;
-  }
-
-  /** Starts a result, which the caller fills and then sends before starting another. */
-  begin(id: number, kind: ResultKind): ByteWriter {
-    const out = this.out.reset();
-    out.skip(RESULT_HEADER_BYTES);
-    out.block.view.setUint32(ID_AT, id, true);
-    out.block.view.setUint8(RESULT_KIND_AT, kind);
-    return out;
   }
 
   send(): void {
@@ -78,29 +59,9 @@ export class Outbox {
     }
   }
 
-  sendNumber(id: number, value: number): void {
-    this.begin(id, ResultKind.bytes).f64(value);
-    this.send();
-  }
-
-  sendBytes(id: number, { block, start, length }: Slice): void {
-    this.begin(id, ResultKind.bytes).copy(block, start, length);
-    this.send();
-  }
-
   sendValue(id: number, value: unknown): void {
     this.port.postMessage({ id, value } satisfies PostedResult);
     this.countPosted();
-  }
-
-  sendError(id: number, error: SpindleError): void {
-    this.begin(id, ResultKind.error).utf8(JSON.stringify(recordError(error)));
-    this.send();
-  }
-
-  sendSkipped(id: number): void {
-    this.begin(id, ResultKind.skipped);
-    this.send();
   }
 
   private countPosted(): void {

@@ -18,6 +18,7 @@ import {
 import type { Call } from '../protocol/operations.js';
 import { Ring } from '../protocol/ring.js';
 import { MAY_SPIN, Spin } from '../protocol/spin.js';
+import { Doze } from './doze.js';
 import { Environments } from './environments.js';
 import { GetRuns } from './get-runs.js';
 import type { Home } from './home.js';
@@ -56,6 +57,9 @@ export class Server {
   private status: ThreadStatus = ThreadStatus.starting;
   private readsFirst = false;
   private reclaimAt = 0;
+  private readonly doze: Doze;
+  /** Whether something on its event loop has left work for it. */
+  private stirred = false;
   private readonly spinning = new Spin(SPIN_MS);
 
   constructor({ seat, board, bell, inbox, outbox, port }: ThreadSetup) {
@@ -65,7 +69,8 @@ export class Server {
     this.outbox = new Outbox(this.board, seat, new Ring(outbox), port, new Bell(bell));
     this.port = port;
     this.scratch = new ByteWriter(this.inbox.maxRecordBytes);
-    this.environments = new Environments(this.board, seat);
+    this.environments = new Environments(this.board, seat, (nudge) => this.stir(nudge));
+    this.doze = new Doze(this.board, seat);
     this.getRuns = new GetRuns(this.environments, this.board.slots, this.outbox);
   }
 
@@ -73,8 +78,14 @@ export class Server {
     // Stored before `dismissed` is read, so whoever dismisses a thread that is still starting knows that it does nothing.
     this.setStatus(ThreadStatus.busy);
     while (!this.dismissed || this.early !== undefined) {
-      if (this.needsEventLoop()) await nextTurn();
-      if (!this.work() && !this.spin()) this.sleep();
+      const needsTurn = this.needsEventLoop();
+      if (this.environments.members.size > 0) {
+        await (this.work() ? nextTurn() : this.idleOnEventLoop());
+      } else {
+        if (needsTurn) await nextTurn();
+        // That turn may have made it a member, which must not block.
+        if (this.environments.members.size === 0 && !this.work() && !this.spin()) this.sleep();
+      }
     }
     this.setStatus(ThreadStatus.stopped);
     this.passOnReads();
@@ -102,15 +113,19 @@ export class Server {
   /** Says whether there was any. */
   private work(): boolean {
     const { environments } = this;
+    this.stirred = false;
     let worked = this.serveRequests();
     const { nudged } = this;
     if (nudged) this.board.set(this.seat, Seat.nudged, 0);
+    const { members } = environments;
+    if (members.size > 0) for (const member of members.values()) worked = member.sendRequests(nudged) || worked;
     for (const home of environments.homes) {
       this.setStatus(ThreadStatus.busy);
       this.passOnReads();
       worked = home.tend(!this.inbox.isEmpty, nudged) || worked;
     }
-    if (environments.homes.length === 0 && environments.hasChores) {
+    if (members.size > 0) for (const member of members.values()) worked = member.sendResults() || worked;
+    if (this.isFree && environments.hasChores) {
       this.setStatus(ThreadStatus.busy);
       this.passOnReads();
       environments.help();
@@ -189,6 +204,11 @@ export class Server {
     return new Incoming(slots, outbox, openParcel(message as Parcel), (message as Parcel).length, true, undefined);
   }
 
+  /** Whether it may do other writers' chores. */
+  private get isFree(): boolean {
+    return this.environments.homes.length === 0 && this.environments.members.size === 0;
+  }
+
   private get hasRequests(): boolean {
     return (!this.inbox.isEmpty || this.board.hasReads) && this.board.maxParallel > 0;
   }
@@ -196,8 +216,8 @@ export class Server {
   private get hasWork(): boolean {
     const { homes } = this.environments;
     if (this.hasRequests && this.board.hasPermit) return true;
-    if (this.hasControlCalls || this.dismissed || this.nudged) return true;
-    return homes.length === 0 ? this.environments.hasChores : homes.some(hasNews);
+    if (this.hasControlCalls || this.dismissed || this.nudged || this.stirred) return true;
+    return this.isFree ? this.environments.hasChores : homes.some(hasNews);
   }
 
   /** Says whether work turned up. */
@@ -213,18 +233,45 @@ export class Server {
   }
 
   private sleep(): void {
-    const { board, seat, environments } = this;
-    board.set(seat, Seat.idleSince, seatClock());
-    this.setStatus(ThreadStatus.asleep);
-    if (!this.hasWork) {
-      const deadline = environments.homes.reduce(
-        (first, home) => Math.min(first, home.deadline),
-        isReclaiming() ? this.reclaimAt : Number.POSITIVE_INFINITY,
-      );
-      const mustRetry = this.hasRequests || environments.opening > 0;
-      board.sleep(seat, Math.min(deadline - performance.now(), mustRetry ? RETRY_MS : Number.POSITIVE_INFINITY));
-    }
+    if (this.fallAsleep()) this.board.sleep(this.seat, this.sleepMs);
     this.setStatus(ThreadStatus.spinning);
+  }
+
+  /** Spins and then sleeps as ever, but lets its sockets be heard. */
+  private async idleOnEventLoop(): Promise<void> {
+    const allowanceMs = this.spinning.allowanceMs();
+    const until = performance.now() + allowanceMs;
+    this.setStatus(ThreadStatus.spinning);
+    do await nextTurn();
+    while (!this.hasWork && performance.now() < until);
+    if (allowanceMs > 0) this.spinning.ended(this.hasWork);
+    if (!this.hasWork && this.fallAsleep()) await this.doze.untilWoken(this.sleepMs);
+    this.setStatus(ThreadStatus.spinning);
+  }
+
+  /** Says that it is asleep, and gives whether it may be. */
+  private fallAsleep(): boolean {
+    this.board.set(this.seat, Seat.idleSince, seatClock());
+    this.setStatus(ThreadStatus.asleep);
+    return !this.hasWork;
+  }
+
+  private get sleepMs(): number {
+    const { homes, opening } = this.environments;
+    const deadline = homes.reduce(
+      (first, home) => Math.min(first, home.deadline),
+      isReclaiming() ? this.reclaimAt : Number.POSITIVE_INFINITY,
+    );
+    return Math.min(
+      deadline - performance.now(),
+      this.hasRequests || opening > 0 ? RETRY_MS : Number.POSITIVE_INFINITY,
+    );
+  }
+
+  private stir(nudge: boolean): void {
+    if (nudge) this.board.set(this.seat, Seat.nudged, 1);
+    this.stirred = true;
+    this.doze.end();
   }
 
   /** The caller may have counted on this thread for the reads that wait. */

@@ -15,9 +15,10 @@ import { deleteKey, deletePair, deleteThrough, pushRecord, putRecord } from '../
 import type { Draft } from '../engine/txn/draft.js';
 import { readLastPart } from '../protocol/commands.js';
 import { Op, Stage, TREE_MASK, TreeFlag } from '../protocol/operations.js';
+import type { Client } from './client.js';
 
 /** `word` is the tree, with its flags. */
-type WriteHandler = (methods: Methods, draft: Draft, word: number, input: ByteReader) => number | Slice;
+type WriteHandler = (methods: Methods, draft: Draft, word: number, input: ByteReader, client: Client) => number | Slice;
 
 const key = new Slice();
 const value = new Slice();
@@ -79,10 +80,10 @@ const push: WriteHandler = (methods, draft, word, input) => {
   return pushRecord(editor, given === undefined ? value : spliced(editor, undefined, given, value));
 };
 
-const stream: WriteHandler = (methods, draft, word, input) => {
+const stream: WriteHandler = (methods, draft, word, input, client) => {
   const tree = word & TREE_MASK;
   const step = input.u8();
-  const id = input.u32();
+  const id = client.own(input.u32());
   const mode = input.u8() as PutMode;
   const offset = input.f64();
   if (step === Stage.discard) {

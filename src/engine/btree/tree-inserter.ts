@@ -1,4 +1,6 @@
 import { Block, copyBytes, Slice, setUint48 } from '../../common/bytes.js';
+import { overLimit } from '../../common/errors.js';
+import { MAX_KEY_BYTES } from '../../common/limits.js';
 import type { Frame, PageCache } from '../cache/page-cache.js';
 import type { PageWriter } from '../cache/page-writer.js';
 import { levelOf, POINTER_BYTES } from '../storage/page-format.js';
@@ -77,6 +79,7 @@ export class TreeInserter {
 
   /** Sets what the leaf holds for `key`. Unless it `retires` a large value that was there, the caller accounts for that. */
   store(owner: PageOwner, root: TreeRoot, key: Slice, stored: Slice, flag: number, retires: boolean): void {
+    if (key.length > MAX_KEY_BYTES) throw overLimit('The stored key', key.length, MAX_KEY_BYTES);
     const { cache, pages } = this;
     const mark = pages.mark();
     if (flag !== 0) root.hasLargeValues = true;

@@ -21,6 +21,7 @@ export interface CursorState {
   join: Join | undefined;
   /** How many requests are waiting for their commits. Copies share it, since each follows its original's requests. */
   readonly line: { unsettled: number };
+  whenClosed?: () => void;
 }
 
 const NONE: ReadonlySet<CursorState> = new Set();
@@ -50,6 +51,7 @@ export class CursorRegistry {
     if (state === undefined) return;
     const others = this.byTree.get(state.tree);
     this.byId.delete(id);
+    state.whenClosed?.();
     others?.delete(state);
     if (others?.size === 0) this.byTree.delete(state.tree);
   }

@@ -2,7 +2,7 @@
  * Values that arrive as streams. One grows in the staging tree, a commit at a time and out of everyone's sight, and a
  * last commit moves it to its key without copying it. So it appears whole or not at all, and no lock is held meanwhile.
  *
- * A staged key is the big-endian u32 tree of the destination, a u32 id, and zeros up to the longest length. What a leaf
+ * A staged key is the big-endian u32 tree of the destination, the stream's f64 id, and zeros up to the longest length. What a leaf
  * holds under so long a key fits under any other.
  */
 
@@ -10,12 +10,14 @@ import { PutMode } from '../../common/actions.js';
 import { Block, Slice } from '../../common/bytes.js';
 import { invalid, SpindleError } from '../../common/errors.js';
 import { MAX_KEY_BYTES } from '../../common/limits.js';
-import { EMPTY, joined, partOf } from '../../common/pieces.js';
+import { EMPTY, joined, numberIn, partOf } from '../../common/pieces.js';
+import type { Cursor } from '../btree/cursor.js';
 import { largeLength } from '../btree/large-value.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import type { Job } from '../txn/job.js';
 import { STAGING_TREE } from '../txn/system-trees.js';
+import { rootOf } from '../txn/view.js';
 import type { Writer } from '../writer.js';
 import { EVERYTHING } from './databases.js';
 import { valueFound } from './definition.js';
@@ -25,7 +27,7 @@ import { putRecord } from './updates.js';
 function stagedKey(tree: TreeId, id: number): Slice {
   const block = Block.zeroed(MAX_KEY_BYTES);
   block.view.setUint32(0, tree);
-  block.view.setUint32(4, id);
+  block.view.setFloat64(4, id);
   return new Slice().set(block, 0, MAX_KEY_BYTES);
 }
 
@@ -98,4 +100,12 @@ export function hasLeftovers({ disk, committer }: Writer): boolean {
  */
 export function clearLeftovers(writer: Writer, job: Job): void {
   writer.write(job, (draft) => draft.clear(STAGING_TREE, EVERYTHING), true);
+}
+
+/** Discards the values of all the streams whose ids `isMeant` holds for. */
+export function discardAllStaged(cursor: Cursor, draft: Draft, isMeant: (id: number) => boolean): void {
+  for (let rank = rootOf(draft, STAGING_TREE).records - 1; rank >= 0; rank--) {
+    cursor.open(rootOf(draft, STAGING_TREE)).moveTo(rank);
+    if (isMeant(numberIn(partOf(cursor.key, 4)))) draft.delete(STAGING_TREE, cursor.key.clone());
+  }
 }

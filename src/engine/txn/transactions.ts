@@ -148,7 +148,13 @@ export class Transactions {
   /** Aborts the open transactions. Those whose commits are waiting in line go on. */
   close(): void {
     this.closing = true;
-    for (const transaction of this.open.items()) if (transaction.parent === undefined) this.discard(transaction);
+    this.abortWhere(() => true);
+  }
+
+  abortWhere(isMeant: (id: number) => boolean): void {
+    for (const transaction of this.open.items()) {
+      if (transaction.parent === undefined && isMeant(transaction.id)) this.discard(transaction);
+    }
   }
 
   private begin(id: number, reads: ReadSet | undefined): Transaction {
