@@ -26,14 +26,17 @@ export async function throughput(open, { directory, records, workloads }) {
   if (workloads.includes(load.name)) results.load = { ...loaded, diskBytes: sizeOf(directory) };
 
   store = await open(directory, CACHE_BYTES);
+  // A client's `getSync` waits for another process, which is too slow a way through every record.
+  const check = (leastVersion) =>
+    store.isClient ? scanAll(store, records, (id) => data.versions[id]) : data.checkStore(store, leastVersion);
   // This also fills the cache.
-  data.checkStore(store);
+  await check();
   for (const { name, prepare, once, needs } of others) {
     if (!workloads.includes(name) || (needs && !store[needs])) continue;
     const work = prepare(store, data);
     if (!once) await work(WARM_UP_MS);
     results[name] = await measure(() => work(DURATION_MS));
-    data.checkStore(store, 1);
+    await check(1);
   }
   await store.close();
   return results;

@@ -51,7 +51,9 @@ function choose(flag, list, known) {
 }
 
 function withBaselines(chosen) {
-  const baselines = WORKLOADS.filter(({ name }) => chosen.includes(name)).map(({ baseline }) => baseline);
+  const baselines = WORKLOADS.filter(({ name }) => chosen.includes(name)).map(
+    ({ baseline, peersRun }) => baseline ?? peersRun,
+  );
   return WORKLOAD_NAMES.filter((name) => chosen.includes(name) || baselines.includes(name));
 }
 

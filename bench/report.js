@@ -36,6 +36,8 @@ function introduction({ machine, settings, results }) {
   ];
   if (results['spindle-pool']) lines.push('spindle-pool is Spindle with `inlineReads: false`.');
   if (results['spindle-bdb']) lines.push('spindle-bdb is `spindledb/bdb`.');
+  if (results['spindle-client'])
+    lines.push('spindle-client is Spindle with `shared: true`, and another process as the owner.');
   return lines.join('\n');
 }
 

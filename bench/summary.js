@@ -23,10 +23,10 @@ export function judge(results) {
   const verdicts = { ratio: {}, delay: {} };
   const { spindle = {} } = results;
 
-  for (const { name, target, versus, blocking, baseline, subject = 'spindle' } of WORKLOADS) {
+  for (const { name, target, versus, blocking, baseline, peersRun = name, subject = 'spindle' } of WORKLOADS) {
     const own = results[subject];
     if (!own?.[name]) continue;
-    const rateOf = (store) => results[store]?.[name]?.rate;
+    const rateOf = (store) => results[store]?.[peersRun]?.rate;
     const [peer] = (versus ? [versus] : PEERS).filter(rateOf).sort((a, b) => rateOf(b) - rateOf(a));
     if (baseline ?? peer) {
       const value = own[name].rate / (baseline ? own[baseline].rate : rateOf(peer));

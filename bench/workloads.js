@@ -108,6 +108,7 @@ const hotUpdateLoop = updateLoop(() => 0);
  * - `baseline`: the subject's own workload that the ratio is taken to, in place of a peer.
  * - `apart`: it has a process and an empty store to itself. `prepare` then gives `{ work, check }`, or a promise of it.
  * - `needs`: a method that some stores lack.
+ * - `peersRun`: the workload whose figures count for the peers, in their own process.
  * - `blocking`: holds up the event loop by design.
  */
 export const WORKLOADS = [
@@ -134,4 +135,24 @@ export const WORKLOADS = [
     versus: 'lmdb',
   },
   ...MODEL_WORKLOADS,
+  {
+    name: 'client-get',
+    title: '`get` from a client process, 256 in flight',
+    prepare: inFlight(256, getLoop),
+    needs: 'isClient',
+    subject: 'spindle-client',
+    versus: 'classic-level',
+    peersRun: 'get-256',
+    target: 1.5,
+  },
+  {
+    name: 'client-put',
+    title: '`put` from a client process, 256 in flight',
+    prepare: inFlight(256, putLoop),
+    needs: 'isClient',
+    subject: 'spindle-client',
+    versus: 'lmdb',
+    peersRun: 'put-256',
+    target: 2,
+  },
 ];

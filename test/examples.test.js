@@ -90,6 +90,11 @@ test('the job queue stops cleanly, and the next run does what is left', {
   assert.deepEqual([done + failed, queued], [before[0] + before[1] + before[2], 0]);
 });
 
+test('the cluster books every seat once, although its owner is killed', async () => {
+  const { stdout } = await run([example('cluster')]);
+  assert.match(stdout, /^Killing the owner.*\n300 seats booked by \d processes\. Sound: true$/m);
+});
+
 for (const page of ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]) {
   const samples = [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map((match) => match[1]);
   if (samples.length === 0) continue;

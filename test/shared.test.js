@@ -6,6 +6,7 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { test } from 'node:test';
 import { open } from 'spindledb';
+import * as BDB from 'spindledb/bdb';
 import { Sharer, until } from './support/sharers.js';
 import { assertVerifies, failure, scratchDirectory } from './support/store.js';
 
@@ -178,4 +179,25 @@ test('clearIfFirst empties a database only when nobody else has it open', async 
   assert.equal(await count(third), 1);
   await Promise.all([second.kill(), third.kill()]);
   assert.equal(await count(await Sharer.on(t, directory, { database, open: { shared: false } })), 0);
+});
+
+test('a Berkeley DB home that is opened with REGISTER is shared', async (t) => {
+  const { directory, owner } = await clientStore(t);
+  const env = BDB.db_env_create();
+  const db = BDB.db_create(env);
+  const statuses = [
+    BDB.db_env_open(env, directory, BDB.INIT_TXN | BDB.REGISTER, 0).wait(),
+    BDB.db_open(db, null, 'table', null, BDB.BTREE, BDB.CREATE | BDB.AUTO_COMMIT, 0).wait(),
+  ];
+  const txn = env.txn_begin();
+  statuses.push(...(await Promise.all([BDB.db_put(db, txn, 'key', 'data'), BDB.db_txn_finish(txn)])));
+  assert.equal(
+    await owner.run(async ({ env }) => String(await (await env.database('table')).get(Buffer.from('key')))),
+    'data',
+  );
+  statuses.push(await BDB.db_env_close(env));
+  assert.deepEqual(
+    statuses.map(({ status }) => status),
+    [0, 0, 0, 0, 0],
+  );
 });

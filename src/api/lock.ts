@@ -133,8 +133,13 @@ export class Lock implements AsyncDisposable {
   }
 }
 
+/** What can be locked: a database, or with tree 0 and no keys, the store. */
+export type Lockable = Pick<Table, 'connection' | 'assertOpen' | 'writeKey'> & {
+  readonly tree: { readonly id: number };
+};
+
 export function lock(
-  table: Table,
+  table: Lockable,
   options: LockOptions<unknown> | undefined,
   waits: boolean,
 ): Request<Lock | undefined> {

@@ -27,6 +27,7 @@ export interface Opening {
   /** The permissions of new files. 0 leaves them to the umask. */
   readonly mode?: number;
   readonly priority?: number;
+  readonly shared?: boolean;
 }
 
 export function envCoreOf(handle: unknown): EnvCore {
@@ -63,8 +64,6 @@ export class EnvCore {
   /** Transactions begun through it. */
   begun = 0;
   lastTxnId = 0;
-  /** Lets go of the CDS lock, if that is held through this environment. */
-  releaseCds: (() => void) | undefined;
   /** For a request outside any transaction. */
   context: Context = BARE_CONTEXT;
   durability: Durability = 'none';
@@ -91,12 +90,12 @@ export class EnvCore {
   }
 
   /** Opens the store in `home`, or with null a new one in memory. After a failure it may be tried again. */
-  *open(home: string | null, { create, readOnly, pageSize, mode, priority }: Opening): Steps<void> {
+  *open(home: string | null, { create, readOnly, pageSize, mode, priority, shared }: Opening): Steps<void> {
     if (this.phase !== 'new')
       throw invalid(`This environment handle is ${this.phase}. Make another with db_env_create`);
     if (this.obstacle !== undefined) throw this.obstacle;
     this.phase = 'opening';
-    const options = { create, readOnly, pageSize, priority, cacheSize: this.cacheBytes, inlineReads: false };
+    const options = { create, readOnly, pageSize, priority, shared, cacheSize: this.cacheBytes, inlineReads: false };
     try {
       const connection = yield* step(openAs(home, options, { fileMode: mode || undefined }, (opened) => opened));
       this.opened = { connection, environment: new Environment(connection) };
@@ -114,7 +113,6 @@ export class EnvCore {
     this.closer = call;
     backlog.endWaits(this);
     yield* this.traffic.idle();
-    this.releaseCds?.();
     try {
       for (const steps of this.beforeClosing.values()) yield* steps();
     } finally {

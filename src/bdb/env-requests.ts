@@ -16,6 +16,7 @@ function checkOpenFlags(given: unknown): number {
   const flags = checkFlags('db_env_open', given, OPEN_FLAGS);
   checkOneOf('db_env_open', flags, RECOVERY, 'RECOVER and RECOVER_FATAL');
   checkOneOf('db_env_open', flags, DB.PRIVATE | DB.SYSTEM_MEM, 'PRIVATE and SYSTEM_MEM');
+  checkOneOf('db_env_open', flags, DB.PRIVATE | DB.REGISTER, 'PRIVATE and REGISTER');
   if ((flags & DB.INIT_CDB) !== 0 && (flags & (DB.INIT_LOCK | DB.INIT_LOG | DB.INIT_TXN)) !== 0)
     throw invalid('INIT_CDB does not go with INIT_LOCK, INIT_LOG or INIT_TXN');
   if ((flags & RECOVERY) !== 0 && (~flags & (DB.CREATE | DB.INIT_TXN)) !== 0)
@@ -36,7 +37,14 @@ export const db_env_open = define(function* (call, env: DbEnv, home: string | nu
   call.reportTo(core);
   const flags = checkOpenFlags(open_flags);
   const fileMode = checkInteger('mode', mode ?? 0, 0, 0o7777);
-  yield* core.open(homeOf(home, flags), { create: (flags & DB.CREATE) !== 0, mode: fileMode, priority: call.priority });
+  // These two say that other processes will come.
+  const shared = (flags & (DB.REGISTER | DB.SYSTEM_MEM)) !== 0 || undefined;
+  yield* core.open(homeOf(home, flags), {
+    shared,
+    create: (flags & DB.CREATE) !== 0,
+    mode: fileMode,
+    priority: call.priority,
+  });
   core.openFlags = flags;
   // To name no subsystem is to join those that the environment has, and a store has them all.
   core.logged = (flags & DB.INIT_TXN) !== 0 || (flags & SUBSYSTEMS) === 0;

@@ -1,0 +1,7 @@
+/** The process that owns the store of spindle-client.js, until that lets go of it. */
+
+import { open } from './spindle.js';
+
+const store = await open(process.argv[2], { ...JSON.parse(process.argv[3]), shared: true });
+process.on('disconnect', () => store.close());
+process.send('open');
