@@ -7,8 +7,9 @@ export type { Cursor, CursorOptions, CursorPutOptions, SeekOptions } from './api
 export type { ClearOptions, Database, DeleteOptions, PutOptions, WritePartOptions } from './api/database.js';
 export type { DatabaseOptions } from './api/database-options.js';
 export type { DatabaseReader, HasOptions, ReadPartOptions } from './api/database-reader.js';
+export type { DatabaseRecords, PruneOptions, RecordInfo, TtlOptions } from './api/database-records.js';
 export type { IndexOptions } from './api/declare-index.js';
-export type { Environment, EnvironmentStats, Verification } from './api/environment.js';
+export type { Environment, EnvironmentStats, Verification, VerifyOptions } from './api/environment.js';
 export type { Index } from './api/index-handle.js';
 export type { JoinOptions, JoinTerms } from './api/join.js';
 export type { Lock, LockInfo, LockOptions, TryLockOptions } from './api/lock.js';
@@ -21,6 +22,7 @@ export type { TransactionOptions } from './api/run-transaction.js';
 export type { NextOptions, Sequence, SequenceOptions } from './api/sequence.js';
 export type { ReadStreamOptions, WriteStreamOptions } from './api/streams.js';
 export type { Snapshot, Transaction } from './api/transaction.js';
+export type { CheckedRecord } from './api/traverse.js';
 export type { CustomEncoding, KeyEncodingName, OrderedKey, ValueEncodingName } from './codecs/index.js';
 export type { Durability } from './common/durability.js';
 export { type ErrorCode, SpindleError } from './common/errors.js';

@@ -93,7 +93,7 @@ test('a wrong type or an unknown option is named, and changes nothing', async (t
     [() => db.batch(good), /array/],
     [() => db.batch([good, { type: 'del', key: 'key' }]), /Operation 1.*"del"/],
     [() => db.batch([good, { ...good, value: 1 }]), /Operation 1.*number/],
-    [() => db.batch([good, { ...good, ttl: 1 }]), /Operation 1.*"ttl"/],
+    [() => db.batch([good, { ...good, age: 1 }]), /Operation 1.*"age"/],
     [() => db.batch([good, null]), /Operation 1.*null/],
     [() => db.clear({ start: 'a' }), /no option "start"/],
     [() => db.clear('key'), /must be an object/],

@@ -1,12 +1,14 @@
 import type { ByteWriter } from '../common/byte-writer.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
 import { checkChoice, checkOptions } from '../common/validate.js';
+import { BatchStep } from '../protocol/operations.js';
 import type { Table } from './table.js';
+import { deadlineAfter } from './ttl.js';
 
 /** One step of a batch. */
-export type BatchOperation<K, V> = { type: 'put'; key: K; value: V } | { type: 'delete'; key: K };
+export type BatchOperation<K, V> = { type: 'put'; key: K; value: V; ttl?: number } | { type: 'delete'; key: K };
 
-const FIELDS = { put: new Set(['type', 'key', 'value']), delete: new Set(['type', 'key']) };
+const FIELDS = { put: new Set(['type', 'key', 'value', 'ttl']), delete: new Set(['type', 'key']) };
 
 /** An error says which operation it is about. */
 export function writeBatch(
@@ -20,9 +22,11 @@ export function writeBatch(
     for (; index < operations.length; index++) {
       const operation: BatchOperation<unknown, unknown> = operations[index];
       checkFields(operation);
-      out.u8(operation.type === 'put' ? 1 : 0);
+      const ttl = operation.type === 'put' ? operation.ttl : undefined;
+      out.u8(ttl !== undefined ? BatchStep.timedPut : operation.type === 'put' ? BatchStep.put : BatchStep.delete);
       table.writeKey(out, operation.key);
       if (operation.type === 'put') table.writeValue(out, operation.value);
+      if (ttl !== undefined) out.f64(deadlineAfter(ttl));
     }
   } catch (error) {
     if (!(error instanceof SpindleError)) throw error;
@@ -37,6 +41,7 @@ function checkFields(operation: BatchOperation<unknown, unknown>): void {
   }
   const isPut = operation.type === 'put';
   let plain = isPut || operation.type === 'delete';
-  for (const field in operation) plain &&= field === 'type' || field === 'key' || (isPut && field === 'value');
+  for (const field in operation)
+    plain &&= field === 'type' || field === 'key' || (isPut && (field === 'value' || field === 'ttl'));
   if (!plain) checkOptions(operation, checkChoice('type', operation.type, FIELDS), `A ${operation.type}`);
 }

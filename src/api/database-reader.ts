@@ -114,8 +114,8 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
     if (pin === null || stored === undefined || store === undefined) {
       return connection.request(Op.get, message, context, this.#asValue).wait();
     }
-    let value = readCached(store, tree, pin, stored, values);
-    if (value === UNCACHED) value = readBlocking(store, tree, pin, stored, values);
+    let value = readCached(store, tree, pin, encodedKey, stored, values);
+    if (value === UNCACHED) value = readBlocking(store, tree, pin, encodedKey, stored, values);
     recycle(message);
     return value as V | undefined;
   }
@@ -186,7 +186,7 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
     if (pin !== null && store !== undefined && !context.signal?.aborted && mayReadInline()) {
       const stored = table.storedKey(encodedKey.set(message.block, start, message.length));
       const codec = op === Op.get ? table.values : undefined;
-      const value = stored === undefined ? UNCACHED : readCached(store, table.tree, pin, stored, codec);
+      const value = stored === undefined ? UNCACHED : readCached(store, table.tree, pin, encodedKey, stored, codec);
       if (value !== UNCACHED) {
         recycle(message);
         return answered((op === Op.get ? value : value === true) as T);

@@ -9,7 +9,7 @@ import { answered, attempt, type Request, refused } from '../requests/request.js
 import { type BatchOperation, writeBatch } from './batch.js';
 import { BOUNDS, type Bounds, windowOf } from './bounds.js';
 import { type ConsumeOptions, consume } from './consume.js';
-import { DatabaseReader } from './database-reader.js';
+import { DatabaseRecords, type TtlOptions } from './database-records.js';
 import { declareIndex, dropIndex, type IndexOptions, listIndexes } from './declare-index.js';
 import { Index } from './index-handle.js';
 import {
@@ -28,9 +28,10 @@ import type { Entry } from './range.js';
 import { dropSequence, openSequence, type Sequence, type SequenceOptions } from './sequence.js';
 import { syncTable } from './source.js';
 import { createWriteStream, type WriteStreamOptions } from './streams.js';
+import { deadlineAfter } from './ttl.js';
 
 /** The options of `put`. */
-export interface PutOptions extends WriteOptions {
+export interface PutOptions extends TtlOptions {
   /** `replace` (the default) always stores, `insert` only if the key is absent, and `modify` only if it is present. */
   mode?: Mode;
 }
@@ -42,18 +43,18 @@ export interface DeleteOptions<V> extends WriteOptions {
 }
 
 /** The options of `write`. */
-export interface WritePartOptions extends WritePart, PutOptions {}
+export interface WritePartOptions extends WritePart, Omit<PutOptions, 'ttl'> {}
 
 /** The options of `clear`. */
 export interface ClearOptions<K> extends Bounds<K>, WriteOptions {}
 
-const PUT = signature('put', ['mode'], WRITE_OPTIONS);
+const PUT = signature('put', ['mode', 'ttl'], WRITE_OPTIONS);
 const DELETE = signature('delete', ['value'], WRITE_OPTIONS);
 const BATCH = signature('batch', WRITE_OPTIONS);
 const CLEAR = signature('clear', BOUNDS, WRITE_OPTIONS);
 const TRUNCATE = signature('truncate', WRITE_OPTIONS);
 const SYNC = signature('sync', REQUEST_OPTIONS);
-const PUSH = signature('push', WRITE_OPTIONS);
+const PUSH = signature('push', ['ttl'], WRITE_OPTIONS);
 const INSERT = signature('insert', WRITE_OPTIONS);
 const WRITE = signature('write', ['offset', 'length', 'mode'], WRITE_OPTIONS);
 
@@ -62,7 +63,7 @@ const asDone = (input: ByteReader): boolean => input.f64() === Outcome.done;
 const asNumber = (input: ByteReader): number => input.f64();
 
 /** A named set of records. Keys and values are copied as they go in and come out. */
-export class Database<K = OrderedKey, V = unknown> extends DatabaseReader<K, V> implements AsyncDisposable {
+export class Database<K = OrderedKey, V = unknown> extends DatabaseRecords<K, V> implements AsyncDisposable {
   /**
    * Stores `value` under `key`, and gives whether it did. With duplicates it adds a record, unless they are sorted and
    * have that value. A heap takes only the keys that `push` has given.
@@ -75,6 +76,7 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseReader<K, V> 
       message.u8(checkMode(options?.mode));
       table.writeKey(message, key);
       table.writeValue(message, value);
+      if (options?.ttl !== undefined) message.f64(deadlineAfter(options.ttl));
       return table.connection.request(Op.put, message, context, asBoolean);
     } catch (error) {
       return refused(error);
@@ -130,7 +132,7 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseReader<K, V> 
   }
 
   /** Adds a record to a recno, queue or heap database, after all that it has had, and gives its number. */
-  push(value: V, options?: WriteOptions): Request<number> {
+  push(value: V, options?: TtlOptions): Request<number> {
     const table = this[TABLE];
     try {
       const context = table.connection.context(options, PUSH);
@@ -138,6 +140,7 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseReader<K, V> 
         throw invalid(`push is for a recno, queue or heap, and this is a ${this.type}`);
       const message = table.message();
       table.writeValue(message, value);
+      if (options?.ttl !== undefined) message.f64(deadlineAfter(options.ttl));
       return table.connection.request(Op.push, message, context, asNumber);
     } catch (error) {
       return refused(error);

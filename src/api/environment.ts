@@ -7,6 +7,7 @@ import type { WriterStats } from '../engine/maintenance/stats.js';
 import type { SharingStats } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { attempt, Request } from '../requests/request.js';
+import { runRoutine } from '../requests/routine.js';
 import { TaskFlag } from '../requests/task.js';
 import { BEGIN_OPTIONS, type BeginOptions, begin, planOf } from './begin.js';
 import type { Connection } from './connection.js';
@@ -28,10 +29,17 @@ import { runTransaction, type TransactionCallback, type TransactionOptions } fro
 import { writeSources } from './source.js';
 import { Snapshot, Transaction } from './transaction.js';
 import { onceCommitted, TransactionState } from './transaction-state.js';
+import { type CheckedRecord, checkFunction, verifyRecords } from './traverse.js';
 import { Wish } from './wish.js';
 
 /** What `env.stats()` gives. Sizes are bytes. */
 export interface EnvironmentStats extends WriterStats, SharingStats {}
+
+/** The options of `env.verify`. */
+export interface VerifyOptions extends RequestOptions {
+  /** Called for each record of each database. `false`, or a string that says why, reports it as a problem. */
+  check?: (record: CheckedRecord) => unknown;
+}
 
 /** What `env.verify()` found. */
 export interface Verification {
@@ -42,6 +50,7 @@ export interface Verification {
 
 const DATABASE = signature('database', DATABASE_OPTIONS, WRITE_OPTIONS);
 const DATABASES = signature('databases', READ_OPTIONS);
+const VERIFY = signature('verify', ['check'], REQUEST_OPTIONS);
 const BEGIN = signature('begin', BEGIN_OPTIONS);
 const DATABASE_NAME = 'The name of a database';
 
@@ -157,9 +166,21 @@ export class Environment implements AsyncDisposable {
   }
 
   /** Checks every page on disk, every tree and index, and the free space, while reads and writes go on. */
-  verify(options?: RequestOptions): Request<Verification> {
+  verify(options?: VerifyOptions): Request<Verification> {
     const report = (problems: string[]): Verification => ({ ok: problems.length === 0, problems });
-    return attempt(() => this.#connection.call('verify', null, this.#plain('verify', options), report));
+    const connection = this.#connection;
+    return attempt(() => {
+      const context = connection.context(options, VERIFY);
+      const check = options?.check;
+      if (check === undefined) return connection.call('verify', null, context, report);
+      checkFunction('check', check);
+      return runRoutine(verifyRecords(connection, context, check));
+    });
+  }
+
+  /** The number of the last commit that readers can see. It rises with every change, so it tells whether there was one. */
+  lastCommit(options?: RequestOptions): Request<number> {
+    return attempt(() => this.#connection.call('lastCommit', null, this.#plain('lastCommit', options), Number));
   }
 
   /** Aborts open transactions, waits for the requests that have been made, writes source files, and releases everything. */

@@ -5,14 +5,15 @@ import { setImmediate } from 'node:timers';
 import type { Codec } from '../codecs/index.js';
 import { ByteWriter } from '../common/byte-writer.js';
 import type { Slice } from '../common/bytes.js';
+import { deadlineKey } from '../common/deadline-keys.js';
+import { numberIn } from '../common/pieces.js';
 import { Found } from '../engine/btree/lookup.js';
-import type { TreeRoot } from '../engine/btree/tree-root.js';
 import { Access } from '../engine/cache/pager.js';
 import type { Store } from '../engine/store.js';
 import type { Pin } from '../engine/txn/version-table.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { settings } from '../requests/settings.js';
-import type { Tree } from './tree.js';
+import type { Tree, TreeState } from './tree.js';
 
 /** The answer of a read that would have to touch the disk. */
 export const UNCACHED: unique symbol = Symbol('uncached');
@@ -48,9 +49,22 @@ export function mayReadInline(): boolean {
 const largeValue = new ByteWriter(2 ** 16);
 
 /** Gives the value, or without a codec `true`, and `undefined` for a key that is absent. */
-function read(store: Store, root: TreeRoot | undefined, key: Slice, codec: Codec | undefined, access: Access): unknown {
+function read(
+  store: Store,
+  state: TreeState | undefined,
+  key: Slice,
+  storedKey: Slice,
+  codec: Codec | undefined,
+  access: Access,
+): unknown {
+  if (state === undefined) return UNCACHED;
   const { lookup } = store;
-  const found = root === undefined ? Found.uncached : lookup.find(root, key, access);
+  if (state.deadlines !== undefined) {
+    const timed = lookup.find(state.deadlines, deadlineKey(state.root.tree, key), access);
+    if (timed === Found.uncached) return UNCACHED;
+    if (timed === Found.yes && numberIn(lookup.stored) <= Date.now()) return undefined;
+  }
+  const found = lookup.find(state.root, storedKey, access);
   if (found !== Found.yes) return found === Found.no ? undefined : UNCACHED;
   if (codec === undefined) return true;
   const { stored } = lookup;
@@ -71,18 +85,26 @@ export function readCached(
   tree: Tree,
   pin: Pin | undefined,
   key: Slice,
+  storedKey: Slice,
   codec: Codec | undefined,
 ): unknown {
-  const root = pin === undefined ? tree.cachedRoot(store) : tree.rootAt(store, pin, Access.cachedOnly);
-  return read(store, root, key, codec, Access.cachedOnly);
+  const state = pin === undefined ? tree.cachedState(store) : tree.stateAt(store, pin, Access.cachedOnly);
+  return read(store, state, key, storedKey, codec, Access.cachedOnly);
 }
 
 /** Reads from the disk if need be. */
-export function readBlocking(store: Store, tree: Tree, snapshot: Pin | undefined, key: Slice, codec: Codec): unknown {
+export function readBlocking(
+  store: Store,
+  tree: Tree,
+  snapshot: Pin | undefined,
+  key: Slice,
+  storedKey: Slice,
+  codec: Codec,
+): unknown {
   const { versions } = store;
   const pin = snapshot ?? versions.pinCurrent();
   try {
-    return read(store, tree.rootAt(store, pin, Access.normal), key, codec, Access.normal);
+    return read(store, tree.stateAt(store, pin, Access.normal), key, storedKey, codec, Access.normal);
   } finally {
     if (snapshot === undefined) versions.unpin(pin);
   }

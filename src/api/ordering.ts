@@ -65,7 +65,7 @@ export abstract class Ordering<K, V, E, D> {
     return attempt(() => {
       const context = table.connection.context(options, COUNT);
       const { range, offset, limit } = windowOf(table, options);
-      const message = table.message();
+      const message = table.countMessage();
       range.write(message);
       const decode = (input: ByteReader): number => Math.min(Math.max(input.f64() - offset, 0), limit);
       return table.connection.request(Op.count, message, context, decode);
@@ -77,7 +77,7 @@ export abstract class Ordering<K, V, E, D> {
     const table = this[TABLE];
     return attempt(() => {
       const context = table.connection.context(options, ESTIMATE);
-      const message = table.message();
+      const message = table.countMessage();
       table.writeKey(message, key);
       const decode = (input: ByteReader): Estimate => ({ less: input.f64(), equal: input.f64(), greater: input.f64() });
       return table.connection.request(Op.estimate, message, context, decode);

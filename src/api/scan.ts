@@ -27,7 +27,7 @@ export interface Selection {
 export class Scan<T> extends Reading<T> {
   private readonly id: number;
   private taken = 0;
-  /** The records to skip. A join's also include those that did not match. */
+  /** The records to skip. After the first part, that includes those that had expired, or did not match a join. */
   private passed: number;
 
   constructor(
@@ -71,7 +71,7 @@ export class Scan<T> extends Reading<T> {
     const { parts } = this;
     const before = items.length;
     const finished = input.u8() === 1;
-    const passed = this.selection.terms && input.f64();
+    this.passed = input.f64();
     if (parts === (ScanFlag.keys | ScanFlag.values)) {
       while (!input.done) items.push({ key: readField(keys, input), value: readField(values, input) } as T);
     } else if (parts === (ScanFlag.keys | ScanFlag.primaryKeys | ScanFlag.values)) {
@@ -84,7 +84,6 @@ export class Scan<T> extends Reading<T> {
       while (!input.done) items.push(readField(codec, input) as T);
     }
     this.taken += items.length - before;
-    this.passed = passed ?? this.passed + items.length - before;
     return finished;
   }
 }

@@ -53,6 +53,14 @@ export class Table {
     return this.followUp();
   }
 
+  /** For a count. While records have expired, counting a wide range of an index is quick only with its function. */
+  countMessage(): ByteWriter {
+    this.assertOpen();
+    const message = newMessage();
+    message.u32(this.definition.index?.extract ? this.word | TreeFlag.home : this.word);
+    return message;
+  }
+
   assertOpen(): void {
     if (this.closed) throw new SpindleError('SPINDLE_CLOSED', 'This database handle is closed');
     this.tree.assertExists();
@@ -92,6 +100,8 @@ export class Table {
 
   /** The key under which the tree holds just the value, if this thread can tell. */
   storedKey(key: Slice): Slice | undefined {
+    // Only the pool can tell whether the record behind an index entry has expired.
+    if (this.definition.index !== undefined) return undefined;
     if (this.word === this.tree.id) return key;
     const { type, duplicates } = this.definition;
     const isPlainHash = type === 'hash' && !duplicates && this.word === (this.tree.id | TreeFlag.layered);

@@ -25,11 +25,12 @@ export const Op = {
   /** range → f64 */
   count: 3,
   /**
-   * range, a batch → u8 finished, then key, primary key and value fields of each record, as asked for. A batch is:
+   * range, a batch → u8 finished, f64 records to skip next, then key, primary key and value fields of each record, as
+   * asked for. A later part skips stored records, and the first only those that have not expired. A batch is:
    * u8 `ScanFlag`s, u32 scan id, f64 records to skip, f64 limit, u32 records and u32 bytes after which to stop.
    */
   scan: 4,
-  /** u32 terms, u32 tree and key field of each, a batch → u8 finished, f64 records to skip next, then as `scan` */
+  /** u32 terms, u32 tree and key field of each, a batch → as `scan` */
   join: 5,
   /** key field → f64 records with lesser keys, f64 with that key, f64 with greater keys */
   estimate: 6,
@@ -37,18 +38,22 @@ export const Op = {
   fetch: 7,
   /** A command that does not write → a reply */
   cursorMove: 8,
+  /** key field → nothing if it is absent, or f64 size, f64 deadline, and in a cache f64 hits and f64 time of last use */
+  info: 9,
+  /** The key field to go on after, if any → the next key field, if any */
+  nextKey: 10,
 
-  /** u8 `PutMode`, key field, value field → whether it stored */
+  /** u8 `PutMode`, key field, value field, perhaps an f64 deadline → whether it stored */
   put: 16,
   /** key field, and perhaps the value field of the one record to go → an `Outcome` */
   delete: 17,
-  /** For each step: u8 1, key field, value field; or u8 0, key field → 0 */
+  /** For each step: u8 `BatchStep`, key field, and what that lists → the records that `deletePair` steps removed */
   batch: 18,
   /** range, u8 reverse, f64 records to skip, f64 limit → records removed */
   clear: 19,
   /** → records removed */
   truncate: 20,
-  /** value field, and perhaps the f64 offset and length of the part that it is → its record number */
+  /** value field, and perhaps either an f64 deadline or the f64 offset and length of the part that it is → its record number */
   push: 21,
   /** u8 `PutMode`, f64 offset, f64 bytes to replace, key field, bytes field → whether it stored */
   putPart: 22,
@@ -60,6 +65,14 @@ export const Op = {
   consume: 25,
   /** A command that writes → a reply */
   cursorEdit: 26,
+  /** key field, value field, f64 deadline → 0 */
+  append: 27,
+  /** key field; for the expected value and the new one, u8 given and a field if so; f64 deadline → whether it stored */
+  compareAndSet: 28,
+  /** key field, u8 0 and f64 or u8 1 and a bigint's text field, f64 deadline → f64, or a bigint's text of over 8 bytes */
+  increment: 29,
+  /** key field, f64 deadline → whether there is such a record */
+  expire: 30,
 
   /** u8 `Locking`, u32 parent or 0, u8 the parent's scope → 0. In this group the header names the transaction. */
   begin: 32,
@@ -101,6 +114,8 @@ export const NO_BOUND = 2 ** 32 - 1;
 export const TreeFlag = { home: 2 ** 28, through: 2 ** 29, layered: 2 ** 30 } as const;
 export const TREE_MASK = TreeFlag.home - 1;
 export const LockFlag = { shared: 1, key: 2 } as const;
+/** A `put` and a `deletePair` go on with a value field, and a `timedPut` with that and an f64 deadline. */
+export const BatchStep = { delete: 0, put: 1, timedPut: 2, deletePair: 3 } as const;
 export const Stage = { add: 0, finish: 1, discard: 2 } as const;
 /** `fallback` takes the write lock as `exclusive` does, but does not wait for prepared transactions. */
 export const Locking = { none: 0, exclusive: 1, fallback: 2 } as const;
@@ -183,6 +198,8 @@ export interface Calls {
   close: { input: null; output: null };
   database: { input: DatabaseInput; output: Definition };
   databases: { input: null; output: string[] };
+  definitions: { input: null; output: Map<string, Definition> };
+  lastCommit: { input: null; output: number };
   rename: { input: { from: string; to: string }; output: Definition };
   drop: { input: string; output: Definition | undefined };
   databaseStats: { input: TreeId; output: DatabaseStats };

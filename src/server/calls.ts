@@ -5,7 +5,7 @@ import { takeCensus } from '../engine/maintenance/census.js';
 import { measureDatabase } from '../engine/maintenance/database-stats.js';
 import { statsOf } from '../engine/maintenance/stats.js';
 import { verify } from '../engine/maintenance/verify.js';
-import { dropDatabase, EVERYTHING, listNames, renameDatabase } from '../engine/methods/databases.js';
+import { dropDatabase, EVERYTHING, listDatabases, listNames, renameDatabase } from '../engine/methods/databases.js';
 import { treeKey } from '../engine/methods/definition.js';
 import { indexesOf } from '../engine/methods/index-builder.js';
 import { cacheId, noSequence, peekSequence, Sequence } from '../engine/methods/sequences.js';
@@ -35,6 +35,9 @@ export const CALL_HANDLERS: CallHandlers = {
       draft?.noteRange(NAMES_TREE, EVERYTHING);
       return [...listNames(home.writer.workshop.cursor, roots).keys()];
     }),
+
+  definitions: (home, request) => look(home, request, (roots) => listDatabases(home.writer.workshop.cursor, roots)),
+  lastCommit: ({ writer }, request) => answer(request, writer.history.published.commit),
 
   indexes: (home, request, tree) =>
     look(home, request, (roots, draft) => {

@@ -3,6 +3,7 @@ import { Outcome } from '../common/actions.js';
 import type { Slice } from '../common/bytes.js';
 import { invalid, SpindleError, toSpindleError } from '../common/errors.js';
 import { numberIn } from '../common/pieces.js';
+import { expiredIn } from '../engine/expiry/expired.js';
 import type { Part } from '../engine/methods/parts.js';
 import { Claims } from '../engine/methods/queues.js';
 import { deleteAt } from '../engine/methods/updates.js';
@@ -44,7 +45,12 @@ export class Consumers {
 
   constructor(private readonly home: Home) {}
 
+  /** A record that is found for a consumer must not expire before it is taken. */
   consume(request: Incoming): void {
+    this.home.methods.schedule.atOneTime(() => this.admit(request));
+  }
+
+  private admit(request: Incoming): void {
     const { home } = this;
     const input = request.input();
     const tree = input.u32() & TREE_MASK;
@@ -83,7 +89,9 @@ export class Consumers {
   tend(nudged: boolean): boolean {
     let served = false;
     if (this.lines.size === 0) this.deadline = NEVER;
-    else for (const tree of this.lines.keys()) served = this.serve(tree) || served;
+    else
+      for (const tree of this.lines.keys())
+        served = this.home.methods.schedule.atOneTime(() => this.serve(tree)) || served;
     if (!nudged && (this.deadline === NEVER || performance.now() < this.deadline)) return served;
     const now = performance.now();
     this.deadline = NEVER;
@@ -165,7 +173,10 @@ export class Consumers {
 
   private firstFree(draft: Draft, tree: TreeId, transaction: Transaction | undefined): number {
     const records = this.home.methods.read(draft, draft, tree);
-    if (records.schema.definition.inOrder) return records.size > 0 ? 0 : -1;
+    if (records.schema.definition.inOrder) {
+      const rank = expiredIn(records)?.nextLive(0, records.size) ?? 0;
+      return rank < records.size ? rank : -1;
+    }
     const { roots } = this.home.writer.committer;
     return this.claims.firstFree(records, transaction && { other: roots, base: transaction.base.view });
   }

@@ -4,7 +4,7 @@ import { Action, isEdit, Outcome } from '../common/actions.js';
 import type { Slice } from '../common/bytes.js';
 import { invalid } from '../common/errors.js';
 import { deleteAtCursor, putAtCursor } from '../engine/methods/cursor-edits.js';
-import { measure, move, placeOf, positionAt, requirePosition } from '../engine/methods/cursor-moves.js';
+import { measure, move, numberOf, placeOf, positionAt, requirePosition } from '../engine/methods/cursor-moves.js';
 import type { CursorState, Position } from '../engine/methods/cursor-registry.js';
 import { type Join, nextMatch, openTerms } from '../engine/methods/join.js';
 import type { Methods } from '../engine/methods/methods.js';
@@ -87,9 +87,7 @@ function read(
     const number = measure(records, position, command.action);
     const out = beginReply(number);
     if (command.action === Action.number && number > 0 && primary !== undefined) {
-      const { from } = primary.span(records.dataAt(number - 1));
-      primary.noteRanks(-1, from);
-      out.f64(from + 1);
+      out.f64(numberOf(primary, primary.span(records.dataAt(placeOf(records, position).rank)).from));
     }
     return;
   }
@@ -150,7 +148,7 @@ function moveInJoin(primary: Records, cursor: CursorState, { action, part }: Ful
   const terms = openTerms(primary, join.terms);
   const [{ records, to }] = terms;
   const place = placeOf(records, positionIn(records, cursor));
-  const rank = nextMatch(terms, place.found && join.started ? place.rank + 1 : place.rank, to);
+  const rank = nextMatch(primary, terms, place.found && join.started ? place.rank + 1 : place.rank, to);
   if (rank >= to) {
     beginReply(Outcome.notFound);
     return;

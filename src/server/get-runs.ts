@@ -4,6 +4,8 @@ import { BatchLookup, MAX_BATCH } from '../engine/btree/batch-lookup.js';
 import { Found } from '../engine/btree/lookup.js';
 import { TreeRoot } from '../engine/btree/tree-root.js';
 import { Access } from '../engine/cache/pager.js';
+import { hidesRecords } from '../engine/expiry/expired.js';
+import { hasDeadlines } from '../engine/expiry/schedule.js';
 import type { Store } from '../engine/store.js';
 import { SlotState } from '../protocol/board.js';
 import {
@@ -120,10 +122,13 @@ export class GetRuns implements RecordFilter {
     this.results.reset();
     try {
       const roots = store.viewOf(pin);
+      const mayExpire = hasDeadlines(roots);
       batch.clear();
       for (let index = 0; index < count; index++) {
         const at = starts[index];
-        const root = roots.load(view.getUint32(at + TREE_AT, true), Access.cachedOnly);
+        const tree = view.getUint32(at + TREE_AT, true);
+        const hides = mayExpire && hidesRecords(store, roots, tree);
+        const root = hides ? undefined : roots.load(tree, Access.cachedOnly);
         answered[index] = root === undefined ? 0 : 1;
         batch.add(root ?? NO_TREE).set(requests, at + KEY_AT, at + KEY_AT + view.getUint32(at + KEY_LENGTH_AT, true));
       }

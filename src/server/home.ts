@@ -3,6 +3,7 @@ import { Level } from '../common/durability.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { ChoreState } from '../engine/chores/chore.js';
+import { Reaper } from '../engine/expiry/reaper.js';
 import { type Methods, methodsOf } from '../engine/methods/methods.js';
 import { clearLeftovers, hasLeftovers } from '../engine/methods/staging.js';
 import { ownJob } from '../engine/txn/job.js';
@@ -45,6 +46,7 @@ export class Home {
   /** Whether the pool's other threads know the store, and so can do its chores. */
   hasHelpers = true;
   closed = false;
+  private readonly reaper: Reaper;
   /** Steps that are to run when no other request is under way. */
   private steps: (() => void)[] = [];
   private readonly longJobs: LongJob[] = [];
@@ -59,6 +61,7 @@ export class Home {
   ) {
     this.methods = methodsOf(writer.store);
     this.consumers = new Consumers(this);
+    this.reaper = new Reaper(writer, this.methods);
     if (hasLeftovers(writer)) clearLeftovers(writer, ownJob(Level.none, 0, ignore));
   }
 
@@ -70,6 +73,7 @@ export class Home {
       this.writer.deadline,
       this.consumers.deadline,
       this.locks.deadline,
+      this.reaper.deadline,
       watchAt,
       Math.min(this.syncOfferedAt, this.checkpointOfferedAt) + HANDOVER_MS,
     );
@@ -99,6 +103,7 @@ export class Home {
     this.consumers.tend(nudged);
     this.locks.tend(nudged);
     this.runSteps();
+    this.reaper.tend();
     this.writer.advance();
     const synced = this.tendSync(moreWaiting);
     const checkpointed = this.tendCheckpoint();

@@ -4,13 +4,15 @@ import { Action } from '../common/actions.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Slice } from '../common/bytes.js';
-import { move } from '../engine/methods/cursor-moves.js';
+import { expiredIn, hidesRecords } from '../engine/expiry/expired.js';
+import { move, numberOf } from '../engine/methods/cursor-moves.js';
 import { methodsOf } from '../engine/methods/methods.js';
 import type { Store } from '../engine/store.js';
 import type { Transaction } from '../engine/txn/transaction.js';
 import { type Roots, rootOf } from '../engine/txn/view.js';
 import { readCommand } from '../protocol/commands.js';
 import { Op, TREE_MASK } from '../protocol/operations.js';
+import { RECORD_READS } from './record-handlers.js';
 import { copyData, targetOf, writeRecords } from './replies.js';
 import { count, join, scan } from './scans.js';
 
@@ -36,11 +38,12 @@ function find(
   out: ByteWriter | undefined,
 ): boolean {
   input.field(key);
-  if (word > TREE_MASK) {
+  if (word > TREE_MASK || hidesRecords(store, roots, word)) {
     const target = targetOf(methodsOf(store), roots, transaction?.draft, word);
     const { from, to } = target.records.span(key);
-    if (from < to && out !== undefined) copyData(target, from, out);
-    return from < to;
+    const rank = expiredIn(target.records)?.nextLive(from, to) ?? from;
+    if (rank < to && out !== undefined) copyData(target, rank, out);
+    return rank < to;
   }
   transaction?.draft.reads?.addKey(word, key);
   const found = store.lookup.has(rootOf(roots, word), key);
@@ -76,7 +79,9 @@ const estimate: ReadHandler = (store, roots, transaction, word, input, out) => {
   const { records } = targetOf(methodsOf(store), roots, transaction?.draft, word);
   const { from, to } = records.span(input.field(key));
   records.noteRanks(-1, records.size);
-  for (const number of [from, to - from, records.size - to]) out.f64(number);
+  const expired = expiredIn(records);
+  const live = (start: number, end: number): number => end - start - (expired?.between(start, end) ?? 0);
+  for (const number of [live(0, from), live(from, to), live(to, records.size)]) out.f64(number);
 };
 
 /** Its number is the record's. `number` asks for that of a key, and for no record. */
@@ -85,12 +90,12 @@ const fetch: ReadHandler = (store, roots, transaction, word, input, out) => {
   const command = readCommand(input);
   const wantsNumber = command.action === Action.number;
   const rank = move(target.records, undefined, wantsNumber ? { ...command, action: Action.find } : command);
-  out.f64(rank < 0 ? rank : rank + 1);
-  if (rank >= 0 && wantsNumber) target.records.noteRanks(-1, rank);
-  else if (rank >= 0) writeRecords(target, rank, command, out);
+  out.f64(rank < 0 ? rank : wantsNumber ? numberOf(target.records, rank) : rank + 1);
+  if (rank >= 0 && !wantsNumber) writeRecords(target, rank, command, out);
 };
 
 export const READ_HANDLERS: Readonly<Record<number, ReadHandler>> = {
+  ...RECORD_READS,
   [Op.get]: get,
   [Op.has]: has,
   [Op.getMany]: getMany,

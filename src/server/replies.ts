@@ -3,6 +3,7 @@
 import { ByteWriter } from '../common/byte-writer.js';
 import { Slice } from '../common/bytes.js';
 import { keep } from '../common/pieces.js';
+import { expiredIn } from '../engine/expiry/expired.js';
 import { strayEntry } from '../engine/methods/index-entries.js';
 import { linkOf } from '../engine/methods/index-keys.js';
 import type { Methods } from '../engine/methods/methods.js';
@@ -56,16 +57,17 @@ export function writeRecords(target: Target, first: number, command: FullCommand
   const { part, maxRecords, maxBytes, flags } = command;
   writeRecord(target, first, part, out);
   if (maxRecords === 1) return first;
-  const end = Math.min(
-    (flags & CommandFlag.sameKey) === 0 ? records.size : records.spanAt(first).to,
-    first + maxRecords,
-  );
-  const after = (rank: number): number => ((flags & CommandFlag.eachKey) === 0 ? rank + 1 : records.spanAt(rank).to);
+  const end = (flags & CommandFlag.sameKey) === 0 ? records.size : records.spanAt(first).to;
+  const expired = expiredIn(records);
+  const after = (rank: number): number => {
+    const next = (flags & CommandFlag.eachKey) === 0 ? rank + 1 : records.spanAt(rank).to;
+    return expired?.nextLive(next, end) ?? next;
+  };
   let last = first;
   let rank = after(first);
   for (
-    ;
-    rank < end && out.length + (part === undefined ? records.dataLengthAt(rank) : 0) < maxBytes;
+    let count = 1;
+    count++ < maxRecords && rank < end && out.length + (part === undefined ? records.dataLengthAt(rank) : 0) < maxBytes;
     rank = after(rank)
   ) {
     writeRecord(target, rank, part, out);

@@ -6,13 +6,14 @@ import { Slice } from '../common/bytes.js';
 import { SpindleError } from '../common/errors.js';
 import { KeyRange, keyAfter } from '../common/key-range.js';
 import type { Cursor } from '../engine/btree/cursor.js';
+import { type Expired, expiredIn, hidesRecords } from '../engine/expiry/expired.js';
 import { strayEntry } from '../engine/methods/index-entries.js';
 import { nextMatch, openTerms } from '../engine/methods/join.js';
 import { methodsOf } from '../engine/methods/methods.js';
 import type { Records } from '../engine/methods/records.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import type { Store } from '../engine/store.js';
-import { DEFINITIONS_TREE } from '../engine/txn/system-trees.js';
+import { DEADLINES_TREE, DEFINITIONS_TREE, SCHEDULE_TREE } from '../engine/txn/system-trees.js';
 import type { Transaction } from '../engine/txn/transaction.js';
 import { type Roots, rootOf } from '../engine/txn/view.js';
 import { ScanFlag, TREE_MASK } from '../protocol/operations.js';
@@ -52,7 +53,8 @@ function rootsFor(roots: Roots, transaction: Transaction | undefined, { flags, i
 
 function endPart(transaction: Transaction, { flags, id }: Batch, finished: boolean, trees: readonly TreeId[]): void {
   if (finished) transaction.thaw(id);
-  else if ((flags & ScanFlag.continuing) === 0) transaction.freeze(id, [DEFINITIONS_TREE, ...trees]);
+  else if ((flags & ScanFlag.continuing) === 0)
+    transaction.freeze(id, [DEFINITIONS_TREE, DEADLINES_TREE, SCHEDULE_TREE, ...trees]);
 }
 
 function treesOf(...all: (Records | undefined)[]): TreeId[] {
@@ -61,7 +63,8 @@ function treesOf(...all: (Records | undefined)[]): TreeId[] {
 
 /** Nothing for a tree that is read as it is. */
 function layered(store: Store, roots: Roots, transaction: Transaction | undefined, word: number): Target | undefined {
-  return word > TREE_MASK ? targetOf(methodsOf(store), roots, transaction?.draft, word) : undefined;
+  const isLayered = word > TREE_MASK || hidesRecords(store, roots, word);
+  return isLayered ? targetOf(methodsOf(store), roots, transaction?.draft, word) : undefined;
 }
 
 function storedRange(target: Target | undefined): KeyRange {
@@ -70,10 +73,13 @@ function storedRange(target: Target | undefined): KeyRange {
 
 export const count: ReadHandler = (store, roots, transaction, word, input, out) => {
   bounds.read(input);
-  const range = storedRange(layered(store, roots, transaction, word));
+  const target = layered(store, roots, transaction, word);
+  const range = storedRange(target);
   transaction?.draft.reads?.addRange(word & TREE_MASK, range);
   const cursor = store.cursor.open(rootOf(roots, word & TREE_MASK));
-  out.f64(Math.max(cursor.endOf(range) - cursor.startOf(range), 0));
+  const start = cursor.startOf(range);
+  const end = Math.max(cursor.endOf(range), start);
+  out.f64(end - start - ((target && expiredIn(target.records))?.between(start, end) ?? 0));
 };
 
 export const scan: ReadHandler = (store, present, transaction, word, input, out) => {
@@ -88,20 +94,37 @@ export const scan: ReadHandler = (store, present, transaction, word, input, out)
   const cursor = store.cursor.open(rootOf(roots, tree));
   const start = cursor.startOf(range);
   const end = cursor.endOf(range);
-  const left = Math.max(end - start - skip, 0);
-  const wanted = Math.min(left, limit);
-  const most = Math.min(wanted, maxRecords);
-  const finishedAt = out.skip(1);
-  const first = (flags & ScanFlag.reverse) === 0 ? start + skip : end - 1 - skip;
-  const copied = target ? copyLayered(target, first, most, batch, out) : copyStored(cursor, first, most, batch, out);
-  out.block.view.setUint8(finishedAt, copied === wanted ? 1 : 0);
+  const step = (flags & ScanFlag.reverse) === 0 ? 1 : -1;
+  const [origin, stop] = step > 0 ? [start, Math.max(end, start)] : [end - 1, Math.min(start, end) - 1];
+  const expired = target && expiredIn(target.records);
+  const isFirst = (flags & ScanFlag.continuing) === 0;
+  const first = expired && isFirst ? expired.passOver(skip, origin, stop, step) : origin + step * skip;
+  const left = Math.max((stop - first) * step, 0);
+  const most = Math.min(left, limit, maxRecords);
+  const headAt = out.skip(9);
+  const { copied, passed } = target
+    ? copyLayered(target, expired, first, left, most, batch, out)
+    : allOf(copyStored(cursor, first, most, batch, out));
+  const finished = copied === limit || passed === left;
+  out.block.view.setUint8(headAt, finished ? 1 : 0);
+  out.block.view.setFloat64(headAt + 1, (first - origin) * step + passed, true);
   if (transaction === undefined) return;
 
   // A scan that was stopped, by its limit or its batch, has learnt nothing of what lies beyond its last record.
-  if (copied > 0 && (copied === limit || copied < left)) narrow(range, cursor, first, copied, flags);
+  if (copied > 0 && (copied === limit || passed < left)) narrow(range, cursor, first, passed, flags);
   if (limit > 0) transaction.draft.reads?.addRange(tree, range);
-  endPart(transaction, batch, copied === wanted, target ? treesOf(target.records, target.primary) : [tree]);
+  endPart(transaction, batch, finished, target ? treesOf(target.records, target.primary) : [tree]);
 };
+
+/** What a part has copied, and how many stored records it went over for that. */
+interface Progress {
+  readonly copied: number;
+  readonly passed: number;
+}
+
+function allOf(copied: number): Progress {
+  return { copied, passed: copied };
+}
 
 /** Gives how many it copied: at least one, if any were asked for. */
 function copyStored(cursor: Cursor, first: number, most: number, { flags, maxBytes }: Batch, out: ByteWriter): number {
@@ -120,12 +143,23 @@ function copyStored(cursor: Cursor, first: number, most: number, { flags, maxByt
   return most;
 }
 
-function copyLayered(target: Target, first: number, most: number, { flags, maxBytes }: Batch, out: ByteWriter): number {
+function copyLayered(
+  target: Target,
+  expired: Expired | undefined,
+  first: number,
+  left: number,
+  most: number,
+  { flags, maxBytes }: Batch,
+  out: ByteWriter,
+): Progress {
   const { records } = target;
   const step = (flags & ScanFlag.reverse) === 0 ? 1 : -1;
-  for (let copied = 0; copied < most; copied++) {
-    const rank = first + step * copied;
-    if (copied > 0 && out.length > maxBytes) return copied;
+  let copied = 0;
+  let passed = 0;
+  for (; passed < left && copied < most && (copied === 0 || out.length <= maxBytes); passed++) {
+    const rank = first + step * passed;
+    if (expired?.at(rank)) continue;
+    copied++;
     if ((flags & ScanFlag.keys) !== 0) out.field(records.keyAt(rank));
     if ((flags & ScanFlag.primaryKeys) !== 0) out.field(records.dataAt(rank));
     if ((flags & ScanFlag.values) === 0) continue;
@@ -133,16 +167,16 @@ function copyLayered(target: Target, first: number, most: number, { flags, maxBy
     copyData(target, rank, out);
     out.endField(start);
   }
-  return most;
+  return { copied, passed };
 }
 
-function narrow(range: KeyRange, cursor: Cursor, first: number, copied: number, flags: number): void {
+function narrow(range: KeyRange, cursor: Cursor, first: number, passed: number, flags: number): void {
   if ((flags & ScanFlag.reverse) === 0) {
-    cursor.moveTo(first + copied - 1);
+    cursor.moveTo(first + passed - 1);
     range.upper.assign(Slice.of(keyAfter(cursor.key.toBuffer())));
     range.bounded = true;
   } else {
-    cursor.moveTo(first - copied + 1);
+    cursor.moveTo(first - passed + 1);
     range.lower.assign(cursor.key);
   }
 }
@@ -159,7 +193,7 @@ export const join: ReadHandler = (store, present, transaction, word, input, out)
   let rank = from + skip;
   let copied = 0;
   for (; copied < Math.min(limit, maxRecords) && (copied === 0 || out.length < maxBytes); copied++, rank++) {
-    rank = nextMatch(terms, rank, to);
+    rank = nextMatch(primary, terms, rank, to);
     if (rank === to) break;
     const key = records.dataAt(rank);
     if ((flags & ScanFlag.keys) !== 0) out.field(key);

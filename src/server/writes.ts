@@ -3,6 +3,7 @@
 import { Outcome, PutMode } from '../common/actions.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import { Slice } from '../common/bytes.js';
+import { NEVER } from '../common/deadline-keys.js';
 import { SpindleError } from '../common/errors.js';
 import { KeyRange } from '../common/key-range.js';
 import { newPiece } from '../common/pieces.js';
@@ -14,11 +15,18 @@ import { discardStaged, finishStaged, stage } from '../engine/methods/staging.js
 import { deleteKey, deletePair, deleteThrough, pushRecord, putRecord } from '../engine/methods/updates.js';
 import type { Draft } from '../engine/txn/draft.js';
 import { readLastPart } from '../protocol/commands.js';
-import { Op, Stage, TREE_MASK, TreeFlag } from '../protocol/operations.js';
+import { BatchStep, Op, Stage, TREE_MASK, TreeFlag } from '../protocol/operations.js';
 import type { Client } from './client.js';
+import { RECORD_WRITES } from './record-handlers.js';
 
 /** `word` is the tree, with its flags. */
-type WriteHandler = (methods: Methods, draft: Draft, word: number, input: ByteReader, client: Client) => number | Slice;
+export type WriteHandler = (
+  methods: Methods,
+  draft: Draft,
+  word: number,
+  input: ByteReader,
+  client: Client,
+) => number | Slice;
 
 const key = new Slice();
 const value = new Slice();
@@ -29,8 +37,8 @@ const put: WriteHandler = (methods, draft, word, input) => {
   const mode = input.u8() as PutMode;
   input.field(key);
   input.field(value);
-  if (mode !== PutMode.replace || !methods.schemaToWrite(draft, tree).isSimple) {
-    return putRecord(methods.edit(draft, tree), key, value, mode) ? 1 : 0;
+  if (mode !== PutMode.replace || !input.done || !methods.schemaToWrite(draft, tree).isSimple) {
+    return putRecord(methods.edit(draft, tree), key, value, mode, input.done ? NEVER : input.f64()) ? 1 : 0;
   }
   draft.put(tree, key, value);
   return 1;
@@ -49,19 +57,29 @@ const remove: WriteHandler = (methods, draft, word, input) => {
 };
 
 const batch: WriteHandler = (methods, draft, word, input) => {
-  const editor = methods.edit(draft, word & TREE_MASK);
-  const { tree, isSimple } = editor.schema;
+  const tree = word & TREE_MASK;
+  let editor = methods.edit(draft, tree);
+  let removed = 0;
   while (!input.done) {
-    if (input.u8() === 0) {
-      if (isSimple) draft.delete(tree, input.field(key));
-      else deleteKey(editor, input.field(key));
-    } else if (isSimple) {
-      draft.put(tree, input.field(key), input.field(value));
-    } else if (!putRecord(editor, input.field(key), input.field(value), PutMode.overwrite)) {
+    const step = input.u8();
+    const { isSimple } = editor.schema;
+    input.field(key);
+    if (step === BatchStep.delete) {
+      if (isSimple) draft.delete(tree, key);
+      else deleteKey(editor, key);
+    } else if (step === BatchStep.put && isSimple) {
+      draft.put(tree, key, input.field(value));
+    } else if (step === BatchStep.deletePair) {
+      if (deletePair(editor, key, input.field(value)) === Outcome.done) removed++;
+    } else if (
+      !putRecord(editor, key, input.field(value), PutMode.overwrite, step === BatchStep.put ? NEVER : input.f64())
+    ) {
       throw new SpindleError('SPINDLE_NOT_FOUND', 'The batch puts a key that the heap has not given out. Use push');
+    } else if (step === BatchStep.timedPut && !editor.schema.definition.expires) {
+      editor = methods.edit(draft, tree);
     }
   }
-  return 0;
+  return removed;
 };
 
 const clear: WriteHandler = (methods, draft, word, input) =>
@@ -76,6 +94,7 @@ const part: WriteHandler = (methods, draft, word, input) => {
 const push: WriteHandler = (methods, draft, word, input) => {
   const editor = methods.edit(draft, word & TREE_MASK);
   input.field(value);
+  if (input.end - input.at === 8) return pushRecord(editor, value, input.f64());
   const given = readLastPart(input);
   return pushRecord(editor, given === undefined ? value : spliced(editor, undefined, given, value));
 };
@@ -106,6 +125,7 @@ const nextValues: WriteHandler = (methods, draft, word, input) => {
 };
 
 export const WRITE_HANDLERS: Readonly<Record<number, WriteHandler>> = {
+  ...RECORD_WRITES,
   [Op.put]: put,
   [Op.delete]: remove,
   [Op.batch]: batch,

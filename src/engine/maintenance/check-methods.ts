@@ -3,6 +3,7 @@
 import { compareSlices } from '../../common/bytes.js';
 import { messageOf } from '../../common/errors.js';
 import { Cursor } from '../btree/cursor.js';
+import { deadlineProblem, strayDeadlines } from '../expiry/check-deadlines.js';
 import { listNames } from '../methods/databases.js';
 import { type Definition, listDefinitions } from '../methods/definition.js';
 import { showKey } from '../methods/index-entries.js';
@@ -30,6 +31,7 @@ export function* definitionProblems(methods: Methods, roots: Roots, trees: reado
     if (!isLinked(definition, definitions)) yield `Tree ${tree} and its indexes disagree about each other`;
   }
   for (const tree of unowned) yield `Tree ${tree} belongs to no database`;
+  yield* strayDeadlines(methods, roots, [...definitions.values()]);
 }
 
 function isLinked({ tree, index, indexes = [], referrers = [] }: Definition, all: Map<TreeId, Definition>): boolean {
@@ -98,7 +100,8 @@ export function* checkContents(methods: Methods, roots: Roots): Generator<number
     const records = methods.read(roots, undefined, tree);
     const what = `${index ? 'index' : 'database'} ${JSON.stringify(index?.name ?? names.get(tree))}`;
     try {
-      const problem = (yield* orderProblem(records)) ?? (yield* indexProblem(records));
+      const problem =
+        (yield* orderProblem(records)) ?? (yield* indexProblem(records)) ?? (yield* deadlineProblem(records));
       if (problem !== undefined) problems.push(`The ${what} is wrong: ${problem}`);
     } catch (error) {
       problems.push(`The ${what} could not be checked: ${messageOf(error)}`);

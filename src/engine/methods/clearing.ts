@@ -6,12 +6,13 @@ import { Counter, counterKey } from './counters.js';
 import { EVERYTHING } from './databases.js';
 import type { Editor } from './editor.js';
 import { linkOf } from './index-keys.js';
-import { deleteKey } from './updates.js';
+import { deleteKey, removeExpired } from './updates.js';
 
 /** Removes the records that a scan would give, and gives their number. */
 export function clearRecords(editor: Editor, bounds: KeyRange, reverse: boolean, skip: number, limit: number): number {
   const { schema, draft, tree } = editor;
   schema.assertNoIndex();
+  removeExpired(editor);
   const range = schema.form.storedRange(editor, bounds);
   draft.noteRange(tree, range);
   const start = editor.cursor.startOf(range);

@@ -4,6 +4,7 @@ import { Action, Outcome } from '../../common/actions.js';
 import type { Slice } from '../../common/bytes.js';
 import { invalid } from '../../common/errors.js';
 import { EMPTY, joined, partOf } from '../../common/pieces.js';
+import { type Expired, expiredIn } from '../expiry/expired.js';
 import type { Position } from './cursor-registry.js';
 import { absence } from './numbers.js';
 import type { Part } from './parts.js';
@@ -62,10 +63,41 @@ export function placeOf(records: Records, position: Position | undefined): Place
   let found = from < to ? from : -1 - from;
   if (data !== undefined) found = records.findData(span, data);
   else if (label !== undefined && head !== undefined) found = records.cursor.locate(joined(head, label));
-  return { rank: found < 0 ? -1 - found : found, found: found >= 0, from, to };
+  return { rank: found < 0 ? -1 - found : found, found: found >= 0 && !expiredIn(records)?.at(found), from, to };
 }
 
 export function move(records: Records, position: Position | undefined, command: Command): number {
+  const rank = moveAmongStored(records, position, command);
+  const expired = rank < 0 ? undefined : expiredIn(records);
+  return expired === undefined ? rank : passExpired(records, expired, rank, command.action);
+}
+
+/** Takes a move on from where it would have ended if no record had expired. */
+function passExpired(records: Records, expired: Expired, rank: number, action: Action): number {
+  if (action === Action.findNumber) return reach(records, -1, expired.passOver(rank, 0, records.size));
+  if (!expired.at(rank)) return rank;
+  const span = records.spanAt(rank);
+  let [step, stop] = [1, span.to];
+  if (action === Action.previousDuplicate) [step, stop] = [-1, span.from - 1];
+  else if (action === Action.last || action === Action.previous || action === Action.previousKey)
+    [step, stop] = [-1, -1];
+  else if (action === Action.first || action === Action.next || action === Action.nextKey) stop = records.size;
+  else if (action === Action.seek && records.schema.definition.type !== 'hash') stop = records.size;
+  else if (action === Action.findPair || action === Action.current) stop = rank + 1;
+  const live = expired.nextLive(rank, stop, step);
+  const reached = reach(records, rank, live);
+  if (live !== stop) return reached;
+  if (action === Action.current) return Outcome.empty;
+  return action === Action.find ? absence(records, span) : Outcome.notFound;
+}
+
+/** A record's place in the order, from 1. */
+export function numberOf(records: Records, rank: number): number {
+  records.noteRanks(-1, rank);
+  return rank + 1 - (expiredIn(records)?.between(0, rank) ?? 0);
+}
+
+function moveAmongStored(records: Records, position: Position | undefined, command: Command): number {
   const { action } = command;
   const { size } = records;
   if (action >= Action.find) return search(records, command);
@@ -116,7 +148,7 @@ function search(records: Records, { action, key, data, number }: Command): numbe
 /** For `number`, the record's place in the order, from 1. For `count`, how many records have its key. */
 export function measure(records: Records, position: Position | undefined, action: Action): number {
   const { rank, found, from, to } = placeOf(records, position);
-  if (action === Action.count) return to - from;
-  records.noteRanks(-1, rank);
-  return found ? rank + 1 : Outcome.empty;
+  if (action === Action.count) return to - from - (expiredIn(records)?.between(from, to) ?? 0);
+  const number = numberOf(records, rank);
+  return found ? number : Outcome.empty;
 }

@@ -9,10 +9,12 @@ import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import {
   COUNTERS_TREE,
+  DEADLINES_TREE,
   DEFINITIONS_TREE,
   FIRST_USER_TREE,
   NAMES_TREE,
   RELABELS_TREE,
+  SCHEDULE_TREE,
   SEQUENCES_TREE,
 } from '../txn/system-trees.js';
 import { type Roots, rootOf } from '../txn/view.js';
@@ -147,9 +149,10 @@ function unlink(draft: Draft, { tree, index }: Definition): void {
   if (index?.foreign !== undefined) setListed(draft, index.foreign.tree, 'referrers', tree, false);
 }
 
-function destroy(draft: Draft, { tree, blanks }: Definition): void {
+function destroy(draft: Draft, { tree, blanks, expires }: Definition): void {
   const own = prefixRange(treeKey(tree));
   draft.dropTree(tree);
   if (blanks !== undefined) draft.dropTree(blanks);
   for (const system of [DEFINITIONS_TREE, COUNTERS_TREE, SEQUENCES_TREE, RELABELS_TREE]) draft.clear(system, own);
+  if (expires) for (const system of [DEADLINES_TREE, SCHEDULE_TREE]) draft.clear(system, own);
 }

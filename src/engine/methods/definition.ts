@@ -68,6 +68,8 @@ export interface Definition extends DatabaseSettings {
   readonly tree: TreeId;
   /** Of a renumbering database: the tree of its empty slots. */
   readonly blanks?: TreeId;
+  /** Set for good by the first write that gives one of its records a deadline. */
+  readonly expires?: boolean;
   readonly indexes?: readonly TreeId[];
   /** The indexes whose keys must be keys of this database. */
   readonly referrers?: readonly TreeId[];

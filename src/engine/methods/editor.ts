@@ -3,6 +3,7 @@ import { overLimit, refusal, SpindleError } from '../../common/errors.js';
 import { KeyRange, keyAfter } from '../../common/key-range.js';
 import { MAX_NEW_SLOTS, MAX_VALUE_BYTES } from '../../common/limits.js';
 import { beginPiece, EMPTY, endPiece, joined, numberIn, partOf } from '../../common/pieces.js';
+import { dropDeadlines } from '../expiry/deadlines.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import { Counter, raiseCounter, readCounter, setCounter } from './counters.js';
@@ -69,6 +70,7 @@ export class Editor extends Records {
     if (schema.definition.maxSize !== undefined) {
       for (let rank = from; rank < to; rank++) this.account(-this.dataLengthAt(rank));
     }
+    if (schema.definition.expires) dropDeadlines(this, from, to);
     if (schema.isNumbered && to === this.size)
       raiseCounter(draft, tree, Counter.lastNumber, numberIn(this.keyAt(to - 1)));
     const first = this.storedKeyAt(from);

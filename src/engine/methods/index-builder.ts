@@ -11,6 +11,7 @@ import { type Definition, type IndexLink, type OnDelete, readDefinition, writeDe
 import { applyChange, checkReference, planChange } from './index-entries.js';
 import { Source } from './index-keys.js';
 import type { Methods } from './methods.js';
+import { removeExpired } from './updates.js';
 import type { LoadedCode } from './user-code.js';
 
 /** What is left out is taken from the stored index. */
@@ -94,6 +95,7 @@ function checkWish(draft: Draft, wish: IndexWish, existing: IndexDefinition | un
     const foreign = mustRead(draft, wish.foreign.tree);
     const own = existing ?? (wish.secondary === undefined ? undefined : mustRead(draft, wish.secondary));
     checkKeyed(foreign, 'A database that is referred to');
+    if (foreign.expires) throw invalid('A database whose records have been given a ttl cannot be referred to');
     if (own !== undefined && own.keys !== foreign.keys)
       throw invalid('The index and the database that it is to refer to encode their keys differently');
     if (foreign.compare && !own?.compare) throw invalid('A database with a comparator cannot be referred to');
@@ -145,6 +147,7 @@ export function declareIndex(methods: Methods, draft: Draft, wish: IndexWish): I
   if (index.foreign !== undefined && before.index.foreign === undefined) {
     setListed(draft, index.foreign.tree, 'referrers', tree, true);
     draft.reservations?.checkTree(index.primary);
+    removeExpired(methods.edit(draft, index.primary));
     const entries = methods.edit(draft, tree);
     entries.noteRanks(-1, entries.size);
     for (let rank = 0; rank < entries.size; rank = entries.spanAt(rank).to)
@@ -175,6 +178,8 @@ export function buildPart(
   if (!link.building) return undefined;
   const index = methods.edit(draft, tree);
   const primary = index.sibling(link.primary);
+  // A record that has expired must break no constraint.
+  if (definition.duplicates === undefined || link.foreign !== undefined) removeExpired(primary);
   const start = after === undefined ? 0 : primary.span(after).to;
   const end = Math.min(start + most, primary.size);
   let key = after;

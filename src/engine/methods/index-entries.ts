@@ -2,6 +2,7 @@
 
 import { compareSlices, type Slice } from '../../common/bytes.js';
 import { refusal, SpindleError } from '../../common/errors.js';
+import { hasExpired } from '../expiry/deadlines.js';
 import type { Editor } from './editor.js';
 import { indexKeys, linkOf, type Source } from './index-keys.js';
 import type { Records } from './records.js';
@@ -35,15 +36,20 @@ function without(keys: readonly Slice[], others: readonly Slice[]): readonly Sli
   });
 }
 
-/** Changes nothing. Either state of the record may be missing. */
-export function planChange(index: Editor, before: Source | undefined, after: Source | undefined): IndexChange {
+/** Changes nothing. Either state of the record may be missing. Expired records that are in its way join `displaced`. */
+export function planChange(
+  index: Editor,
+  before: Source | undefined,
+  after: Source | undefined,
+  displaced?: Slice[],
+): IndexChange {
   const { schema } = index;
   const old = before === undefined ? NONE : oldKeys(schema, before);
   const now = after === undefined ? NONE : indexKeys(schema, after);
   const removed = without(old, now);
   // Under a comparator, removing one key may take the entry of another that is equal to it.
   const added = removed.length > 0 && schema.definition.compare !== undefined ? now : without(now, old);
-  for (const key of added) checkEntry(index, key, after as Source);
+  for (const key of added) checkEntry(index, key, after as Source, displaced);
   return { index, removed, added };
 }
 
@@ -57,11 +63,14 @@ function oldKeys(index: Schema, source: Source): readonly Slice[] {
   }
 }
 
-function checkEntry(index: Editor, key: Slice, source: Source): void {
+function checkEntry(index: Editor, key: Slice, source: Source, displaced: Slice[] | undefined): void {
   const { schema } = index;
   if (schema.definition.duplicates === undefined) {
     const holder = index.get(key);
-    if (holder !== undefined && compareSlices(holder, source.key) !== 0) {
+    const isTaken = holder !== undefined && compareSlices(holder, source.key) !== 0;
+    if (isTaken && displaced !== undefined && hasExpired(index.sibling(source.schema.tree), holder)) {
+      displaced.push(holder);
+    } else if (isTaken) {
       const name = JSON.stringify(linkOf(schema).name);
       const message = `The unique index ${name} already has ${showKey(schema, key)}, for the record ${showKey(source.schema, holder)}`;
       throw refusal('SPINDLE_CONSTRAINT', 'UNIQUE', message);

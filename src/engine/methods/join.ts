@@ -2,6 +2,7 @@
 
 import type { Slice } from '../../common/bytes.js';
 import { invalid } from '../../common/errors.js';
+import { hasExpired } from '../expiry/deadlines.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Records } from './records.js';
 
@@ -36,11 +37,11 @@ export function openTerms(primary: Records, terms: readonly JoinTerm[]): OpenTer
 }
 
 /** The first rank of the first term, from `from` up to `to`, whose data all the other terms have too. Otherwise `to`. */
-export function nextMatch([first, ...others]: readonly OpenTerm[], from: number, to: number): number {
+export function nextMatch(primary: Records, [first, ...others]: readonly OpenTerm[], from: number, to: number): number {
   let rank = from;
   for (; rank < to; rank++) {
     const primaryKey = first.records.dataAt(rank);
-    if (others.every(({ records, key }) => records.hasPair(key, primaryKey))) break;
+    if (others.every(({ records, key }) => records.hasPair(key, primaryKey)) && !hasExpired(primary, primaryKey)) break;
   }
   return rank;
 }

@@ -2,6 +2,7 @@ import { invalid } from '../../common/errors.js';
 import { Cursor } from '../btree/cursor.js';
 import { Lookup } from '../btree/lookup.js';
 import type { Pager } from '../cache/pager.js';
+import { Schedule } from '../expiry/schedule.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Store } from '../store.js';
 import type { Draft } from '../txn/draft.js';
@@ -41,12 +42,14 @@ export class Methods {
   /** The last record number given out in each queue and heap, open transactions included. */
   readonly lastNumbers = new Map<TreeId, number>();
   readonly sequences = new Map<string, SequenceCache>();
+  readonly schedule: Schedule;
   readonly lookup: Lookup;
   /** For the relabels tree. */
   readonly notesCursor: Cursor;
   private readonly known = new Map<TreeId, Known>();
 
   constructor(readonly pager: Pager) {
+    this.schedule = new Schedule(pager);
     this.lookup = new Lookup(pager);
     this.notesCursor = new Cursor(pager);
   }

@@ -5,6 +5,7 @@ import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
 import { invalid, overLimit } from '../../common/errors.js';
 import { MAX_GAP_BYTES, MAX_PAGE_BYTES, MAX_VALUE_BYTES } from '../../common/limits.js';
+import { liveRank } from '../expiry/deadlines.js';
 import type { Editor } from './editor.js';
 import { putRecord, setRecord } from './updates.js';
 
@@ -78,9 +79,9 @@ export function putPart(editor: Editor, key: Slice, part: Part, bytes: Slice, mo
   if (editor.schema.definition.duplicates !== undefined) {
     throw invalid('Where a key may have several records, only a cursor can write part of one');
   }
-  const { from, to } = editor.span(key);
-  if (from === to) return putRecord(editor, key, spliced(editor, undefined, part, bytes), mode);
+  const rank = liveRank(editor, key);
+  if (rank < 0) return putRecord(editor, key, spliced(editor, undefined, part, bytes), mode);
   if (mode === PutMode.insert) return false;
-  updateAt(editor, from, part, bytes);
+  updateAt(editor, rank, part, bytes);
   return true;
 }

@@ -1,4 +1,5 @@
 import { numberIn } from '../../common/pieces.js';
+import { expiredIn } from '../expiry/expired.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Transaction } from '../txn/transaction.js';
 import { type Roots, rootOf } from '../txn/view.js';
@@ -27,10 +28,11 @@ export class Claims {
   firstFree(records: Records, since?: { base: Roots; other: Roots }): number {
     const { tree, size, methods } = records;
     const claimed = this.byTree.get(tree);
-    if (claimed === undefined && since === undefined) return size > 0 ? 0 : -1;
+    const expired = expiredIn(records);
+    if (claimed === undefined && since === undefined && expired === undefined) return size > 0 ? 0 : -1;
     for (let rank = 0; rank < size; rank++) {
       const key = records.keyAt(rank);
-      if (claimed?.has(numberIn(key))) continue;
+      if (claimed?.has(numberIn(key)) || expired?.at(rank)) continue;
       const isIn = (roots: Roots): boolean => methods.lookup.has(rootOf(roots, tree), key);
       if (since === undefined || isIn(since.other) || !isIn(since.base)) return rank;
     }

@@ -8,11 +8,13 @@
 
 import { PutMode } from '../../common/actions.js';
 import { Block, Slice } from '../../common/bytes.js';
+import { NEVER } from '../../common/deadline-keys.js';
 import { invalid, SpindleError } from '../../common/errors.js';
 import { MAX_KEY_BYTES } from '../../common/limits.js';
 import { EMPTY, joined, numberIn, partOf } from '../../common/pieces.js';
 import type { Cursor } from '../btree/cursor.js';
 import { largeLength } from '../btree/large-value.js';
+import { isLive, setDeadline } from '../expiry/deadlines.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import type { Job } from '../txn/job.js';
@@ -78,11 +80,12 @@ export function finishStaged(editor: Editor, id: number, key: Slice, size: numbe
     return stored;
   }
   const mustExist = mode === PutMode.modify || schema.definition.type === 'heap';
-  if ((mode === PutMode.insert && editor.has(key)) || (mustExist && !editor.has(key))) {
+  if ((mode === PutMode.insert && isLive(editor, key)) || (mustExist && !isLive(editor, key))) {
     discardStaged(draft, tree, id);
     return false;
   }
   editor.place(key, (stored) => draft.move(STAGING_TREE, staged, tree, stored));
+  setDeadline(editor, key, NEVER);
   return true;
 }
 

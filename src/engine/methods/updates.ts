@@ -2,26 +2,31 @@
 
 import { Outcome, PutMode } from '../../common/actions.js';
 import { compareSlices, type Slice } from '../../common/bytes.js';
+import { NEVER } from '../../common/deadline-keys.js';
 import { invalid, refusal } from '../../common/errors.js';
 import { EMPTY, numberIn } from '../../common/pieces.js';
+import { checkMayExpire, hasExpired, isLive, setDeadline } from '../expiry/deadlines.js';
+import { expiredIn } from '../expiry/expired.js';
 import type { Editor } from './editor.js';
 import { applyChange, planChange, showKey, strayEntry } from './index-entries.js';
 import { linkOf, Source } from './index-keys.js';
 import { nullified } from './nullify.js';
 import { absence, nextKey } from './numbers.js';
 
-/** Says whether it stored. A heap takes no key that it has not given out. */
-export function putRecord(editor: Editor, key: Slice, given: Slice, mode: PutMode): boolean {
+/** Says whether it stored. The record loses any deadline that it had. A heap takes no key that it has not given out. */
+export function putRecord(editor: Editor, key: Slice, given: Slice, mode: PutMode, deadline = NEVER): boolean {
   const { schema } = editor;
   const { type, duplicates } = schema.definition;
   schema.assertNoIndex();
   schema.checkKey(key);
+  if (deadline !== NEVER) checkMayExpire(schema.definition);
   const data = schema.fit(given);
   if (mode === PutMode.shift) return shiftIn(editor, key, data);
-  if (mode === PutMode.insert && editor.has(key)) return false;
-  if ((mode === PutMode.modify || type === 'heap') && !editor.has(key)) return false;
+  if (mode === PutMode.insert && isLive(editor, key)) return false;
+  if ((mode === PutMode.modify || type === 'heap') && !isLive(editor, key)) return false;
   if (duplicates === undefined) {
     setRecord(editor, key, data);
+    setDeadline(editor, key, deadline);
     return true;
   }
   if (mode !== PutMode.overwrite) return editor.addPair(key, data, false);
@@ -40,10 +45,12 @@ function shiftIn(editor: Editor, key: Slice, data: Slice): true {
 }
 
 /** Gives the new record's number. */
-export function pushRecord(editor: Editor, given: Slice): number {
+export function pushRecord(editor: Editor, given: Slice, deadline = NEVER): number {
+  if (deadline !== NEVER) checkMayExpire(editor.schema.definition);
   const data = editor.schema.fit(given);
   const key = nextKey(editor);
   setRecord(editor, key, data);
+  setDeadline(editor, key, deadline);
   return numberIn(key);
 }
 
@@ -55,7 +62,7 @@ function sourceOf(editor: Editor, key: Slice): Source | undefined {
   return data && new Source(schema, stored, data);
 }
 
-/** For a database without duplicates, and data that fits. */
+/** For a database without duplicates, and data that fits. The record keeps its deadline. */
 export function setRecord(editor: Editor, key: Slice, data: Slice): void {
   const { indexes } = editor.schema.definition;
   if (indexes === undefined) {
@@ -64,8 +71,10 @@ export function setRecord(editor: Editor, key: Slice, data: Slice): void {
   }
   const before = sourceOf(editor, key);
   const after = new Source(editor.schema, before?.key ?? key, data);
-  const changes = indexes.map((tree) => planChange(editor.sibling(tree), before, after));
+  const displaced: Slice[] = [];
+  const changes = indexes.map((tree) => planChange(editor.sibling(tree), before, after, displaced));
   editor.set(key, data);
+  for (const holder of displaced) deleteKey(editor, holder);
   for (const change of changes) applyChange(change, after.key);
 }
 
@@ -73,9 +82,21 @@ export function setRecord(editor: Editor, key: Slice, data: Slice): void {
 export function deleteKey(editor: Editor, key: Slice): Outcome {
   const { indexes, referrers } = editor.schema.definition;
   editor.schema.assertNoIndex();
+  const expired = hasExpired(editor, key);
   const deleted = indexes === undefined && referrers === undefined ? editor.unset(key) : deleteLinked(editor, key);
-  if (deleted) return Outcome.done;
+  if (deleted && !expired) return Outcome.done;
   return editor.schema.isNumbered ? absence(editor, editor.span(key)) : Outcome.notFound;
+}
+
+/** Removes up to `most` records that are past their deadlines, and gives their number. */
+export function removeExpired(editor: Editor, most: number = Number.POSITIVE_INFINITY): number {
+  const { schedule } = editor.methods;
+  if (!editor.schema.definition.expires) return 0;
+  let removed = 0;
+  for (const key of schedule.keysDue(editor.roots, editor.tree, schedule.now, most)) {
+    if (deleteLinked(editor, key)) removed++;
+  }
+  return removed;
 }
 
 export function deletePair(editor: Editor, key: Slice, data: Slice): Outcome {
@@ -98,10 +119,11 @@ export function deleteAt(editor: Editor, rank: number): void {
 
 /** Removes the primary records that an index has under `key`. */
 export function deleteThrough(index: Editor, key: Slice): Outcome {
+  const primary = index.sibling(linkOf(index.schema).primary);
   let outcome: Outcome = Outcome.notFound;
   for (let span = index.span(key); span.from < span.to; span = index.span(key)) {
+    if (!hasExpired(primary, index.dataAt(span.from))) outcome = Outcome.done;
     deleteAt(index, span.from);
-    outcome = Outcome.done;
   }
   return outcome;
 }
@@ -127,7 +149,7 @@ function deleteLinked(editor: Editor, key: Slice): boolean {
     const child = index.sibling(primary);
     const source = sourceOf(child, index.dataAt(from));
     if (source === undefined) throw strayEntry(index);
-    if (foreign?.onDelete === 'cascade') removeRecord(child, source.key, losses);
+    if (foreign?.onDelete !== 'nullify' || hasExpired(child, source.key)) removeRecord(child, source.key, losses);
     else setRecord(child, source.key, nullified(index.schema, source, lost));
     if (index.hasPair(lost, source.key)) throw strayEntry(index);
   }
@@ -159,6 +181,8 @@ function isReferred(editor: Editor, index: Editor, key: Slice): boolean {
   const onlyItself = primary === editor.tree && to === from + 1 && compareSlices(index.dataAt(from), key) === 0;
   if (from === to || onlyItself) return false;
   if (foreign?.onDelete !== 'abort') return true;
+  // Records that have expired forbid nothing, and go with the key.
+  if (expiredIn(index)?.nextLive(from, to) === to) return true;
   const message = `${showKey(editor.schema, key)} cannot be deleted while the index ${JSON.stringify(name)} refers to it`;
   throw refusal('SPINDLE_CONSTRAINT', 'FOREIGN', message);
 }

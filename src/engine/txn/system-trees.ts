@@ -19,6 +19,9 @@ export const SEQUENCES_TREE: TreeId = 6;
 export const STAGING_TREE: TreeId = 7;
 /** What cursors must know of records that were given new labels (methods/relabel.ts). */
 export const RELABELS_TREE: TreeId = 8;
+/** When records expire, by record and by time (common/deadline-keys.ts). */
+export const DEADLINES_TREE: TreeId = 9;
+export const SCHEDULE_TREE: TreeId = 10;
 /** Trees below this exist without being created. Ids from here on are given out once each. */
 export const FIRST_USER_TREE: TreeId = 16;
 

@@ -1,0 +1,17 @@
+import { NEVER } from '../common/deadline-keys.js';
+import { describeType, invalid } from '../common/errors.js';
+
+/** The option of a write that gives its record a deadline. */
+export interface TtlOption {
+  /** The milliseconds, from this call, after which the record is gone. Default: it stays. */
+  ttl?: number;
+}
+
+/** To some stores a ttl of 0 means for ever, and to others at once, so it is refused. */
+export function deadlineAfter(ttl: unknown): number {
+  if (ttl === undefined) return NEVER;
+  if (typeof ttl === 'number' && ttl > 0) return Date.now() + ttl;
+  throw invalid(
+    `ttl must be a number of milliseconds above 0, not ${typeof ttl === 'number' ? ttl : describeType(ttl)}`,
+  );
+}
