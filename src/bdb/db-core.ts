@@ -70,6 +70,7 @@ export class DbCore extends Subject {
   table!: Table;
   type = 0;
   primary: DbCore | undefined = undefined;
+  hasSecondaries = false;
 
   /** An environment that it `owns` is opened and closed with it. */
   constructor(

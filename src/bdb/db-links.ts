@@ -69,6 +69,7 @@ export const db_associate = define(function* (
   const { connection, tree, definition } = index.table;
   index.table = new Table(connection, tree, definition, index.items, core.table);
   index.primary = core;
+  core.hasSecondaries = true;
   return OK;
 }, 4);
 

@@ -26,7 +26,7 @@ const MODES: ReadonlyMap<number, PutMode> = new Map([
 const orExists = (input: ByteReader): Result<Appended> => (input.f64() === 1 ? OK : EXISTS);
 const orAbsent = (input: ByteReader): Result<Appended> => (input.f64() === 1 ? OK : ABSENT);
 const asOutcome = (input: ByteReader): Result => answerOf(input.f64());
-/** A queue does not tell an empty slot from a missing one when it deletes. */
+/** For the deletes in which Berkeley DB does not tell an empty place from a missing record. */
 export const asDeleted = (input: ByteReader): Result => (input.f64() === Outcome.done ? OK : ABSENT);
 
 /** Throws unless records may be put into the database, with this flag. */
@@ -76,7 +76,7 @@ export const db_del = defineDirect((call, db: Db, txn: DbTxn | null, key: Key, f
   core.assertWritable();
   const message = core.table.message();
   core.table.writeKey(message, key);
-  call.send(Op.delete, message, core.type === DB.QUEUE ? asDeleted : asOutcome);
+  call.send(Op.delete, message, core.type === DB.QUEUE && !core.hasSecondaries ? asDeleted : asOutcome);
 });
 
 /** Deletes every record, from the secondaries too, and gives their `count`. Record numbers begin again at 1. */

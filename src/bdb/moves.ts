@@ -103,7 +103,7 @@ function bulkOf(core: DbCore, move: number, { flags, part, bulkBytes }: Reading)
   const sameKey = ((flags & DB.MULTIPLE) !== 0 || move === DB.NEXT_DUP) && !core.isNumbered;
   const eachKey = move === DB.NEXT_NODUP && core.has(DB.DUP);
   return {
-    flags: sameKey ? CommandFlag.sameKey : eachKey ? CommandFlag.eachKey : 0,
+    flags: (sameKey ? CommandFlag.sameKey : 0) | (eachKey ? CommandFlag.eachKey : 0),
     maxRecords: NO_BOUND,
     maxBytes: bulkBytes,
   };

@@ -87,7 +87,7 @@ export class DbSequence {
   set_cachesize(size: number): number {
     const core = this[CORE];
     return core.db.env.attempt(() => {
-      core.cache = checkCache(core.settings, checkU32('size', size));
+      core.cache = checkFits('The cache', core.settings, checkU32('size', size));
     });
   }
 
@@ -109,9 +109,9 @@ export class DbSequence {
   }
 }
 
-function checkCache({ min, max }: SequenceSettings, cache: number): number {
-  if (cache > max - min) throw invalid(`A cache of ${cache} values is larger than the range from ${min} to ${max}`);
-  return cache;
+function checkFits(name: string, { min, max }: SequenceSettings, count: number): number {
+  if (count > max - min) throw invalid(`${name}, ${count}, is too large for the range from ${min} to ${max}`);
+  return count;
 }
 
 function coreOf(handle: unknown): SequenceCore {
@@ -156,7 +156,7 @@ export const db_sequence_open = define(function* (
   core.phase = 'opening';
   try {
     const stored = yield* step(table.connection.call('sequence', opening, call.context, (found) => found));
-    checkCache(stored, core.cache);
+    checkFits('The cache', stored, core.cache);
     Object.assign(core, { settings: stored, input, key, phase: 'open' });
     return OK;
   } catch (error) {
@@ -180,7 +180,8 @@ export const db_sequence_get = define(function* (
   const context = contextOf(call, 'db_sequence_get', flags);
   core.expect('open', 'db_sequence_get');
   if (core.cache > 0 && context.txn !== undefined) throw invalid('A sequence with a cache takes no transaction');
-  const message = nextMessage(table, core.input, checkInteger('delta', delta, 1, 2 ** 31 - 1), core.cache);
+  checkFits('delta', core.settings, checkInteger('delta', delta, 1, 2 ** 31 - 1));
+  const message = nextMessage(table, core.input, delta, core.cache);
   const request = table.connection.request(Op.nextValues, message, context, ({ block, at }) =>
     block.view.getBigInt64(at, true),
   );

@@ -74,7 +74,7 @@ export function writeRecords(target: Target, first: number, command: FullCommand
     last = rank;
   }
   records.noteRanks(first, rank);
-  return last;
+  return (flags & CommandFlag.eachKey) === 0 ? last : records.spanAt(last).to - 1;
 }
 
 const reply = new ByteWriter(2 ** 12);

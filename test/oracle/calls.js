@@ -26,6 +26,8 @@ export class Calls {
   highest = 0;
   /** Some pairs that were read, to give exact searches something to find. */
   seen = [];
+  /** The keys that have been put, in lower case. */
+  written = new Set();
 
   constructor(random, slot, database) {
     Object.assign(this, { random, slot, database });
@@ -35,12 +37,11 @@ export class Calls {
     this.hasDuplicates = database.flags.includes('DUP');
     // Few keys make long runs of duplicates and many collisions; many keys make deep trees.
     this.spread = random.pick([0, 0, 0, 10, 200]);
-    // libdb puts the empty key last in its bucket.
-    const keys = database.oneBucket ? KEYS.slice(1) : KEYS;
-    this.keys = database.by || database.isForeign ? INDEX_KEYS : keys.filter(() => random.chance(0.5)).concat('b');
+    this.keys = database.by || database.isForeign ? INDEX_KEYS : KEYS.filter(() => random.chance(0.5)).concat('b');
   }
 
-  observe({ key, pkey, data }) {
+  observe(call, { key, pkey, data }) {
+    if (call.verb.endsWith('put')) this.written.add(String(call.key).toLowerCase());
     if (typeof key === 'number') this.highest = Math.max(this.highest, key);
     if (this.type === 'HEAP' && key) this.highest = Math.max(this.highest, Number(key.slice(1)) + 1);
     if (key !== undefined && typeof data === 'string') this.seen = [{ key, pkey, data }, ...this.seen.slice(0, 7)];
@@ -51,6 +52,8 @@ export class Calls {
     const recent = () => Math.max(0, this.highest - random.below(12));
     if (this.type === 'HEAP') return `#${Math.max(0, recent() - 1)}`;
     if (this.isNumbered) return random.chance(0.5) ? recent() + random.below(4) : random.below(this.highest + 3);
+    // Within a bucket, libdb puts a key after the longer ones that begin with it.
+    if (this.database.oneBucket) return `n${100 + random.below(this.spread || 6)}`;
     if (this.keys === INDEX_KEYS || this.spread === 0 || random.chance(0.3)) return random.pick(this.keys);
     const isLong = this.type === 'HASH' && !this.isOrdered && random.chance(0.1);
     return `${isLong ? 'L{3000}' : 'n'}${random.below(this.spread)}`;
@@ -61,7 +64,9 @@ export class Calls {
     const letters = Array.from({ length: random.below(4) }, () => random.pick([...'aabbcdeB'])).join('');
     if (database.length) return random.chance(0.1) ? random.pick(['sixsix', 'toolong']) : letters;
     if ((this.type === 'HASH' && (this.isOrdered || this.hasDuplicates)) || random.chance(0.93)) return letters;
-    return `${letters}x{${random.pick(database.flags.includes('DUPSORT') ? [40, 300] : [40, 300, 5000, 20000])}}`;
+    // libdb's heap loses track of records that are split over pages.
+    const isBounded = database.flags.includes('DUPSORT') || this.type === 'HEAP';
+    return `${letters}x{${random.pick(isBounded ? [40, 300] : [40, 300, 5000, 20000])}}`;
   }
 
   /** An offset and a length, now and then. */

@@ -81,6 +81,8 @@ static void give_bulk(DB *db, DBT *buffer, int with_keys) {
       DB_MULTIPLE_KEY_NEXT(at, buffer, key, key_size, data, size);
     }
     if (!at) return;
+    /* Stands for an empty slot. Spindle numbers each entry instead. */
+    if (!data) continue;
     if (with_keys) give(key, key_size);
     give(data, size);
   }

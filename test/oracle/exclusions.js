@@ -7,22 +7,28 @@ const isPut = ({ verb }) => verb.endsWith('put');
 const isOnCursor = ({ verb }) => verb.startsWith('c_');
 const isAtCursor = (call) => isOnCursor(call) && !/SET|BOTH|KEY[FL]|NODUPDATA|OVERWRITE|FIRST|LAST/.test(call.flags);
 const current = ({ player }, on) => player.play({ verb: 'c_get', on, flags: 'CURRENT' });
-const lookUp = ({ player }, key) => player.play({ verb: 'get', on: 0, key });
+const lookUp = ({ player }, { slot }, key) => player.play({ verb: 'get', on: slot, key });
 
 export async function isDefined(recorder, calls, call) {
-  const { length } = calls.database;
-  // With a secondary, this overruns a buffer.
-  if (length && isPut(call) && recorder.secondaries.length > 0 && call.partial?.[0] + call.data.length > length)
-    return false;
-  // libdb sorts a partial new duplicate by its part, not by what it stores.
-  if (calls.database.flags.includes('DUPSORT') && call.verb === 'c_put' && call.partial && !isAtCursor(call))
-    return false;
-  // In a queue this gives the data of the next record, under the number of one that is missing.
-  if (calls.type === 'QUEUE' && call.flags === 'GET_BOTH_RANGE' && (await lookUp(recorder, call.key)).status !== 'OK')
-    return false;
+  const exists = async () => call.key !== undefined && (await lookUp(recorder, calls, call.key)).status === 'OK';
+  // libdb looks for this record number, where anywhere else it refuses it.
+  if (call.pkey === 0) return false;
   if (calls.type === 'HEAP') return isDefinedOnHeap(recorder, calls, call);
-  if (calls.type === 'HASH' && isOnCursor(call)) return isDefinedOnHash(recorder, calls, call);
-  return true;
+  if (calls.type === 'HASH' && isOnCursor(call) && !(await isDefinedOnHash(recorder, calls, call))) return false;
+  // In a queue this gives the data of the next record, under the number of one that is missing.
+  if (calls.type === 'QUEUE' && call.flags === 'GET_BOTH_RANGE') return exists();
+  if (!isPut(call)) return true;
+  // A put that does not fit uses up record numbers, or is let through and overruns a buffer.
+  if (isMisfit(calls.database, call)) return recorder.secondaries.length === 0 && (call.flags === 'CURRENT' || exists());
+  if (calls.type !== 'BTREE' || !call.partial || isAtCursor(call)) return true;
+  // libdb sorts a partial new duplicate by its part, not by what it stores.
+  if (calls.database.flags.includes('DUPSORT') && isOnCursor(call)) return false;
+  // A deleted record may linger on its page, and a partial put of the same key then brings its data back.
+  return !calls.written.has(String(call.key).toLowerCase()) || exists();
+}
+
+function isMisfit({ length }, { data, partial = [0, data.length] }) {
+  return length !== undefined && (partial[0] + data.length > length || partial[1] !== data.length);
 }
 
 async function isDefinedOnHash(recorder, calls, call) {
@@ -43,14 +49,16 @@ async function isDefinedOnHeap(recorder, calls, call) {
   // libdb gives the id of a deleted record to a later one.
   if (calls.highest === 0 || recorder.player.isReused(key)) return false;
   // It overruns buffers when asked to change a deleted record, to read one at a cursor, or to write past a record's end.
-  const { status, data } = await lookUp(recorder, key);
+  const { status, data } = await lookUp(recorder, calls, key);
   if (status !== 'OK') return !isWrite(call) && !isAtCursor(call);
   return !isPut(call) || !call.partial || (call.partial[0] + call.partial[1] <= data.length && !data.includes('{'));
 }
 
 /** Whether the cursor in `slot` must be closed before the call. */
 export async function upsetsCursor(recorder, call, { calls }, slot) {
-  if (calls.type !== 'HASH') return false;
+  if (calls.type === 'HEAP') return false;
+  // An abort does not always give a cursor back the knowledge that its record had gone.
+  if (calls.type !== 'HASH') return call.verb === 'begin' && (await current(recorder, slot)).status !== 'OK';
   // It could not be examined while the child is open.
   if (call.verb === 'begin') return true;
   if (!isWrite(call) || (isOnCursor(call) && call.on === slot)) return false;
@@ -60,6 +68,16 @@ export async function upsetsCursor(recorder, call, { calls }, slot) {
   // Nor is it told when its record becomes one of several duplicates, or those move to a page of their own.
   if (!calls.hasDuplicates || !isPut(call)) return false;
   return calls.primary !== undefined || key === (isAtCursor(call) ? await current(recorder, call.on) : call).key;
+}
+
+/**
+ * Whether libdb's answer, to a call that changed nothing, is about a number that lies outside a queue's records.
+ * Its head and tail lag behind deletes and aborts, so that such a number may be KEYEMPTY or NOTFOUND.
+ */
+export async function isAboutQueueEnds({ player }, calls, call, { status }) {
+  if (calls.type !== 'QUEUE' || status !== 'KEYEMPTY' || isAtCursor(call)) return false;
+  const { entries } = await player.play({ verb: 'scan', on: 0, flags: 'NEXT' });
+  return !(call.key > entries[0]?.[0]);
 }
 
 /** Whether libdb may have done half of a write that it refused. Only an abort then makes the state a known one. */

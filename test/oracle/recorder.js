@@ -1,6 +1,6 @@
 import { Random } from '../support/random.js';
 import { Calls } from './calls.js';
-import { isDefined, mayBeHalfDone, upsetsCursor } from './exclusions.js';
+import { isAboutQueueEnds, isDefined, mayBeHalfDone, upsetsCursor } from './exclusions.js';
 import { Libdb } from './libdb.js';
 import { Player } from './player.js';
 import { sequenceStep } from './sequence-calls.js';
@@ -120,7 +120,8 @@ class Recorder {
     if (!(await isDefined(this, calls, call))) return;
     await this.closeCursors((cursor, slot) => upsetsCursor(this, call, cursor, slot));
     const answer = await this.play(call);
-    calls.observe(answer);
+    calls.observe(call, answer);
+    if (await isAboutQueueEnds(this, calls, call, answer)) this.trace.pop();
     if (answer.status === 'OK' && call.verb.startsWith('c_')) {
       const cursor = this.cursors.get(call.on);
       cursor.key = answer.key ?? (/KEY[FL]|OVERWRITE/.test(call.flags) ? call.key : cursor.key);

@@ -14,11 +14,14 @@ export async function sequenceStep(recorder) {
   const on = random.below(3);
   const sequence = sequences.get(on);
   if (sequence === undefined) return depth === 0 ? openSequence(recorder, on) : undefined;
-  if (depth > 0 || random.chance(0.93)) {
+  // After refusing, libdb's handle may give out values that it has not stored.
+  if (sequence.hasRefused && depth > 0) return;
+  if (!sequence.hasRefused && (depth > 0 || random.chance(0.93))) {
     // A handle with a cache works outside transactions, so it would wait for this one's locks.
     if (depth > 0 && sequence.cache > 0) return;
-    const { status } = await recorder.play({ verb: 's_get', on, delta: random.pick([0, 1, 1, 1, 1, 2, 3, 7, 15]) });
-    return status === 'EINVAL' ? recorder.afterErrno() : undefined;
+    const { status } = await recorder.play({ verb: 's_get', on, delta: random.pick([0, 1, 1, 1, 1, 2, 3, 7, 14, 15, 30]) });
+    sequence.hasRefused = status === 'EINVAL';
+    return sequence.hasRefused ? recorder.afterErrno() : undefined;
   }
   sequences.delete(on);
   const isShared = [...sequences.values()].some(({ key }) => key === sequence.key);

@@ -56,13 +56,11 @@ export class Editor extends Records {
     }
   }
 
-  /** Removes a key's records, and says whether there were any. An empty slot of a renumbering database goes too. */
+  /** Removes a key's records, and says whether there were any. */
   unset(key: Slice): boolean {
-    const { blanks } = this.schema.definition;
-    const { head, from, to } = this.span(key);
+    const { from, to } = this.span(key);
     if (from < to) this.remove(from, to);
-    else return blanks !== undefined && head !== undefined && this.draft.delete(blanks, head);
-    return true;
+    return from < to;
   }
 
   remove(from: number, to: number): void {

@@ -20,9 +20,9 @@ export function putRecord(editor: Editor, key: Slice, given: Slice, mode: PutMod
   schema.assertNoIndex();
   schema.checkKey(key);
   if (deadline !== NEVER) checkMayExpire(schema.definition);
+  if (mode === PutMode.insert && isLive(editor, key)) return false;
   const data = schema.fit(given);
   if (mode === PutMode.shift) return shiftIn(editor, key, data);
-  if (mode === PutMode.insert && isLive(editor, key)) return false;
   if ((mode === PutMode.modify || type === 'heap') && !isLive(editor, key)) return false;
   if (duplicates === undefined) {
     setRecord(editor, key, data);
@@ -85,7 +85,7 @@ export function deleteKey(editor: Editor, key: Slice): Outcome {
   const expired = hasExpired(editor, key);
   const deleted = indexes === undefined && referrers === undefined ? editor.unset(key) : deleteLinked(editor, key);
   if (deleted && !expired) return Outcome.done;
-  return editor.schema.isNumbered ? absence(editor, editor.span(key)) : Outcome.notFound;
+  return editor.schema.definition.keys === 'number' ? absence(editor, editor.span(key)) : Outcome.notFound;
 }
 
 /** Removes up to `most` records that are past their deadlines, and gives their number. */
