@@ -1,7 +1,7 @@
 /** The few file calls that `open` makes on the calling thread, which holds the lock. */
 
-import { mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { mkdirSync, readdirSync, realpathSync, rmdirSync, rmSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describeType, invalid, ioError, messageOf, systemCode } from '../common/errors.js';
 import { DATA_FILE, isTemporary, noStoreAt, segmentsIn } from '../engine/storage/files.js';
@@ -58,6 +58,19 @@ function checkContent(directory: string, mayCreate: boolean, mayHoldOthers: bool
     throw invalid(`${found}. Give the store a directory of its own`);
   }
   if (!mayCreate) throw noStoreAt(directory);
+}
+
+/** Deletes a closed store's files, and its directory if that leaves it empty. */
+export function eraseStore(directory: string): void {
+  try {
+    const names = readdirSync(directory);
+    // Logs without their data file would be taken for damage, so that goes last.
+    const own = names.filter((name) => segmentsIn([name]).length > 0 || isTemporary(name)).concat(DATA_FILE);
+    for (const name of own) rmSync(join(directory, name), { force: true });
+    if (names.every((name) => own.includes(name))) rmdirSync(directory);
+  } catch (error) {
+    throw ioError(`remove ${directory}`, error);
+  }
 }
 
 /** A reader does without the lock where it cannot write, and only makes sure that nobody holds it. */

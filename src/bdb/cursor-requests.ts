@@ -98,10 +98,10 @@ export const db_c_pget = defineDirect(
 );
 
 /** Each access method has its own way with a put at a record that has been deleted. */
-function putFlags({ type }: DbCore, flags: number): number {
+function putFlags({ type, hasSecondaries }: DbCore, flags: number): number {
   if (flags === DB.OVERWRITE_DUP) return CommandFlag.overwrite;
   if (type === DB.HASH) return CommandFlag.needsRecord;
-  return type === DB.RECNO || type === DB.QUEUE ? CommandFlag.remake : 0;
+  return (type === DB.RECNO || type === DB.QUEUE) && !hasSecondaries ? CommandFlag.remake : 0;
 }
 
 /** Stores a record, and moves the cursor to it. `AFTER` and `BEFORE` in a recno give its number as `key`. */
@@ -138,7 +138,7 @@ export const db_c_del = defineDirect((call, dbc: Dbc, flags?: number) => {
   checkFlags('db_c_del', flags, type === DB.QUEUE ? DB.CONSUME : 0);
   core.assertPlain('db_c_del');
   core.assertWritable();
-  const tellsEmpty = type === DB.BTREE || type === DB.RECNO || core.db.primary !== undefined;
+  const tellsEmpty = type === DB.BTREE || type === DB.RECNO || core.db.primary !== undefined || core.db.hasSecondaries;
   core.send(call, order(Action.delete), tellsEmpty ? (input) => answerOf(input.f64()) : asDeleted);
 });
 

@@ -1,4 +1,5 @@
 import { Database } from '../api/database.js';
+import { attachSource, syncTable } from '../api/source.js';
 import { Table } from '../api/table.js';
 import { Wish, type WishedOptions } from '../api/wish.js';
 import { hasCode, invalid, SpindleError } from '../common/errors.js';
@@ -13,7 +14,8 @@ import { type Address, checkAddress, contentsOf, nameOf, prepareForTemporaries }
 import { FLAGS_OF_TYPE } from './db-settings.js';
 import { define } from './define.js';
 import { EnvCore } from './env-core.js';
-import { OK } from './result.js';
+import { OK, refusal } from './result.js';
+import { EINVAL } from './statuses.js';
 import { type Steps, step } from './steps.js';
 import type { DbTxn } from './txn.js';
 
@@ -56,7 +58,9 @@ function checkSuits(core: DbCore, type: number): void {
 }
 
 function wishedOptions(core: DbCore, type: number): WishedOptions {
-  const { pad, delimiter: _, ...options } = core.options;
+  const { pad, delimiter, ...options } = core.options;
+  const { source } = core;
+  const isFixed = options.recordLength !== undefined;
   if (type !== DB.UNKNOWN) checkSuits(core, type);
   return {
     ...options,
@@ -66,7 +70,9 @@ function wishedOptions(core: DbCore, type: number): WishedOptions {
     duplicates: core.has(DB.DUPSORT) ? 'sorted' : core.has(DB.DUP) ? 'ordered' : undefined,
     renumber: core.has(DB.RENUMBER) || undefined,
     inOrder: core.has(DB.INORDER) || undefined,
-    pad: options.recordLength === undefined ? undefined : pad,
+    source,
+    pad: isFixed ? pad : undefined,
+    delimiter: isFixed || source === undefined ? undefined : delimiter,
     notes: core.has(DB.RECNUM) ? { recnum: 1 } : undefined,
   };
 }
@@ -99,18 +105,35 @@ function adopt(core: DbCore, name: string, definition: Definition, type: number)
   core.table = new Table(connection, connection.session.tree(definition.tree, name), definition, core.items);
 }
 
+/** That a source file and its database have both changed is a conflict which no retry mends. */
+function withoutDeadlock(error: unknown): unknown {
+  if (!hasCode(error, 'SPINDLE_CONFLICT') || !error.message.includes('source file')) return error;
+  return refusal(EINVAL, error.message, error.code);
+}
+
+function* sync(call: Call, { table }: DbCore): Steps<void> {
+  try {
+    yield* step(syncTable(table, call.context));
+  } catch (error) {
+    throw withoutDeadlock(error);
+  }
+}
+
 function* openTable(call: Call, core: DbCore, address: Address, type: number, mayCreate: boolean): Steps<void> {
   const { env } = core;
   const wish = new Wish(nameOf(env, core.ownsEnv, address), wishedOptions(core, type));
-  const { name, code } = wish;
+  const { name, code, source } = wish;
   const lacksLength = type === DB.QUEUE && core.options.recordLength === undefined;
   const settings = mayCreate && !lacksLength ? wish.settings : undefined;
-  const input = { name, settings, exclusive: (core.openFlags & DB.EXCL) !== 0, code };
+  const input = { name, settings, exclusive: (core.openFlags & DB.EXCL) !== 0, code, source };
   try {
     adopt(core, name, yield* step(env.connection.call('database', input, call.context, (found) => found)), type);
   } catch (error) {
-    throw mayCreate && lacksLength && hasCode(error, 'SPINDLE_NOT_FOUND') ? invalid('A queue needs set_re_len') : error;
+    throw mayCreate && lacksLength && hasCode(error, 'SPINDLE_NOT_FOUND')
+      ? invalid('A queue needs set_re_len')
+      : withoutDeadlock(error);
   }
+  if (source !== undefined && !core.isReadOnly) attachSource(core.table, source.path);
 }
 
 /** A file of several databases, opened as one, has their names for keys. This makes a copy of them in memory. */
@@ -210,21 +233,22 @@ export const db_close = define(function* (call, db: Db, flags?: number) {
   if (phase !== 'new') core.assertOpen();
   core.phase = 'closed';
   if (phase === 'new' || env.phase === 'closed') return OK;
-  core.table.close();
-  if (core.ownsEnv) {
-    yield* env.close(call);
-  } else if (core.file === null && core.database === null) {
-    yield* step(env.environment.drop(core.table.tree.name, { priority: call.priority, durability: 'none' }));
-  } else if (syncs && !core.isReadOnly) {
-    yield* step(env.environment.sync({ priority: call.priority }));
+  const isTemporary = core.file === null && core.database === null;
+  try {
+    if (syncs && !core.isReadOnly && (core.source !== undefined || !(isTemporary || core.ownsEnv)))
+      yield* sync(call, core);
+  } finally {
+    core.table.close();
+    if (core.ownsEnv) yield* env.close(call);
+    else if (isTemporary) yield* step(env.environment.drop(core.table.tree.name, { durability: 'none' }));
   }
   return OK;
 });
 
-/** Puts on disk every write that was made before it. */
+/** Puts on disk every write that was made before it, and writes a recno's source file. */
 export const db_sync = define(function* (call, db: Db, flags?: number) {
   const core = enter(call, db, NO_TXN);
   checkFlags('db_sync', flags, 0);
-  if (!core.isReadOnly) yield* step(core.env.environment.sync({ priority: call.priority }));
+  if (!core.isReadOnly) yield* sync(call, core);
   return OK;
 });

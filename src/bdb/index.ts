@@ -15,10 +15,12 @@ export {
   db_join,
 } from './cursor-requests.js';
 export { type Db, db_create } from './db.js';
+export * from './db-files.js';
 export * from './db-links.js';
 export * from './db-open.js';
 export * from './db-reads.js';
 export type { Comparator } from './db-settings.js';
+export * from './db-upkeep.js';
 export { db_del, db_put, db_truncate } from './db-writes.js';
 export { type DbEnv, db_env_create } from './env.js';
 export * from './env-requests.js';

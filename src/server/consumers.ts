@@ -166,7 +166,7 @@ export class Consumers {
     return (
       this.claims.firstFree(
         methods.read(roots, undefined, tree),
-        transaction && { other: transaction.draft, base: transaction.base.view },
+        transaction && { transaction, other: transaction.draft },
       ) >= 0
     );
   }
@@ -178,7 +178,7 @@ export class Consumers {
       return rank < records.size ? rank : -1;
     }
     const { roots } = this.home.writer.committer;
-    return this.claims.firstFree(records, transaction && { other: roots, base: transaction.base.view });
+    return this.claims.firstFree(records, transaction && { transaction, other: roots });
   }
 
   private take(draft: Draft, tree: TreeId, transaction: Transaction | undefined, part: Part | undefined): Slice {

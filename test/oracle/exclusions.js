@@ -7,6 +7,7 @@ const isPut = ({ verb }) => verb.endsWith('put');
 const isOnCursor = ({ verb }) => verb.startsWith('c_');
 const isAtCursor = (call) => isOnCursor(call) && !/SET|BOTH|KEY[FL]|NODUPDATA|OVERWRITE|FIRST|LAST/.test(call.flags);
 const current = ({ player }, on) => player.play({ verb: 'c_get', on, flags: 'CURRENT' });
+const recordsOf = async ({ player }) => (await player.play({ verb: 'scan', on: 0, flags: 'NEXT' })).entries;
 const lookUp = ({ player }, { slot }, key) => player.play({ verb: 'get', on: slot, key });
 
 export async function isDefined(recorder, calls, call) {
@@ -15,16 +16,35 @@ export async function isDefined(recorder, calls, call) {
   if (call.pkey === 0) return false;
   if (calls.type === 'HEAP') return isDefinedOnHeap(recorder, calls, call);
   if (calls.type === 'HASH' && isOnCursor(call) && !(await isDefinedOnHash(recorder, calls, call))) return false;
-  // In a queue this gives the data of the next record, under the number of one that is missing.
-  if (calls.type === 'QUEUE' && call.flags === 'GET_BOTH_RANGE') return exists();
+  if (calls.type === 'QUEUE' && !(await isDefinedOnQueue(recorder, calls, call))) return false;
+  if (/BOTH|NOOVERWRITE/.test(call.flags) && (await hasDeletedDuplicate(recorder, calls))) return false;
   if (!isPut(call)) return true;
   // A put that does not fit uses up record numbers, or is let through and overruns a buffer.
-  if (isMisfit(calls.database, call)) return recorder.secondaries.length === 0 && (call.flags === 'CURRENT' || exists());
+  if (isMisfit(calls.database, call))
+    return recorder.secondaries.length === 0 && (call.flags === 'CURRENT' || exists());
   if (calls.type !== 'BTREE' || !call.partial || isAtCursor(call)) return true;
   // libdb sorts a partial new duplicate by its part, not by what it stores.
   if (calls.database.flags.includes('DUPSORT') && isOnCursor(call)) return false;
   // A deleted record may linger on its page, and a partial put of the same key then brings its data back.
   return !calls.written.has(String(call.key).toLowerCase()) || exists();
+}
+
+/** While a cursor is on a deleted duplicate, a search for a pair may find that one, or miss the others. */
+async function hasDeletedDuplicate(recorder, calls) {
+  if (calls.type !== 'BTREE' || !calls.hasDuplicates) return false;
+  for (const [slot, cursor] of recorder.cursors) {
+    if (cursor.calls !== calls) continue;
+    if (cursor.depth < recorder.depth || (await current(recorder, slot)).status === 'KEYEMPTY') return true;
+  }
+  return false;
+}
+
+async function isDefinedOnQueue(recorder, calls, call) {
+  // Where nothing matches, libdb gives the data of the next record.
+  if (call.flags === 'GET_BOTH_RANGE') return (await lookUp(recorder, calls, call.key)).data === call.data;
+  // A put into an empty queue moves its tail back, so that numbers are given out twice.
+  if (!isPut(call) || call.flags === 'APPEND') return true;
+  return (await recordsOf(recorder)).length > 0;
 }
 
 function isMisfit({ length }, { data, partial = [0, data.length] }) {
@@ -58,7 +78,12 @@ async function isDefinedOnHeap(recorder, calls, call) {
 export async function upsetsCursor(recorder, call, { calls }, slot) {
   if (calls.type === 'HEAP') return false;
   // An abort does not always give a cursor back the knowledge that its record had gone.
-  if (calls.type !== 'HASH') return call.verb === 'begin' && (await current(recorder, slot)).status !== 'OK';
+  if (calls.type !== 'HASH' && call.verb === 'begin') return (await current(recorder, slot)).status !== 'OK';
+  if (calls.database.flags === 'RENUMBER' && isPut(call) && call.flags !== 'APPEND') {
+    // A cursor whose record was deleted passes to the next one if that is on the same page, and is written to.
+    return !(isOnCursor(call) && call.on === slot) && (await current(recorder, slot)).status !== 'OK';
+  }
+  if (calls.type !== 'HASH') return false;
   // It could not be examined while the child is open.
   if (call.verb === 'begin') return true;
   if (!isWrite(call) || (isOnCursor(call) && call.on === slot)) return false;
@@ -74,10 +99,10 @@ export async function upsetsCursor(recorder, call, { calls }, slot) {
  * Whether libdb's answer, to a call that changed nothing, is about a number that lies outside a queue's records.
  * Its head and tail lag behind deletes and aborts, so that such a number may be KEYEMPTY or NOTFOUND.
  */
-export async function isAboutQueueEnds({ player }, calls, call, { status }) {
+export async function isAboutQueueEnds(recorder, calls, call, { status }) {
   if (calls.type !== 'QUEUE' || status !== 'KEYEMPTY' || isAtCursor(call)) return false;
-  const { entries } = await player.play({ verb: 'scan', on: 0, flags: 'NEXT' });
-  return !(call.key > entries[0]?.[0]);
+  const entries = await recordsOf(recorder);
+  return !(call.key > entries[0]?.[0]) || (recorder.hasAborted && call.key > entries.at(-1)[0]);
 }
 
 /** Whether libdb may have done half of a write that it refused. Only an abort then makes the state a known one. */

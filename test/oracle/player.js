@@ -28,6 +28,8 @@ export class Player {
   cursors = [];
   heapIds = [];
   heapNames = new Map();
+  /** As they were when each open transaction began. */
+  earlierHeapNames = [];
 
   constructor(backEnd) {
     scratch ??= scratchDirectory();
@@ -55,7 +57,7 @@ export class Player {
     rmSync(this.home, { recursive: true, force: true });
   }
 
-  /** Whether a heap record's id has passed to a later record. */
+  /** Whether a heap record's id has passed to a later record, or been given back by an abort. */
   isReused(name) {
     return this.heapNames.get(idOf(this.heapIds[name.slice(1)])) !== name;
   }
@@ -67,6 +69,9 @@ export class Player {
 
   track({ verb, on, of, type }) {
     if (verb === 'open') this.databases[on] = { type: type === 'UNKNOWN' ? this.databases[on].type : type };
+    if (verb === 'begin') this.earlierHeapNames.push(new Map(this.heapNames));
+    if (verb === 'commit') this.earlierHeapNames.pop();
+    if (verb === 'abort') this.heapNames = this.earlierHeapNames.pop();
     if (verb === 'associate') this.databases[of].primary = this.databases[on];
     if (verb === 'cursor' || verb === 'join') this.cursors[on] = this.databases[of];
     if (verb === 'c_dup') this.cursors[on] = this.cursors[of];

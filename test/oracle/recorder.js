@@ -30,6 +30,7 @@ class Recorder {
   /** By slot: the calls of its database, and the depth of the transaction that it belongs to. */
   cursors = new Map();
   depth = 0;
+  hasAborted = false;
 
   constructor(configuration, random) {
     const { database, secondaries = [], foreign } = configuration;
@@ -167,6 +168,7 @@ class Recorder {
   async endTransaction(verb) {
     await this.closeCursors(({ depth }) => depth === this.depth);
     this.depth--;
+    this.hasAborted ||= verb === 'abort';
     await this.play({ verb });
   }
 

@@ -19,7 +19,11 @@ export async function sequenceStep(recorder) {
   if (!sequence.hasRefused && (depth > 0 || random.chance(0.93))) {
     // A handle with a cache works outside transactions, so it would wait for this one's locks.
     if (depth > 0 && sequence.cache > 0) return;
-    const { status } = await recorder.play({ verb: 's_get', on, delta: random.pick([0, 1, 1, 1, 1, 2, 3, 7, 14, 15, 30]) });
+    const { status } = await recorder.play({
+      verb: 's_get',
+      on,
+      delta: random.pick([0, 1, 1, 1, 1, 2, 3, 7, 14, 15, 30]),
+    });
     sequence.hasRefused = status === 'EINVAL';
     return sequence.hasRefused ? recorder.afterErrno() : undefined;
   }

@@ -43,6 +43,11 @@ export function nextKey(editor: Editor): Slice {
   return key;
 }
 
+/** Keeps pushes clear of a number that has been put into a queue, whether or not that put is committed. */
+export function takeNumber({ methods: { lastNumbers }, tree }: Editor, key: Slice): void {
+  lastNumbers.set(tree, Math.max(lastNumbers.get(tree) ?? 0, numberIn(key)));
+}
+
 /** Tells a number that is in use and has no record from a key that is merely absent. */
 export function absence(records: Records, { key, head, from }: Span): Outcome {
   const { type, renumber } = records.schema.definition;

@@ -10,11 +10,12 @@ import type { Records } from './records.js';
  * one, and come back to them if the transaction is rolled back. This only spares conflicts: a commit is checked anyway.
  */
 export class Claims {
-  private readonly byTree = new Map<TreeId, Set<number>>();
+  private readonly byTree = new Map<TreeId, Map<number, Transaction>>();
 
   add(tree: TreeId, number: number, transaction: Transaction): void {
-    const numbers = this.byTree.get(tree) ?? new Set();
-    this.byTree.set(tree, numbers.add(number));
+    const numbers = this.byTree.get(tree) ?? new Map<number, Transaction>();
+    if (numbers.has(number)) return;
+    this.byTree.set(tree, numbers.set(number, outermost(transaction)));
     transaction.onEnd(() => {
       numbers.delete(number);
       if (numbers.size === 0) this.byTree.delete(tree);
@@ -23,19 +24,26 @@ export class Claims {
 
   /**
    * The rank of the first record that a consumer may take, or −1. A transaction must find it both in its own state and in
-   * the newest. `records` is one of these, and a record that has gone from the `other` since the `base` is taken.
+   * the newest. `records` is one of these, and a record that has gone from the `other` since it began is taken.
    */
-  firstFree(records: Records, since?: { base: Roots; other: Roots }): number {
+  firstFree(records: Records, since?: { transaction: Transaction; other: Roots }): number {
     const { tree, size, methods } = records;
     const claimed = this.byTree.get(tree);
     const expired = expiredIn(records);
     if (claimed === undefined && since === undefined && expired === undefined) return size > 0 ? 0 : -1;
     for (let rank = 0; rank < size; rank++) {
       const key = records.keyAt(rank);
-      if (claimed?.has(numberIn(key)) || expired?.at(rank)) continue;
+      if (expired?.at(rank)) continue;
+      const claimant = claimed?.get(numberIn(key));
+      // A transaction finds a number that it has consumed only if it has put a record there again.
+      if (claimant !== undefined && claimant !== (since && outermost(since.transaction))) continue;
       const isIn = (roots: Roots): boolean => methods.lookup.has(rootOf(roots, tree), key);
-      if (since === undefined || isIn(since.other) || !isIn(since.base)) return rank;
+      if (since === undefined || isIn(since.other) || !isIn(since.transaction.base.view)) return rank;
     }
     return -1;
   }
+}
+
+function outermost(transaction: Transaction): Transaction {
+  return transaction.parent === undefined ? transaction : outermost(transaction.parent);
 }

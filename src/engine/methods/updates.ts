@@ -11,7 +11,7 @@ import type { Editor } from './editor.js';
 import { applyChange, planChange, showKey, strayEntry } from './index-entries.js';
 import { linkOf, Source } from './index-keys.js';
 import { nullified } from './nullify.js';
-import { absence, nextKey } from './numbers.js';
+import { absence, nextKey, takeNumber } from './numbers.js';
 
 /** Says whether it stored. The record loses any deadline that it had. A heap takes no key that it has not given out. */
 export function putRecord(editor: Editor, key: Slice, given: Slice, mode: PutMode, deadline = NEVER): boolean {
@@ -27,6 +27,7 @@ export function putRecord(editor: Editor, key: Slice, given: Slice, mode: PutMod
   if (duplicates === undefined) {
     setRecord(editor, key, data);
     setDeadline(editor, key, deadline);
+    if (type === 'queue') takeNumber(editor, key);
     return true;
   }
   if (mode !== PutMode.overwrite) return editor.addPair(key, data, false);
