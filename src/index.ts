@@ -1,6 +1,7 @@
 export type { BatchOperation } from './api/batch.js';
 export type { BeginOptions } from './api/begin.js';
 export type { Bounds, KeyPrefix } from './api/bounds.js';
+export type { Change, DatabaseChange, RecordChange } from './api/change-events.js';
 export type { UserCode } from './api/code.js';
 export type { ConsumeOptions } from './api/consume.js';
 export type { Cursor, CursorOptions, CursorPutOptions, SeekOptions } from './api/cursor.js';
@@ -10,6 +11,7 @@ export type { DatabaseReader, HasOptions, ReadPartOptions } from './api/database
 export type { DatabaseRecords, PruneOptions, RecordInfo, TtlOptions } from './api/database-records.js';
 export type { IndexOptions } from './api/declare-index.js';
 export type { Environment, EnvironmentStats, Verification, VerifyOptions } from './api/environment.js';
+export type { ChangesOptions, Feed, WatchOptions } from './api/feed.js';
 export type { Index } from './api/index-handle.js';
 export type { JoinOptions, JoinTerms } from './api/join.js';
 export type { Lock, LockInfo, LockOptions, TryLockOptions } from './api/lock.js';

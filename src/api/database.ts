@@ -8,9 +8,11 @@ import { Op } from '../protocol/operations.js';
 import { answered, attempt, type Request, refused } from '../requests/request.js';
 import { type BatchOperation, writeBatch } from './batch.js';
 import { BOUNDS, type Bounds, windowOf } from './bounds.js';
+import type { RecordChange } from './change-events.js';
 import { type ConsumeOptions, consume } from './consume.js';
 import { DatabaseRecords, type TtlOptions } from './database-records.js';
 import { declareIndex, dropIndex, type IndexOptions, listIndexes } from './declare-index.js';
+import { type Feed, type WatchOptions, watch } from './feed.js';
 import { Index } from './index-handle.js';
 import {
   checkMode,
@@ -188,6 +190,11 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseRecords<K, V>
     return createWriteStream(this[TABLE], key, options);
   }
 
+  /** The committed changes to the records within the bounds, in order, from this call on. Throws at once if the options are wrong. */
+  watch(options?: WatchOptions<K>): Feed<RecordChange<K, V>> {
+    return watch(this[TABLE], options);
+  }
+
   /** Opens the index of that name. With `on`, it is made if there is none, and built over the records that there are. */
   index<I = OrderedKey>(name: string, options?: IndexOptions<K, V>): Request<Index<I, K, V>> {
     return attempt(() =>
@@ -224,7 +231,7 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseRecords<K, V>
     });
   }
 
-  /** Writes the source file, makes this handle refuse further calls, and ends its waiting consumes. It is optional. */
+  /** Writes the source file, makes this handle refuse further calls, and ends its watches and waiting consumes. It is optional. */
   close(): Request<void> {
     const table = this[TABLE];
     const { sources, defaults } = table.connection;

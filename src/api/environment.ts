@@ -10,9 +10,11 @@ import { attempt, Request } from '../requests/request.js';
 import { runRoutine } from '../requests/routine.js';
 import { TaskFlag } from '../requests/task.js';
 import { BEGIN_OPTIONS, type BeginOptions, begin, planOf } from './begin.js';
+import type { Change } from './change-events.js';
 import type { Connection } from './connection.js';
 import { Database } from './database.js';
 import { DATABASE_OPTIONS, type DatabaseOptions } from './database-options.js';
+import { type ChangesOptions, changes, type Feed } from './feed.js';
 import type { Context } from './message.js';
 import { openTable } from './open-table.js';
 import {
@@ -138,6 +140,11 @@ export class Environment implements AsyncDisposable {
   /** A read-only view of the store as it is now. It never blocks, and holds up no writer. */
   snapshot(): Snapshot {
     return new Snapshot(TransactionState.snapshot(this.#connection, false));
+  }
+
+  /** The committed changes of all databases, in order, from this call on or `after` a commit. Throws at once if the options are wrong. */
+  changes<K = OrderedKey, V = unknown>(options?: ChangesOptions): Feed<Change<K, V>> {
+    return changes(this.#connection, options);
   }
 
   /** The transactions that have been prepared and neither committed nor aborted, by this process or an earlier one. */

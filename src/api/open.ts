@@ -10,6 +10,7 @@ import { Connection, newTask, type Preferences, readContext } from './connection
 import { findPlace, type Place } from './directory.js';
 import { Environment } from './environment.js';
 import { flushAtExit } from './exit.js';
+import { keepingLogs } from './keep-logs.js';
 import { BARE_CONTEXT, type Context } from './message.js';
 import { COMMIT_OPTIONS, type RequestOptions, signature } from './options.js';
 import { Session, sessions } from './session.js';
@@ -32,11 +33,13 @@ export interface OpenOptions extends RequestOptions {
   lockTimeout?: number;
   /** Lets other processes and threads have the store open too, if they also pass this. Default false. */
   shared?: boolean;
+  /** Keeps the log, so that `changes` can go on from any later commit. It is stored, and holds until it is `false`. */
+  keepLogs?: boolean;
 }
 
 const OPEN = signature(
   'open',
-  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout', 'shared'],
+  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout', 'shared', 'keepLogs'],
   COMMIT_OPTIONS,
 );
 const DEFAULT_CACHE_BYTES = 2 ** 26;
@@ -78,9 +81,10 @@ export function openAs<T>(
       throw invalid('An environment in memory is always new, and so must be writable');
     const shared = checkBoolean('shared', options.shared ?? false);
     if (path === null && shared) throw invalid('An environment in memory cannot be shared. Give it a directory');
+    const finish = keepingLogs(options.keepLogs, path === null, wrap);
     const place =
       path === null || context.signal?.aborted ? undefined : findPlace(path, create && !readOnly, home !== undefined);
-    const task = newTask<T>((_, { output }) => wrap(new Connection(output as Session, preferences)), 0, context);
+    const task = newTask<T>((_, self) => finish(new Connection(self.output as Session, preferences), self), 0, context);
     const request = new Request(task);
     flushAtExit(sessions);
     connect(task, place, store, options, context);

@@ -4,7 +4,7 @@ import { ignore } from '../common/ignore.js';
 import { checkName } from '../common/validate.js';
 import { Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
-import { answered, Request, refused } from '../requests/request.js';
+import { answered, attempt, Request, refused } from '../requests/request.js';
 import { type Task, TaskFlag } from '../requests/task.js';
 import { newTask, readContext } from './connection.js';
 import { watchForDrop } from './dropped.js';
@@ -14,6 +14,7 @@ import { Preparation } from './prepared.js';
 import { onceCommitted, STATE, type TransactionState } from './transaction-state.js';
 
 const COMMIT = signature('commit', COMMIT_OPTIONS);
+const LAST_COMMIT = signature('lastCommit', REQUEST_OPTIONS);
 const PREPARE = signature('prepare', REQUEST_OPTIONS);
 
 /** A child that is in use keeps its parent's handle from being collected. */
@@ -153,6 +154,15 @@ export class Snapshot implements AsyncDisposable {
   constructor(state: TransactionState) {
     this[STATE] = state;
     watchForDrop(this);
+  }
+
+  /** The number of the last commit that it sees. The changes `after` that one bring a copy of it up to date. */
+  lastCommit(options?: RequestOptions): Request<number> {
+    const txn = this[STATE];
+    const { connection } = txn;
+    return attempt(() =>
+      connection.call('lastCommit', null, { ...connection.context(options, LAST_COMMIT), txn }, Number),
+    );
   }
 
   /** Lets go of the pages that only this snapshot still sees. Requests already made go on. */

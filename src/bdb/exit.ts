@@ -46,7 +46,8 @@ class Backlog {
     this.exiting = true;
     this.endWaits();
     // A request is counted, and yet never ends, if the exit was called from the user's code inside it.
-    const isIdle = (): boolean => deliveries.pending + dispatcher.outCount + dispatcher.held.size === 0;
+    const isIdle = (): boolean =>
+      deliveries.pending + dispatcher.outCount + dispatcher.held.size <= dispatcher.standing;
     while (this.count > 0 && !isIdle() && performance.now() < until) {
       if (settings.maxParallel === 0) pool.configure({ maxParallel: 1 });
       listener.block(() => deliveries.pending > 0 || isIdle(), until);

@@ -39,6 +39,14 @@ export const MAX_OPTIMISTIC_BYTES = 64 * MiB;
 /** Different commits that open snapshots and ranges hold at once. */
 export const MAX_PINNED_VERSIONS = 60_000;
 
+/** The newest changes of followed databases that can be had without kept logs, whether or not a feed is open. */
+export const JOURNAL_BYTES = 16 * MiB;
+/** How far an open feed may fall behind without kept logs, not counting the largest commit: on disk, and in memory. */
+export const MAX_BACKLOG_BYTES = 256 * MiB;
+export const MAX_MEMORY_BACKLOG_BYTES = 64 * MiB;
+/** How long changes go on being recorded after the last feed has closed, or the store has opened. */
+export const FOLLOW_GRACE_MS = 60_000;
+
 export const MAX_THREADS = 128;
 export const MAX_REQUESTS = 2 ** 24;
 export const MIN_PRIORITY = -4;

@@ -257,6 +257,7 @@ export class Checkpointer {
     this.started = !checkpoint.header.clean;
     this.completed++;
     if (checkpoint.header.clean) this.log.close();
+    if (this.writer.journal?.keepsLogs(checkpoint.version.view)) return;
     bestEffort(() => {
       const spent = segmentsIn(directory.list()).filter((number) => number < checkpoint.header.logSegment);
       for (const number of spent) directory.discard(logName(number));

@@ -4,7 +4,7 @@ import { Block } from '../common/bytes.js';
 import { corrupt, hasCode, invalid } from '../common/errors.js';
 import { MIN_PAGE_BYTES } from '../common/limits.js';
 import { TreeRoot } from './btree/tree-root.js';
-import { type LogSurvey, replayLog, surveyLog } from './log/recovery.js';
+import { type LogSurvey, replayLog, surveyLog, syncLog } from './log/recovery.js';
 import { loadSpaceMap } from './maintenance/space-map.js';
 import { DATA_FILE, Directory, type DiskFile, isTemporary, noStoreAt, segmentsIn } from './storage/files.js';
 import { encodeHeader, type Header, HeaderCopies, NO_SPACE_MAP, STORE_ID_BYTES } from './storage/header.js';
@@ -15,7 +15,7 @@ import type { Storage } from './storage/storage.js';
 import { createStoreMemory, Store } from './store.js';
 import { Fork } from './txn/fork.js';
 import { History, Version } from './txn/history.js';
-import { CATALOG_TREE } from './txn/system-trees.js';
+import { CATALOG_TREE, JOURNAL_TREE } from './txn/system-trees.js';
 import { View } from './txn/view.js';
 import { Workshop } from './txn/workshop.js';
 import { type Disk, type Tuning, Writer } from './writer.js';
@@ -77,8 +77,11 @@ export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
     };
     writer = recover(store, { directory, dataFile, readOnly: options.readOnly }, header, survey, options.tuning);
     writer.prepared.load();
+    const { view } = writer.history.tip;
+    const journal = view.find(JOURNAL_TREE)?.records ? writer.useJournal() : undefined;
     if (!options.readOnly) {
       file.beforeWrite?.();
+      if (journal?.keepsLogs(view)) syncLog(directory, survey);
       if (!header.clean || !writer.disk?.hasSoundMap) secure(writer);
     }
     return writer;

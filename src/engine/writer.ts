@@ -3,6 +3,7 @@ import { Level } from '../common/durability.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
 import { type Checkpoint, Checkpointer } from './checkpointer.js';
+import { Journal } from './journal/journal.js';
 import { LogWriter } from './log/log-writer.js';
 import { Spooler } from './log/redo.js';
 import type { Directory, DiskFile } from './storage/files.js';
@@ -31,6 +32,8 @@ export interface Tuning {
   readonly spoolBytes: number;
   /** The share of the usual replay that a crash may leave. Default 1. */
   readonly replayShare?: number;
+  /** The newest changes that the journal keeps in its tree. */
+  readonly journalBytes?: number;
 }
 
 /** The files of a store that is not in memory. */
@@ -59,6 +62,8 @@ export class Writer {
   readonly log: LogWriter | undefined;
   readonly checkpointer: Checkpointer | undefined;
   readonly spooler: Spooler | undefined;
+  /** Absent until something is followed. */
+  journal: Journal | undefined;
   private seenCommit: number;
   private flushAt = NEVER;
   private idleAt = NEVER;
@@ -68,7 +73,7 @@ export class Writer {
     readonly workshop: Workshop,
     readonly history: History,
     readonly disk: Disk | undefined,
-    tuning: Tuning,
+    private readonly tuning: Tuning,
   ) {
     this.seenCommit = history.tip.commit;
     if (disk !== undefined && store.chores !== undefined && !disk.readOnly) {
@@ -128,6 +133,11 @@ export class Writer {
     this.afterWrites(job, () =>
       this.checkpointer ? this.checkpointer.request(job) : this.committer.join(job, job.level),
     );
+  }
+
+  useJournal(): Journal {
+    this.journal ??= new Journal(this, this.tuning.journalBytes);
+    return this.journal;
   }
 
   assertWritable(): void {

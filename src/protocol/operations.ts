@@ -83,6 +83,16 @@ export const Op = {
   /** u32 scan id → 0. Lets go of the state that a range was reading. */
   endScan: 36,
 
+  /**
+   * A subscription → f64 commit after which it begins, f64 last commit. A subscription is: u32 id, u32 tree or
+   * `ALL_TREES`, f64 commit (0 for the next) and f64 offset of its position, f64 last commit that it wants, range.
+   */
+  follow: 37,
+  /** A subscription → its new position, then f64 commit and a field of entries for each run. It waits for news. */
+  poll: 38,
+  /** u32 id → 0. All three are safe to repeat, and need none of the others to have come first. */
+  unfollow: 39,
+
   /** One of `Calls`, as `{ name, input }`. Input and output are cloned by the port. */
   call: 40,
 
@@ -222,6 +232,10 @@ export interface Calls {
   stats: { input: null; output: WriterStats & SharingStats };
   locks: { input: TreeId; output: LockRecord[] };
   verify: { input: null; output: string[] };
+  /** With `readOnly` it only checks that the store agrees. */
+  keepLogs: { input: { wanted: boolean; readOnly: boolean }; output: null };
+  /** Of a snapshot. */
+  lastCommit: { input: null; output: number };
   prepared: { input: null; output: string[] };
   resolvePrepared: { input: { id: string; commit: boolean }; output: null };
 }

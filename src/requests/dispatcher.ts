@@ -39,6 +39,8 @@ export class Dispatcher implements CrewListener {
   readonly bell = new Bell();
   /** Tasks that are out, and tasks that are waiting to be sent. */
   outCount = 0;
+  /** How many of those only wait for others' commits, perhaps for ever. Nobody who blocks counts on them. */
+  standing = 0;
   readonly held = new Set<Task<unknown>>();
   /** Changes with every result. */
   received = 0;

@@ -96,7 +96,7 @@ export class Listener {
       if (spinMs > 0) this.spin.ended(false);
       spinMs = 0;
       this.clearWrecks();
-      for (const task of dispatcher.held) if (dispatcher.outCount === 0) task.hurry?.();
+      for (const task of dispatcher.held) if (dispatcher.outCount <= dispatcher.standing) task.hurry?.();
       const { crew } = dispatcher;
       if (crew === undefined) {
         Atomics.wait(nap, 0, 0, STALL_MS);

@@ -103,7 +103,7 @@ export class Pool {
   }
 
   private expectsResults(): boolean {
-    return deliveries.outstanding > 0 && dispatcher.outCount + dispatcher.held.size > 0;
+    return deliveries.outstanding > 0 && dispatcher.outCount + dispatcher.held.size > dispatcher.standing;
   }
 }
 

@@ -94,6 +94,8 @@ export const CALL_HANDLERS: CallHandlers = {
       sharers: Math.max(clients.size, 1),
     }),
   locks: ({ locks }, request, tree) => answer(request, locks.list(tree)),
+  keepLogs: ({ feeds }, request, { wanted, readOnly }) => feeds.keepLogs(request, wanted, readOnly),
+  lastCommit: ({ writer }, request) => answer(request, writer.store.versions.commitOf(request.context)),
   prepared: ({ writer }, request) => answer(request, writer.prepared.ids),
 
   resolvePrepared({ writer }, request, { id, commit }) {

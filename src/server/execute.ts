@@ -39,6 +39,8 @@ export function executeOnWriter(home: Home, request: Incoming): void {
     home.locks.lock(request);
   } else if (op === Op.unlock) {
     home.locks.unlock(request);
+  } else if (op >= Op.follow && op <= Op.unfollow) {
+    home.feeds.execute(request);
   } else if (isWrite(op)) {
     change(home, request, (draft) => {
       const input = request.input();

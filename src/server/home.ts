@@ -11,6 +11,7 @@ import type { Writer } from '../engine/writer.js';
 import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
 import type { Client } from './client.js';
 import { Consumers } from './consumers.js';
+import { Feeds } from './feeds.js';
 import { Holds } from './holds.js';
 import type { Incoming } from './incoming.js';
 import { Locks } from './locks.js';
@@ -45,6 +46,7 @@ export class Home {
   readonly clients = new Set<Client>();
   /** Whether the pool's other threads know the store, and so can do its chores. */
   hasHelpers = true;
+  readonly feeds: Feeds;
   closed = false;
   private readonly reaper: Reaper;
   /** Steps that are to run when no other request is under way. */
@@ -61,6 +63,7 @@ export class Home {
   ) {
     this.methods = methodsOf(writer.store);
     this.consumers = new Consumers(this);
+    this.feeds = new Feeds(this);
     this.reaper = new Reaper(writer, this.methods);
     if (hasLeftovers(writer)) clearLeftovers(writer, ownJob(Level.none, 0, ignore));
   }
@@ -74,6 +77,7 @@ export class Home {
       this.consumers.deadline,
       this.locks.deadline,
       this.reaper.deadline,
+      this.feeds.deadline,
       watchAt,
       Math.min(this.syncOfferedAt, this.checkpointOfferedAt) + HANDOVER_MS,
     );
@@ -108,7 +112,8 @@ export class Home {
     const synced = this.tendSync(moreWaiting);
     const checkpointed = this.tendCheckpoint();
     if (synced || checkpointed) this.writer.advance();
-    const freed = this.consumers.tend(false) || this.steps.length > 0;
+    const fed = this.feeds.tend(nudged);
+    const freed = this.consumers.tend(false) || this.steps.length > 0 || fed;
     return (
       this.runLongJob() || freed || synced || checkpointed || (!moreWaiting && this.writer.workshop.pages.warmUp())
     );
@@ -118,6 +123,7 @@ export class Home {
     this.closed = true;
     this.consumers.close();
     this.locks.close();
+    this.feeds.close();
     for (const { request, cleanUp } of this.longJobs.splice(0)) {
       cleanUp();
       request.settle(new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job ran'));

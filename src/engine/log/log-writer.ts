@@ -14,10 +14,10 @@ export class LogWriter {
   /** Set by a failed sync. Nothing is written or synced afterwards. */
   failure: SpindleError | undefined;
   syncedCommit: number;
+  writtenCommit: number;
   /** Totals since opening, by which checkpoints are paced. */
   bytes = 0;
   changes = 0;
-  private writtenCommit: number;
   private lastCommit: number;
   private segment: SegmentWriter | undefined;
   private readonly buffer = new Redo(2 ** 12, undefined);

@@ -106,3 +106,15 @@ export function replayLog(directory: Directory, survey: LogSurvey, apply: (chunk
     });
   }
 }
+
+/** For a log that is kept. After a kill its end may be only in the system's cache, and no later sync would cover that. */
+export function syncLog(directory: Directory, survey: LogSurvey): void {
+  for (const { number } of survey.segments) {
+    const file = directory.open(logName(number), 'write');
+    try {
+      file.sync();
+    } finally {
+      file.close();
+    }
+  }
+}

@@ -8,7 +8,7 @@ import { MAX_PAYLOAD_BYTES } from './log-format.js';
 import { Change } from './redo-format.js';
 
 /** A longer value is logged in parts, so that no change outgrows a frame. */
-const PART_BYTES = MAX_PAYLOAD_BYTES / 2;
+export const PART_BYTES = MAX_PAYLOAD_BYTES / 2;
 const RECORD_OVERHEAD_BYTES = 11;
 
 /** Where long runs of changes go once they have used `memoryBytes`. */

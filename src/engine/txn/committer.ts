@@ -22,6 +22,15 @@ interface SealedGroup {
   readonly waiters: Waiter[];
 }
 
+/** Is told of each commit, and may add to it. */
+export interface CommitObserver {
+  /** Whether it has to see a transaction's changes being made, so that the fork cannot be adopted. */
+  mustSee(fork: Fork): boolean;
+  begin(draft: Draft, commit: number): void;
+  /** Comes only if the commit has changed something, and has not failed. */
+  end(): void;
+}
+
 /**
  * Group commit. Commits are applied one after another to the open group, a single fork of the tip. Sealing hands the
  * group to the log as one unit and makes it the tip. It is published, and its commits resolve, when it and all groups
@@ -33,6 +42,7 @@ export class Committer {
   checkpointStamp: Stamp;
   /** Upkeep that must become visible with the commits that call for it. Each may `apply`, and none may throw. */
   readonly beforeSealing: (() => void)[] = [];
+  observer: CommitObserver | undefined = undefined;
   private draft: Draft | undefined;
   private commits = 0;
   private level: Level = Level.none;
@@ -56,6 +66,11 @@ export class Committer {
     return this.draft ?? this.history.tip.view;
   }
 
+  /** The number of the newest commit, with the open group. */
+  get lastCommit(): number {
+    return this.history.tip.commit + this.commits;
+  }
+
   /** Whether the open group has changed nothing. */
   get isEmpty(): boolean {
     return this.commits === 0;
@@ -74,8 +89,10 @@ export class Committer {
     const mark = redo.bytes;
     draft.reservations = reservations;
     try {
+      this.observer?.begin(draft, this.lastCommit + 1);
       change(draft);
       if (redo.bytes === mark) return;
+      this.observer?.end();
       redo.commit();
       this.commits++;
     } catch (error) {

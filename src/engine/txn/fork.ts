@@ -20,12 +20,23 @@ export function dropped(): SpindleError {
   return new SpindleError('SPINDLE_NOT_FOUND', 'The database has been dropped. Open it again to make a new one');
 }
 
+/** Hears of each change just before a fork makes it. */
+export interface ForkObserver {
+  put(tree: TreeId, key: Slice, value: Slice): void;
+  remove(tree: TreeId, from: number, to: number): void;
+  patch(tree: TreeId, key: Slice, offset: number | undefined, bytes: Slice): void;
+  resize(tree: TreeId, key: Slice, offset: number, removed: number, added: number): void;
+  move(tree: TreeId, targetTree: TreeId, targetKey: Slice): void;
+  dropTree(tree: TreeId): void;
+}
+
 /**
  * A private, changeable state of all trees, which shares every unchanged page with the state it came from.
  * It logs nothing. After an operation has thrown, it is good only for `account.abort()`.
  */
 export class Fork implements Roots {
   readonly account: PageAccount;
+  observer: ForkObserver | undefined = undefined;
   /** The trees that it has changed. Null for one that it dropped. */
   private readonly changed = new Map<TreeId, TreeRoot | null>();
   /** Saves walking up a long line of parents. */
@@ -44,6 +55,10 @@ export class Fork implements Roots {
     return this.workshop.failedGroups;
   }
 
+  get changedTrees(): Iterable<TreeId> {
+    return this.changed.keys();
+  }
+
   find(tree: TreeId): TreeRoot | undefined {
     const root = this.changed.get(tree);
     if (root !== undefined) return root ?? undefined;
@@ -56,12 +71,14 @@ export class Fork implements Roots {
   }
 
   put(tree: TreeId, key: Slice, value: Slice): void {
+    this.observer?.put(tree, key, value);
     this.workshop.inserter.put(this.account, this.edit(tree), key, value);
   }
 
   /** Removes the records of ranks `from` up to `to`. */
   remove(tree: TreeId, from: number, to: number): void {
-    this.workshop.remover.remove(this.account, this.edit(tree), from, to);
+    this.observer?.remove(tree, from, to);
+    this.cut(tree, from, to);
   }
 
   /** Says whether it stored. */
@@ -74,17 +91,20 @@ export class Fork implements Roots {
 
   /** Writes into a large value, or without an offset adds to it. */
   patch(tree: TreeId, key: Slice, offset: number | undefined, bytes: Slice): void {
+    this.observer?.patch(tree, key, offset, bytes);
     this.workshop.values.patch(this.account, this.edit(tree), key, offset, bytes);
   }
 
   resize(tree: TreeId, key: Slice, offset: number, removed: number, added: number): void {
+    this.observer?.resize(tree, key, offset, removed, added);
     this.workshop.values.resize(this.account, this.edit(tree), key, offset, removed, added);
   }
 
   move(tree: TreeId, key: Slice, targetTree: TreeId, targetKey: Slice): void {
+    this.observer?.move(tree, targetTree, targetKey);
     this.workshop.values.handOver(this.account, this.edit(tree), key, this.edit(targetTree), targetKey);
     const rank = this.locate(tree, key);
-    this.remove(tree, rank, rank + 1);
+    this.cut(tree, rank, rank + 1);
   }
 
   /** The rank of a key, or a negative number. */
@@ -116,7 +136,8 @@ export class Fork implements Roots {
   }
 
   dropTree(tree: TreeId): void {
-    this.remove(tree, 0, rootOf(this, tree).records);
+    this.observer?.dropTree(tree);
+    this.cut(tree, 0, rootOf(this, tree).records);
     this.changed.set(tree, null);
   }
 
@@ -171,6 +192,10 @@ export class Fork implements Roots {
       }
     }
     return new View(catalogLookup, catalog, this.changed);
+  }
+
+  private cut(tree: TreeId, from: number, to: number): void {
+    this.workshop.remover.remove(this.account, this.edit(tree), from, to);
   }
 
   private edit(tree: TreeId): TreeRoot {

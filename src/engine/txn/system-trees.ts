@@ -22,6 +22,8 @@ export const RELABELS_TREE: TreeId = 8;
 /** When records expire, by record and by time (common/deadline-keys.ts). */
 export const DEADLINES_TREE: TreeId = 9;
 export const SCHEDULE_TREE: TreeId = 10;
+/** The recent changes of the databases that are followed (journal/journal-format.ts). */
+export const JOURNAL_TREE: TreeId = 11;
 /** Trees below this exist without being created. Ids from here on are given out once each. */
 export const FIRST_USER_TREE: TreeId = 16;
 

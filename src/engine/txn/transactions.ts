@@ -226,7 +226,8 @@ export class Transactions {
     const { writer } = this;
     const { committer, history, prepared } = writer;
     const { draft } = transaction;
-    if (committer.isEmpty && history.tip === transaction.base && prepared.count === 0) {
+    const isOnTip = committer.isEmpty && history.tip === transaction.base && prepared.count === 0;
+    if (isOnTip && !committer.observer?.mustSee(draft.fork)) {
       committer.adopt(draft);
       return true;
     }

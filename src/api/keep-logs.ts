@@ -1,0 +1,41 @@
+/** The `keepLogs` option of `open`. It is a call on the open store, which another handle or process may have opened. */
+
+import { invalid } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
+import { checkBoolean } from '../common/validate.js';
+import { dispatcher } from '../requests/dispatcher.js';
+import { AGAIN, Phase, type Task, TaskFlag } from '../requests/task.js';
+import type { Connection } from './connection.js';
+
+/** Makes the result of the task that opens a store, or has the task go on. */
+type Finish<T> = (connection: Connection, opening: Task<T>) => T | typeof AGAIN;
+
+export function keepingLogs<T>(option: unknown, inMemory: boolean, wrap: (connection: Connection) => T): Finish<T> {
+  if (option === undefined) return wrap;
+  const wanted = checkBoolean('keepLogs', option);
+  if (wanted && inMemory) throw invalid('An environment in memory has no log to keep. Leave keepLogs out');
+  return (connection, opening) => {
+    const { session, defaults, preferences } = connection;
+    opening.phase = Phase.held;
+    opening.flags |= TaskFlag.continued | TaskFlag.firm;
+    opening.watcher = undefined;
+    opening.decode = () => wrap(connection);
+    dispatcher.hold(opening);
+    const setting = step(({ error }) => {
+      if (error === undefined) dispatcher.conclude(opening, undefined);
+      else
+        session.close(
+          step(() => dispatcher.conclude(opening, error)),
+          defaults,
+        );
+    });
+    session.call(setting, defaults, 'keepLogs', { wanted, readOnly: preferences.readOnly });
+    return AGAIN;
+  };
+}
+
+function step(then: (task: Task<void>) => void): Task<void> {
+  const task = dispatcher.create(ignore, TaskFlag.internal | TaskFlag.step | TaskFlag.firm);
+  task.whenDone = () => then(task);
+  return task;
+}
