@@ -19,7 +19,8 @@ before(async () => {
   for (let key = 0; key < RECORDS; ) {
     const env = await open(original, key === 0 ? { keepLogs: true } : {});
     const db = await env.database('main', { values: 'binary' });
-    for (const end = key + RECORDS / 2; key < end; key++) await db.put(key % 2, filledWith(key), { durability: 'none' });
+    for (const end = key + RECORDS / 2; key < end; key++)
+      await db.put(key % 2, filledWith(key), { durability: 'none' });
     await env.close();
   }
 });

@@ -106,8 +106,8 @@ export class Subscription implements Follower {
   }
 
   private ask(): Promise<ByteReader> {
-    const task = dispatcher.create(copyReply, TaskFlag.internal);
     this.interest.connection.check(undefined);
+    const task = dispatcher.create(copyReply, TaskFlag.internal | TaskFlag.interruptible);
     this.poll = task;
     dispatcher.standing++;
     task.whenDone = () => {

@@ -234,8 +234,6 @@ export interface Calls {
   verify: { input: null; output: string[] };
   /** With `readOnly` it only checks that the store agrees. */
   keepLogs: { input: { wanted: boolean; readOnly: boolean }; output: null };
-  /** Of a snapshot. */
-  lastCommit: { input: null; output: number };
   prepared: { input: null; output: string[] };
   resolvePrepared: { input: { id: string; commit: boolean }; output: null };
 }

@@ -37,7 +37,11 @@ export const CALL_HANDLERS: CallHandlers = {
     }),
 
   definitions: (home, request) => look(home, request, (roots) => listDatabases(home.writer.workshop.cursor, roots)),
-  lastCommit: ({ writer }, request) => answer(request, writer.history.published.commit),
+  lastCommit: ({ writer: { store, history } }, request) =>
+    answer(
+      request,
+      request.scope === Scope.snapshot ? store.versions.commitOf(request.context) : history.published.commit,
+    ),
 
   indexes: (home, request, tree) =>
     look(home, request, (roots, draft) => {
@@ -95,7 +99,6 @@ export const CALL_HANDLERS: CallHandlers = {
     }),
   locks: ({ locks }, request, tree) => answer(request, locks.list(tree)),
   keepLogs: ({ feeds }, request, { wanted, readOnly }) => feeds.keepLogs(request, wanted, readOnly),
-  lastCommit: ({ writer }, request) => answer(request, writer.store.versions.commitOf(request.context)),
   prepared: ({ writer }, request) => answer(request, writer.prepared.ids),
 
   resolvePrepared({ writer }, request, { id, commit }) {

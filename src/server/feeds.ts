@@ -127,14 +127,12 @@ export class Feeds {
   }
 
   private follow(request: Incoming): void {
-    const { subscription, hasCommitted } = this.subscribe(request);
-    const { reader } = subscription;
+    const { reader } = this.subscribe(request).subscription;
     reader.check();
     reply.reset().f64(reader.position.commit - 1);
     reply.f64(this.home.writer.committer.lastCommit);
     request.output = keep(reply.content(new Slice()));
-    // Having been handed to the system, the start of recording outlives this process, as its caller may.
-    this.settleWhenPublished(request, hasCommitted ? Level.write : Level.none);
+    this.settleWhenPublished(request, Level.write);
   }
 
   private poll(request: Incoming): void {
@@ -145,7 +143,7 @@ export class Feeds {
   }
 
   /** Finds or makes the request's subscription, at the request's position, and has its changes recorded. */
-  private subscribe(request: Incoming): { subscription: Subscription; until: number; hasCommitted: boolean } {
+  private subscribe(request: Incoming): { subscription: Subscription; until: number } {
     const { writer } = this.home;
     const { lastCommit } = writer.committer;
     const input = request.input();
@@ -176,12 +174,13 @@ export class Feeds {
     // A repeated poll takes the place of the first.
     if (this.polls.has(subscription)) this.fail(subscription, ended());
     subscription.reader.seek(position);
-    const hasCommitted = until === NEVER && !writer.disk?.readOnly && writer.useJournal().follow(tree);
-    return { subscription, until, hasCommitted };
+    if (until === NEVER && !writer.disk?.readOnly) writer.useJournal().follow(tree);
+    return { subscription, until };
   }
 
   private settleWhenPublished(request: Incoming, level: Level): void {
     const { committer, history } = this.home.writer;
+    this.writeOut();
     if (committer.isEmpty) committer.afterPublishing(history.tip, request);
     else committer.join(request, level);
   }
@@ -207,6 +206,7 @@ export class Feeds {
       if (hasNews || commit > until || poll.passedBytes >= PROGRESS_BYTES) {
         reply.block.view.setFloat64(0, commit, true);
         reply.block.view.setFloat64(8, offset, true);
+        this.writeOut();
         answer(request, reply.content(new Slice()));
       } else if (commit > published && tree !== ALL_TREES && view.find(tree) === undefined) {
         throw dropped();
@@ -217,6 +217,15 @@ export class Feeds {
       request.settle(toSpindleError(error));
     }
     reply.reset();
+  }
+
+  /**
+   * Comes before a position is given out. A feed may outlive this process, and must then not be ahead of the store.
+   * If it fails, the commits stay buffered, and the next write reports that.
+   */
+  private writeOut(): void {
+    const { log } = this.home.writer;
+    if (log?.hasUnwritten) bestEffort(() => log.flush());
   }
 
   private fail(subscription: Subscription, error: SpindleError): void {

@@ -86,11 +86,9 @@ export class Journal implements CommitObserver {
     }
   }
 
-  /** Has the changes to a tree, or to `ALL_TREES`, recorded from now on. Says whether that took a commit. */
-  follow(tree: TreeId): boolean {
-    if (this.coverage.followed.has(tree)) return false;
-    this.revise((coverage) => this.with(coverage, tree));
-    return true;
+  /** Has the changes to a tree, or to `ALL_TREES`, recorded from now on. */
+  follow(tree: TreeId): void {
+    if (!this.coverage.followed.has(tree)) this.revise((coverage) => this.with(coverage, tree));
   }
 
   /** All trees stay followed for as long as the logs are kept. */
