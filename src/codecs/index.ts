@@ -6,6 +6,7 @@ import { binaryCodec, jsonCodec, utf8Codec } from './plain.js';
 
 export type { Codec, CustomEncoding, KeyCodec, KeyEncodingName, OrderedKey, ValueEncodingName } from './codec.js';
 export { customCodec } from './custom.js';
+export { isMsgpackObject, msgpackField } from './msgpack-field.js';
 
 export const KEY_CODECS: Record<KeyEncodingName, KeyCodec> = {
   ordered: orderedCodec,

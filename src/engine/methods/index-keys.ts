@@ -1,7 +1,8 @@
 /** The keys that a record has in an index. */
 
 import { isUint8Array } from 'node:util/types';
-import { compareSlices, type Slice } from '../../common/bytes.js';
+import { isMsgpackObject, msgpackField } from '../../codecs/index.js';
+import { compareSlices, Slice } from '../../common/bytes.js';
 import { invalid, SpindleError } from '../../common/errors.js';
 import { MAX_INDEX_KEYS } from '../../common/limits.js';
 import { beginPiece, endPiece } from '../../common/pieces.js';
@@ -10,6 +11,7 @@ import { decode, type Schema } from './schema.js';
 
 const UNREAD: unique symbol = Symbol('unread');
 const parsedPaths = new WeakMap<IndexLink, string[][]>();
+const encodedPaths = new WeakMap<readonly string[], Slice[]>();
 
 /** A primary record. Its value is decoded once for all the field paths that look into it. */
 export class Source {
@@ -67,6 +69,21 @@ function collect(value: unknown, path: readonly string[], depth: number, found: 
   return found;
 }
 
+/** Goes down through encoded objects for as long as it can, and decodes only what it finds there. */
+function follow(source: Source, path: readonly string[]): unknown[] {
+  const { definition, valueCodec } = source.schema;
+  if (definition.values !== 'msgpack') return collect(source.value, path, 0, []);
+  let names = encodedPaths.get(path);
+  if (names === undefined) {
+    names = path.map((step) => Slice.ofText(step));
+    encodedPaths.set(path, names);
+  }
+  let item: Slice | undefined = source.data;
+  let depth = 0;
+  while (item !== undefined && depth < path.length && isMsgpackObject(item)) item = msgpackField(item, names[depth++]);
+  return item === undefined ? [] : collect(depth === 0 ? source.value : decode(valueCodec, item), path, depth, []);
+}
+
 function pushed(items: unknown[], item: unknown): unknown[] {
   items.push(item);
   return items;
@@ -87,8 +104,8 @@ function rawKeys(index: Schema, source: Source): unknown[] {
     return collect(link.hidden ? extract(value, key) : extract(key, value), [], 0, []);
   }
   const paths = pathsOf(link);
-  if (typeof link.paths === 'string') return collect(source.value, paths[0], 0, []);
-  const parts = paths.map((path) => collect(source.value, path, 0, []));
+  if (typeof link.paths === 'string') return follow(source, paths[0]);
+  const parts = paths.map((path) => follow(source, path));
   checkCount(parts.reduce((count, part) => count * part.length, 1));
   if (parts.some((part) => part.length === 0)) return [];
   return parts.reduce<unknown[][]>((keys, part) => keys.flatMap((key) => part.map((item) => [...key, item])), [[]]);
