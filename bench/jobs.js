@@ -49,7 +49,8 @@ export async function apart(open, { directory, records, workload }) {
   const store = await open(directory, CACHE_BYTES);
   if (store[needs]) {
     const { work, check } = await prepare(store, new Dataset(records));
-    if (!once) await work(WARM_UP_MS);
+    // No load has had the store's code compiled, so the warm-up is a whole run.
+    if (!once) await work(DURATION_MS);
     results[name] = await measure(() => work(DURATION_MS));
     await check();
   }
