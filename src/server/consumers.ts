@@ -5,7 +5,7 @@ import { invalid, SpindleError, toSpindleError } from '../common/errors.js';
 import { numberIn } from '../common/pieces.js';
 import { expiredIn } from '../engine/expiry/expired.js';
 import type { Part } from '../engine/methods/parts.js';
-import { Claims } from '../engine/methods/queues.js';
+import { Claims, takeFirst } from '../engine/methods/queues.js';
 import { deleteAt } from '../engine/methods/updates.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import type { Draft } from '../engine/txn/draft.js';
@@ -186,6 +186,11 @@ export class Consumers {
     const rank = this.firstFree(draft, tree, transaction);
     if (rank < 0 || editor.schema.definition.inOrder) editor.noteRanks(-1, rank < 0 ? editor.size : rank);
     if (rank < 0) return nothing();
+    const { indexes, referrers } = editor.schema.definition;
+    if (rank === 0 && (transaction ?? part ?? indexes ?? referrers) === undefined) {
+      takeFirst(editor, beginReply(Outcome.done));
+      return endReply();
+    }
     const key = editor.keyAt(rank);
     writeRecord({ records: editor, primary: undefined }, rank, part, beginReply(Outcome.done));
     const reply = endReply();

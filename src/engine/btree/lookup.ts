@@ -71,15 +71,19 @@ export class Lookup {
     else out.copy(stored.block, stored.start, stored.length);
   }
 
-  private searchLeaf(block: Block, base: number, key: Slice): Found {
+  protected searchLeaf(block: Block, base: number, key: Slice): Found {
     const { view } = block;
     const index = search(view, base, 0, key);
     if (index < 0) return Found.no;
-    const cell = cellAt(view, base, index);
+    this.keepValue(block, cellAt(view, base, index));
+    return Found.yes;
+  }
+
+  protected keepValue(block: Block, cell: number): void {
+    const { view } = block;
     const length = valueLength(view, cell);
     copyBytes(block, valueAt(view, cell), this.value, 0, length);
     this.stored.set(this.value, 0, length);
     this.isLarge = isLarge(view, cell);
-    return Found.yes;
   }
 }

@@ -72,7 +72,7 @@ export class Editor extends Records {
     if (schema.isNumbered && to === this.size)
       raiseCounter(draft, tree, Counter.lastNumber, numberIn(this.keyAt(to - 1)));
     const first = this.storedKeyAt(from);
-    if (to === from + 1) draft.delete(tree, first);
+    if (to === from + 1) draft.deleteAt(tree, first, from);
     else draft.clear(tree, KeyRange.of(first.toBuffer(), keyAfter(this.storedKeyAt(to - 1).toBuffer())));
   }
 

@@ -1,5 +1,6 @@
 import { invalid } from '../../common/errors.js';
 import { Cursor } from '../btree/cursor.js';
+import { EndLookup } from '../btree/end-lookup.js';
 import { Lookup } from '../btree/lookup.js';
 import type { Pager } from '../cache/pager.js';
 import { Schedule } from '../expiry/schedule.js';
@@ -44,6 +45,7 @@ export class Methods {
   readonly sequences = new Map<string, SequenceCache>();
   readonly schedule: Schedule;
   readonly lookup: Lookup;
+  readonly ends: EndLookup;
   /** For the relabels tree. */
   readonly notesCursor: Cursor;
   private readonly known = new Map<TreeId, Known>();
@@ -51,6 +53,7 @@ export class Methods {
   constructor(readonly pager: Pager) {
     this.schedule = new Schedule(pager);
     this.lookup = new Lookup(pager);
+    this.ends = new EndLookup(pager);
     this.notesCursor = new Cursor(pager);
   }
 

@@ -5,6 +5,7 @@ import type { Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import { numberIn, numberPiece } from '../../common/pieces.js';
 import { COUNTERS_TREE } from '../txn/system-trees.js';
+import { rootOf } from '../txn/view.js';
 import { Counter, counterKey, peekCounter } from './counters.js';
 import type { Editor } from './editor.js';
 import type { Records, Span } from './records.js';
@@ -14,7 +15,7 @@ export function lastNumber(records: Records): number {
   const { size, methods, roots, tree } = records;
   if (!records.schema.isNumbered) return size + records.blankCount;
   const deleted = peekCounter(methods.lookup, roots, tree, Counter.lastNumber);
-  return Math.max(size === 0 ? 0 : numberIn(records.keyAt(size - 1)), deleted);
+  return Math.max(methods.ends.last(rootOf(roots, tree)) ? numberIn(methods.ends.key) : 0, deleted);
 }
 
 function noteLastNumber(records: Records): void {

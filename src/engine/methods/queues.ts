@@ -1,9 +1,28 @@
+import type { ByteWriter } from '../../common/byte-writer.js';
 import { numberIn } from '../../common/pieces.js';
 import { expiredIn } from '../expiry/expired.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Transaction } from '../txn/transaction.js';
 import { type Roots, rootOf } from '../txn/view.js';
+import { Counter, raiseCounter } from './counters.js';
+import type { Editor } from './editor.js';
 import type { Records } from './records.js';
+
+/**
+ * Removes the first record of a queue that has one, and no part in an index. It appends the key field, the f64 length
+ * of the data, and the data field.
+ */
+export function takeFirst({ methods: { ends }, draft, tree, size }: Editor, out: ByteWriter): void {
+  ends.first(rootOf(draft, tree));
+  out.field(ends.key);
+  const lengthAt = out.skip(8);
+  const start = out.beginField();
+  ends.copyValue(out);
+  const length = out.endField(start);
+  out.block.view.setFloat64(lengthAt, length, true);
+  if (size === 1) raiseCounter(draft, tree, Counter.lastNumber, numberIn(ends.key));
+  draft.deleteAt(tree, ends.key, 0);
+}
 
 /**
  * The queue records that open transactions have consumed. Other consumers pass over them, so that each record goes to

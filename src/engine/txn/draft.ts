@@ -100,11 +100,15 @@ export class Draft implements Roots {
     this.fork.require(tree);
     this.noteKey(tree, key);
     const rank = this.fork.locate(tree, key);
-    if (rank < 0) return false;
-    this.edits++;
-    this.fork.remove(tree, rank, rank + 1);
-    this.redo.delete(tree, key);
-    return true;
+    if (rank >= 0) this.removeAt(tree, key, rank);
+    return rank >= 0;
+  }
+
+  /** The same for a record whose rank is known. */
+  deleteAt(tree: TreeId, key: Slice, rank: number): void {
+    this.fork.require(tree);
+    this.noteKey(tree, key);
+    this.removeAt(tree, key, rank);
   }
 
   /** Gives how many records went. */
@@ -137,5 +141,11 @@ export class Draft implements Roots {
     this.reservations?.checkChanges(chunk);
     this.edits++;
     this.redo.append(chunk, this.fork.replay(chunk));
+  }
+
+  private removeAt(tree: TreeId, key: Slice, rank: number): void {
+    this.edits++;
+    this.fork.remove(tree, rank, rank + 1);
+    this.redo.delete(tree, key);
   }
 }
