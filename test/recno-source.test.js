@@ -121,6 +121,7 @@ test('options and records that do not suit a source are refused', async (t) => {
     { source, delimiter: '\r\n' },
     { source, delimiter: ';', recordLength: 4 },
     { delimiter: ';' },
+    { source, clearIfFirst: true },
     { source: 5 },
     { source: dirname(source) },
   ]) {

@@ -83,6 +83,8 @@ export class Wish {
     if (options.delimiter !== undefined && (options.source === undefined || options.recordLength !== undefined)) {
       throw invalid('delimiter is for a source file, of records that have no recordLength');
     }
+    if (options.source !== undefined && options.clearIfFirst)
+      throw invalid('clearIfFirst would empty the source file too. Leave one of the two out');
     if (options.source !== undefined)
       this.source = { path: sourcePath(options.source), create: options.create === true };
     this.type = this.chooseType(present.map(([option]) => option));

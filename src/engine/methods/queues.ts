@@ -9,8 +9,8 @@ import type { Editor } from './editor.js';
 import type { Records } from './records.js';
 
 /**
- * Removes the first record of a queue that has one, and no part in an index. It appends the key field, the f64 length
- * of the data, and the data field.
+ * Removes the first record of a queue that has one, and neither deadlines nor a part in an index. It appends the key
+ * field, the f64 length of the data, and the data field.
  */
 export function takeFirst({ methods: { ends }, draft, tree, size }: Editor, out: ByteWriter): void {
   ends.first(rootOf(draft, tree));
