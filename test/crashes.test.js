@@ -6,6 +6,8 @@ import { DURABILITIES, WORKLOADS } from './simulation/workloads.js';
 import { Random } from './support/random.js';
 
 const MIN_CRASH_POINTS = 2000;
+/** The soak cuts the access methods' workloads at every step, and this test at one in so many. */
+const TABLES_STRIDE = 2;
 const MAX_CANARY_RUNS = 50;
 
 test('a crash at any step leaves a prefix of the commit order, with all that was promised', (t) => {
@@ -17,7 +19,8 @@ test('a crash at any step leaves a prefix of the commit order, with all that was
   for (let run = 0; run < workloads.length || totals.crashPoints < MIN_CRASH_POINTS; run++) {
     const workload = workloads[run % workloads.length];
     const durability = durabilities[(run + shift) % durabilities.length];
-    runPlan({ campaign: 'crashes', workload, durability, seed: random.below(2 ** 31) }, totals);
+    const stride = WORKLOADS[workload].tables ? TABLES_STRIDE : 1;
+    runPlan({ campaign: 'crashes', workload, durability, stride, seed: random.below(2 ** 31) }, totals);
   }
   t.diagnostic(`${totals.crashPoints} crash points, ${totals.duringRecovery} of them in or just after a recovery`);
   assert.ok(totals.crashPoints >= MIN_CRASH_POINTS);

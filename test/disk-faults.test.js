@@ -10,10 +10,11 @@ import { assertVerifies, scratchDirectory } from './support/store.js';
 
 /** The soak fails every step. Here only the shortest workload gets that, and the longest is sampled already. */
 const SAMPLING_STRIDE = 12;
+const TABLES_STRIDE = 20;
 const STRIDES = { 'short sessions': 1, 'more than a frame': 5 };
 
 for (const workload of Object.keys(WORKLOADS)) {
-  const stride = STRIDES[workload] ?? SAMPLING_STRIDE;
+  const stride = STRIDES[workload] ?? (WORKLOADS[workload].tables ? TABLES_STRIDE : SAMPLING_STRIDE);
   test(`failing calls lose nothing acknowledged: ${workload}`, (t) => {
     const random = Random.for(t);
     const totals = newTotals();

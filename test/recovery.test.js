@@ -10,7 +10,7 @@ import { SimulatedDisk, systemError } from './simulation/disk.js';
 import { Host } from './simulation/host.js';
 import { Model } from './simulation/model.js';
 import { Random } from './support/random.js';
-import { failure } from './support/store.js';
+import { failure, freshStore } from './support/store.js';
 
 const CUTS = 40;
 
@@ -145,4 +145,28 @@ test('a spool file that lost a write fails its transaction, and never reaches th
   host.assertTakesWrites();
   assert.match(committed.error.message, /spool.* is damaged at offset 0/);
   checkPowerCuts(host);
+});
+
+test('a failed commit leaves no cached values that a transaction has also taken', (t) => {
+  const host = started(t);
+  const next = (count, cache) => ({ table: 'sequences', type: 'next', name: 'apart', count, cache });
+  commit(host, [next(1, 0)]);
+  const { transactions, store } = host.writer;
+  const transaction = transactions.ensure(1);
+  const changes = [next(4, 0)];
+  transaction.write((draft) => applyToDraft(draft, changes, store), 0);
+  failing(host, 'ENOSPC', isLogWrite, () => assert.equal(commit(host, [next(1, 4)]).outcome, 'failed'));
+  host.submit(changes, Level.sync, (job) => transactions.commit(transaction, job));
+  const [{ first }] = commit(host, [next(1, 4)]).changes;
+  assert.equal(first, 6);
+});
+
+test('resizes, which log little and copy much, bring on a checkpoint', async (t) => {
+  const { env, db } = await freshStore(t, { durability: 'none' }, { values: 'binary' });
+  await db.put('key', Buffer.alloc(2 ** 23));
+  await env.checkpoint();
+  const { checkpoints } = await env.stats();
+  // Twice the 100,000 pages of a replay's budget, at which writes wait.
+  for (let count = 0; count < 100; count++) await db.write('key', 'x', { length: 0 });
+  assert.ok((await env.stats()).checkpoints > checkpoints);
 });

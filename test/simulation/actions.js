@@ -1,8 +1,8 @@
 /** What a user, or a thread of the pool, may do next. Each takes a `Run` (workloads.js) whose store is open. */
 
 import { Level } from '../../dist/src/common/durability.js';
+import { hasCode } from '../../dist/src/common/errors.js';
 import { MAX_PAYLOAD_BYTES } from '../../dist/src/engine/log/log-format.js';
-import { findDatabase } from '../../dist/src/engine/methods/databases.js';
 import { applyToDraft, valueTag } from './changes.js';
 
 const DATABASES = ['a', 'a', 'a', 'b', 'c'];
@@ -46,7 +46,7 @@ function hugeChanges(run) {
   return [...lengths.map((length) => ({ ...put(run, length), db: 'a', key: 'huge' })), smallPut(run)];
 }
 
-const write = (run, changes) => run.host.write(changes, run.level());
+export const write = (run, changes) => run.host.write(changes, run.level());
 
 function begin(run, exclusive) {
   const { host } = run;
@@ -74,12 +74,12 @@ function abortFamily({ host }, family) {
   host.writer.transactions.abortIfOpen(family[0].id, host.job());
 }
 
-function writeWithin(run, changes) {
+export function writeWithin(run, changes) {
   withFamily(run, (family, transactions) => {
     const innermost = family.at(-1);
     const written = run.host.attempt(() => {
       run.host.writer.assertWritable();
-      transactions.get(innermost.id).write((draft) => applyToDraft(draft, changes), 0);
+      transactions.get(innermost.id).write((draft) => applyToDraft(draft, changes, run.host.writer.store), 0);
     });
     if (written) innermost.changes.push(...changes);
     else abortFamily(run, family);
@@ -101,10 +101,10 @@ function finish(run, prepares) {
     const transaction = transactions.get(id);
     if (!transaction.hasChanges) return;
     host.transactions.splice(host.transactions.indexOf(family), 1);
-    const options = { overtakes: transaction.holdsLock };
-    // Users create databases outside transactions, and one that is to be prepared may rely on that.
-    const exists = ({ db }) => findDatabase(host.writer.store.lookup, transaction.base.view, db) !== undefined;
-    if (prepares && host.unhindered(() => changes.every(exists))) {
+    // A transaction whose database has been dropped is told that, in place of a conflict.
+    const isExpected = (error) => hasCode(error, 'SPINDLE_NOT_FOUND') && run.hasDropped;
+    const options = { overtakes: transaction.holdsLock, isExpected };
+    if (prepares) {
       const name = `p${host.model.prepared.size}`;
       host.model.prepared.set(name, changes);
       const send = (job) => transactions.prepare(transaction, name, job);

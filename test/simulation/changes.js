@@ -2,7 +2,7 @@
  * The changes that workloads make, each done twice: to the engine, and to the model's state.
  *
  * A state is a flat Map. `db` stands for a database, `db/key` gives the tag of a value, and `?id` stands for
- * a prepared transaction.
+ * a prepared transaction. A change that names a `table` is one of table-engine.js and table-model.js.
  */
 
 import assert from 'node:assert/strict';
@@ -17,9 +17,13 @@ import {
   listDatabases,
   renameDatabase,
 } from '../../dist/src/engine/methods/databases.js';
+import { methodsOf } from '../../dist/src/engine/methods/methods.js';
 import { PREPARED_TREE } from '../../dist/src/engine/txn/system-trees.js';
 import { rootOf } from '../../dist/src/engine/txn/view.js';
 import { Random } from '../support/random.js';
+import { applyToTable } from './table-engine.js';
+import { applyToTableState } from './table-model.js';
+import { readTables, SEQUENCE_HOME, sameTable, TABLES } from './tables.js';
 
 const SETTINGS = { type: 'btree', keys: 'binary', values: 'binary' };
 const MAX_VALUE_BYTES = 2 ** 21;
@@ -38,6 +42,11 @@ function bytesOf(tag) {
   const bytes = Buffer.from(NOISE.subarray(serial % OFFSETS, (serial % OFFSETS) + (tag % MAX_VALUE_BYTES)));
   bytes.writeUInt32LE(serial);
   return bytes;
+}
+
+/** Bytes that no other value is likely to have at the same offset. */
+export function noise(random, length) {
+  return NOISE.subarray(random.below(NOISE.length - length)).subarray(0, length);
 }
 
 /** The tag of the value that a cursor or lookup has found. */
@@ -93,15 +102,26 @@ const CHANGES = {
     },
   },
   prepare: { model: (state, { id }) => state.set(`?${id}`, 0) },
+  clearLeftovers: {
+    model(state) {
+      for (const name of state.keys()) if (name.startsWith('+')) state.delete(name);
+    },
+  },
   resolve: { model: (state, { id }) => state.delete(`?${id}`) },
 };
 
-export function applyToDraft(draft, changes) {
-  for (const change of changes) CHANGES[change.type].engine(draft, change);
+export function applyToDraft(draft, changes, store) {
+  for (const change of changes) {
+    if (change.table === undefined) CHANGES[change.type].engine(draft, change);
+    else applyToTable(methodsOf(store), draft, change);
+  }
 }
 
 export function applyToState(state, changes) {
-  for (const change of changes) CHANGES[change.type].model(state, change);
+  for (const change of changes) {
+    if (change.table === undefined) CHANGES[change.type].model(state, change);
+    else applyToTableState(state, change);
+  }
   return state;
 }
 
@@ -118,15 +138,20 @@ export function readState(store, roots) {
     }
   };
   for (const [db, { tree }] of listDatabases(cursor, roots)) {
+    if (db in TABLES || db === SEQUENCE_HOME) continue;
     state.set(db, 0);
     scan(tree, (key) => state.set(`${db}/${key.toString()}`, tagAt(cursor)));
   }
   scan(PREPARED_TREE, (key) => state.set(`?${key.toBuffer().subarray(2, -4)}`, 0));
+  readTables(store, roots, state);
   return state;
 }
 
 export function sameState(a, b) {
   if (a.size !== b.size) return false;
-  for (const [name, tag] of a) if (b.get(name) !== tag) return false;
+  for (const [name, value] of a) {
+    const other = b.get(name);
+    if (other !== value && !(name.startsWith('=') && other !== undefined && sameTable(value, other))) return false;
+  }
   return true;
 }

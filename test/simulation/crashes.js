@@ -77,7 +77,8 @@ function checkReadOnly(host) {
 
 export function runCrashes(plan, totals) {
   const random = new Random(plan.seed);
-  const { length, stride = 1 } = WORKLOADS[plan.workload];
+  const { length } = WORKLOADS[plan.workload];
+  const stride = (plan.stride ?? 1) * (WORKLOADS[plan.workload].stride ?? 1);
   let host = new Host(new SimulatedDisk(random.uint32()), new Model(), random, randomSettings(random));
   host.disk.ignoredSync = plan.ignoredSync;
   for (let life = 0; life < LIVES; life++) {

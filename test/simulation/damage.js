@@ -158,7 +158,7 @@ function checkWrites(writer, disk, expected, { plan, settings, model }, random) 
   host.writer = writer;
   host.allowedCodes = ['SPINDLE_CORRUPT'];
   const run = new Run(host, plan);
-  run.weights = { put: 3, batch: 1, clear: 1, database: 1, checkpoint: 1 };
+  run.weights = { put: 3, batch: 1, clear: 1, database: 1, checkpoint: 1, ...(run.tables && { editPlainly: 6 }) };
   for (let left = 4; left > 0; left--) run.step();
   host.close();
   const reopened = unlessCorrupt(() => openStore(disk, settings));

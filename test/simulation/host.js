@@ -4,8 +4,11 @@ import { Level } from '../../dist/src/common/durability.js';
 import { SpindleError } from '../../dist/src/common/errors.js';
 import { takeCensus } from '../../dist/src/engine/maintenance/census.js';
 import { verify } from '../../dist/src/engine/maintenance/verify.js';
+import { clearLeftovers, hasLeftovers } from '../../dist/src/engine/methods/staging.js';
 import { openOnDisk } from '../../dist/src/engine/open.js';
 import { applyToDraft, readState, sameState, valueTag } from './changes.js';
+import { SequenceLedger } from './sequence-ledger.js';
+import { lendAll } from './tables.js';
 
 const ORDINARY_CODES = ['SPINDLE_CONFLICT', 'SPINDLE_CLOSED'];
 
@@ -36,7 +39,11 @@ export class Host {
   /** Open transactions, innermost last within each, and pinned versions with what they showed. */
   transactions = [];
   snapshots = [];
+  /** The streams and index builds under way, which end with the opening that began them. */
+  streams = [];
+  builds = new Map();
   unsettled = new Set();
+  #sequences = new SequenceLedger(new Map());
   /** The engine calls `settle` where it would swallow an assertion, so they wait here. */
   #complaints = [];
 
@@ -55,6 +62,11 @@ export class Host {
     const prepared = [...state.keys()].filter((name) => name.startsWith('?')).map((name) => name.slice(1));
     assert.deepEqual(writer.prepared.ids.sort(), prepared.sort());
     this.writer = writer;
+    this.#sequences = new SequenceLedger(state);
+    this.unhindered(() => lendAll(writer, writer.history.published.view));
+    if (this.unhindered(() => hasLeftovers(writer))) {
+      this.submit([{ type: 'clearLeftovers' }], Level.none, (job) => clearLeftovers(writer, job));
+    }
     return this;
   }
 
@@ -63,6 +75,8 @@ export class Host {
     while (this.snapshots.length > 0) this.releaseSnapshot();
     this.writer = undefined;
     this.transactions = [];
+    this.streams = [];
+    this.builds.clear();
     if (this.attempt(() => writer.close()) && !this.settings.readOnly) this.model.promise(Level.sync);
     else this.model.lose(Level.write);
     this.assertSettled();
@@ -92,7 +106,7 @@ export class Host {
   }
 
   /** A request whose outcome is recorded in `commit`. */
-  job(commit = { level: Level.none }, onSettled = undefined) {
+  job(commit = { level: Level.none, changes: [] }, onSettled = undefined, isExpected = undefined) {
     const job = {
       level: commit.level,
       lockTimeout: Number.POSITIVE_INFINITY,
@@ -100,7 +114,8 @@ export class Host {
       claim: () => true,
       settle: (error) => {
         if (!this.unsettled.delete(job)) this.#complaints.push(new Error('A job was settled twice'));
-        if (error !== undefined && !this.#allows(error)) this.#complaints.push(error);
+        if (error !== undefined && !this.#allows(error) && !isExpected?.(error)) this.#complaints.push(error);
+        if (error === undefined) this.#complaints.push(...this.#sequences.acknowledge(commit.changes));
         commit.error = error;
         commit.outcome = error === undefined ? 'done' : error.code === 'SPINDLE_COMMIT_UNKNOWN' ? 'unknown' : 'failed';
         onSettled?.(error);
@@ -111,9 +126,9 @@ export class Host {
   }
 
   /** Hands the engine a request. It takes its place in the commit order behind those in line, unless it overtakes. */
-  submit(changes, level, send, { overtakes = false, onSettled } = {}) {
+  submit(changes, level, send, { overtakes = false, onSettled, isExpected } = {}) {
     const commit = this.model.add(changes, level, overtakes ? this.writer.queue.length : 0);
-    const job = this.job(commit, onSettled);
+    const job = this.job(commit, onSettled, isExpected);
     try {
       send(job);
     } catch (error) {
@@ -124,7 +139,21 @@ export class Host {
   }
 
   write(changes, level) {
-    return this.submit(changes, level, (job) => this.writer.write(job, (draft) => applyToDraft(draft, changes)));
+    const { writer } = this;
+    return this.submit(changes, level, (job) =>
+      writer.write(job, (draft) => applyToDraft(draft, changes, writer.store)),
+    );
+  }
+
+  /** A write that is refused after it has made `changes`, so that its group has to be rebuilt without them. */
+  writeInVain(changes, level) {
+    const { writer } = this;
+    const refusal = new SpindleError('SPINDLE_INVALID', 'The last part of the write is refused');
+    const change = (draft) => {
+      applyToDraft(draft, changes, writer.store);
+      throw refusal;
+    };
+    return this.submit([], level, (job) => writer.write(job, change), { isExpected: (error) => error === refusal });
   }
 
   sync() {

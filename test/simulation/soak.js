@@ -9,12 +9,17 @@ import { DURABILITIES, pickWeighted, WORKLOADS } from './workloads.js';
 
 /** By the number of runs. A run of faults takes far longer than the others. */
 const CAMPAIGN_SHARES = { crashes: 10, damage: 8, faults: 1 };
-const WORKLOAD_SHARES = Object.fromEntries(Object.entries(WORKLOADS).map(([name, { share }]) => [name, share]));
 const PROGRESS_MS = 15_000;
 
-function nextPlan(random) {
+function sharesOf(pattern) {
+  const matching = Object.entries(WORKLOADS).filter(([name]) => new RegExp(pattern).test(name));
+  if (matching.length === 0) throw new Error(`No workload matches ${pattern}: ${Object.keys(WORKLOADS).join(', ')}`);
+  return Object.fromEntries(matching.map(([name, { share }]) => [name, share]));
+}
+
+function nextPlan(random, workloads) {
   const campaign = pickWeighted(random, CAMPAIGN_SHARES);
-  const workload = pickWeighted(random, WORKLOAD_SHARES);
+  const workload = pickWeighted(random, workloads);
   return { campaign, workload, durability: random.pick(Object.keys(DURABILITIES)), seed: random.below(2 ** 31) };
 }
 
@@ -28,14 +33,15 @@ function outcomeOf(plan) {
   }
 }
 
-async function soak(seed, points) {
+async function soak(seed, points, workloads) {
   const random = new Random(seed);
   const totals = { runs: 0, failures: 0, ...newTotals() };
   const start = Date.now();
   const report = () => console.log(`${Math.round((Date.now() - start) / 1000)} s`, JSON.stringify(totals));
   const serve = (resolve, reject) => {
     const worker = new Worker(new URL(import.meta.url)).on('error', reject).on('exit', resolve);
-    const next = () => (totals.crashPoints < points ? worker.postMessage(nextPlan(random)) : worker.terminate());
+    const next = () =>
+      totals.crashPoints < points ? worker.postMessage(nextPlan(random, workloads)) : worker.terminate();
     worker.on('message', ({ totals: more, failure }) => {
       for (const [name, count] of Object.entries(more)) totals[name] += count;
       totals.runs++;
@@ -57,10 +63,18 @@ async function soak(seed, points) {
 
 if (isMainThread) {
   const { values } = parseArgs({
-    options: { plan: { type: 'string' }, points: { type: 'string', default: '200000' } },
+    options: {
+      plan: { type: 'string' },
+      points: { type: 'string', default: '200000' },
+      workloads: { type: 'string', default: '' },
+    },
   });
   if (values.plan === undefined) {
-    await soak(Number(process.env.SEED ?? Math.floor(Math.random() * 2 ** 31)), Number(values.points));
+    await soak(
+      Number(process.env.SEED ?? Math.floor(Math.random() * 2 ** 31)),
+      Number(values.points),
+      sharesOf(values.workloads),
+    );
   } else {
     const totals = newTotals();
     runPlan(JSON.parse(values.plan), totals);
