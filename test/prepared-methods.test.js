@@ -77,3 +77,14 @@ for (const exclusive of [false, true]) {
     await env.close();
   });
 }
+
+for (const end of ['prepare', 'commit']) {
+  test(`${end} reports a conflict, not a lost database, when an index has been dropped`, async (t) => {
+    const { env, db } = await freshStore(t);
+    await db.index('email', { on: 'email' });
+    const txn = await env.begin();
+    await db.put(1, { email: 'a' }, { txn });
+    await db.dropIndex('email');
+    await assert.rejects(end === 'prepare' ? txn.prepare('id') : txn.commit(), failure('CONFLICT'));
+  });
+}

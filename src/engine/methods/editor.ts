@@ -19,6 +19,8 @@ export class Editor extends Records {
   }
 
   override sibling(tree: TreeId): Editor {
+    const { reads } = this.draft;
+    if (reads !== undefined && !reads.defined.includes(tree)) reads.linked = [...(reads.linked ?? []), tree];
     return this.methods.edit(this.draft, tree);
   }
 

@@ -39,6 +39,8 @@ export class ReadSet {
   private readonly out = new ByteWriter(128);
   /** The trees whose definitions it has recorded, and what it took to be so of those made after it began. */
   readonly defined: TreeId[] = [];
+  /** Those of them that it came to only by an index's links. Running it again would do without one that has gone. */
+  linked: TreeId[] | undefined;
   assumptions: ((roots: Roots) => boolean)[] | undefined;
 
   get bytes(): number {

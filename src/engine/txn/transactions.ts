@@ -242,7 +242,10 @@ export class Transactions {
   private validate({ draft, base }: Transaction): void {
     if (draft.reads?.holds(this.comparer, base.view, this.writer.committer.roots) !== false) return;
     // Running it again would not bring back a database that has gone.
-    for (const tree of draft.reads.defined) if (base.view.find(tree) !== undefined) requireTree(this.newest(), tree);
+    const { defined, linked } = draft.reads;
+    for (const tree of defined) {
+      if (base.view.find(tree) !== undefined && !linked?.includes(tree)) requireTree(this.newest(), tree);
+    }
     const message =
       'Another write changed what this transaction had read, so it was rolled back. Run it again, as env.transaction does';
     throw new SpindleError('SPINDLE_CONFLICT', message);
