@@ -10,7 +10,7 @@ import { digitsOf, labelOf } from '../dist/src/engine/methods/labels.js';
 import { freshStore } from './support/store.js';
 
 const PAGE = 4096;
-const [NAMES, COUNTERS, DEFINITIONS, SEQUENCES, STAGING] = [1, 2, 5, 6, 7];
+const [NAMES, COUNTERS, DEFINITIONS, SEQUENCES] = [1, 2, 5, 6];
 /** `main` has the first tree for users, 16. */
 const TREE = 17;
 const TEXT = { keys: 'utf8', values: 'utf8' };
@@ -197,7 +197,8 @@ test('patch and resize in the log', async (t) => {
 test('a staged key, and its move in the log', async (t) => {
   const { db, logOf } = await storeWith(t, TEXT);
   const payload = await logOf(() => pipeline([Buffer.from('ab')], db.createWriteStream('k')));
-  const id = payload.slice(22, 30);
-  const staged = `0${STAGING}000000 ba07 00000011 ${id} ${'00'.repeat(1970)}`;
+  const id = payload.slice(22, 38);
+  assert.ok(Number.isSafeInteger(Buffer.from(id, 'hex').readDoubleBE()));
+  const staged = `07000000 ba07 00000011 ${id} ${'00'.repeat(1966)}`;
   assert.equal(payload, hex(`01 ${staged} 02000000 6162  0b ${staged} 11000000 0100 6b  07`));
 });

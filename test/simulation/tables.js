@@ -137,7 +137,7 @@ export function readTables(store, roots, state) {
     cursor.moveTo(rank);
     const key = cursor.key.toBuffer();
     const [name] = [...trees].find(([, tree]) => tree === key.readUInt32BE());
-    state.set(`+${name}:${key.readUInt32BE(4)}`, cursor.valueLength);
+    state.set(`+${name}:${key.readDoubleBE(4)}`, cursor.valueLength);
   }
 }
 
