@@ -83,7 +83,7 @@ const CHANGES = {
   delete(table, { renumber }, { table: name, key }, state) {
     if (name === 'teams' && !followReferences(state, key)) return undefined;
     const rest = without(table, (record) => record.key === key);
-    return renumber && key <= table.last ? renumbered(rest, key, -1) : rest;
+    return renumber && find(table, key) ? renumbered(rest, key, -1) : rest;
   },
   shift: (table, settings, { key, data }) =>
     store(key <= table.last ? renumbered(table, key, 1) : table, settings, key, data),
