@@ -10,23 +10,27 @@ export type BatchOperation<K, V> = { type: 'put'; key: K; value: V; ttl?: number
 
 const FIELDS = { put: new Set(['type', 'key', 'value', 'ttl']), delete: new Set(['type', 'key']) };
 
-/** An error says which operation it is about. */
-export function writeBatch(
-  table: Table,
-  out: ByteWriter,
-  operations: readonly BatchOperation<unknown, unknown>[],
-): void {
+type Operation = BatchOperation<unknown, unknown>;
+
+export function writeBatch(table: Table, out: ByteWriter, operations: readonly Operation[]): void {
+  eachOperation(operations, (operation) => {
+    const ttl = operation.type === 'put' ? operation.ttl : undefined;
+    out.u8(ttl !== undefined ? BatchStep.timedPut : operation.type === 'put' ? BatchStep.put : BatchStep.delete);
+    table.writeKey(out, operation.key);
+    if (operation.type === 'put') table.writeValue(out, operation.value);
+    if (ttl !== undefined) out.f64(deadlineAfter(ttl));
+  });
+}
+
+/** Checks each and hands it to `take`. An error says which operation it is about. */
+export function eachOperation(operations: readonly Operation[], take: (operation: Operation) => void): void {
   if (!Array.isArray(operations)) throw invalid(`batch takes an array of operations, not ${describeType(operations)}`);
   let index = 0;
   try {
     for (; index < operations.length; index++) {
-      const operation: BatchOperation<unknown, unknown> = operations[index];
+      const operation: Operation = operations[index];
       checkFields(operation);
-      const ttl = operation.type === 'put' ? operation.ttl : undefined;
-      out.u8(ttl !== undefined ? BatchStep.timedPut : operation.type === 'put' ? BatchStep.put : BatchStep.delete);
-      table.writeKey(out, operation.key);
-      if (operation.type === 'put') table.writeValue(out, operation.value);
-      if (ttl !== undefined) out.f64(deadlineAfter(ttl));
+      take(operation);
     }
   } catch (error) {
     if (!(error instanceof SpindleError)) throw error;

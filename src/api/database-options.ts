@@ -1,5 +1,6 @@
 import type { CustomEncoding, KeyEncodingName, ValueEncodingName } from '../codecs/index.js';
 import type { AccessMethod } from '../engine/methods/definition.js';
+import type { CacheOptions } from './cache-options.js';
 import type { UserCode } from './code.js';
 import type { WriteOptions } from './options.js';
 
@@ -39,6 +40,8 @@ export interface DatabaseOptions<K = unknown, V = unknown> extends WriteOptions 
   inOrder?: boolean;
   /** For a heap: the most bytes that its values may take together. */
   maxSize?: number;
+  /** For a btree or hash: makes it a cache, which evicts records to stay within a size. */
+  cache?: CacheOptions<K, V>;
   /** Whether to make the database if there is none. Default true. */
   create?: boolean;
   /** Empties it, unless it has been opened by someone who still has the store open. Not stored. Default false. */
@@ -59,6 +62,7 @@ export const TYPES_OF_OPTION = {
   delimiter: ['recno'],
   inOrder: ['queue'],
   maxSize: ['heap'],
+  cache: ['btree', 'hash'],
 } as const satisfies Record<string, readonly AccessMethod[]>;
 
 export const DATABASE_OPTIONS = ['type', 'values', 'create', 'clearIfFirst', ...Object.keys(TYPES_OF_OPTION)];

@@ -9,7 +9,9 @@ import { dispatcher } from '../requests/dispatcher.js';
 import { attempt, Request } from '../requests/request.js';
 import { runRoutine } from '../requests/routine.js';
 import { TaskFlag } from '../requests/task.js';
+import { BackedDatabase } from './backed-database.js';
 import { BEGIN_OPTIONS, type BeginOptions, begin, planOf } from './begin.js';
+import type { BackingStore } from './cache-options.js';
 import type { Change } from './change-events.js';
 import type { Connection } from './connection.js';
 import { Database } from './database.js';
@@ -71,7 +73,13 @@ export class Environment implements AsyncDisposable {
     return this.#connection.session.place?.directory ?? null;
   }
 
+  /** Opens a cache in front of a store, and makes it if there is none. */
+  database<K = OrderedKey, V = unknown>(
+    name: string,
+    options: DatabaseOptions<K, V> & { cache: { store: BackingStore<K, V> } },
+  ): Request<BackedDatabase<K, V>>;
   /** Opens the database of that name, and makes it if there is none. */
+  database<K = OrderedKey, V = unknown>(name: string, options?: DatabaseOptions<K, V>): Request<Database<K, V>>;
   database<K = OrderedKey, V = unknown>(name: string, options?: DatabaseOptions<K, V>): Request<Database<K, V>> {
     const connection = this.#connection;
     return attempt(() => {
@@ -80,12 +88,8 @@ export class Environment implements AsyncDisposable {
       const create = checkBoolean('create', options?.create ?? true);
       const clearIfFirst = checkBoolean('clearIfFirst', options?.clearIfFirst ?? false);
       if (clearIfFirst && context.txn !== undefined) throw invalid('clearIfFirst cannot be part of a transaction');
-      return openTable(
-        connection,
-        wish,
-        { create, exclusive: false, clearIfFirst },
-        context,
-        (table) => new Database<K, V>(table),
+      return openTable(connection, wish, { create, exclusive: false, clearIfFirst }, context, (table) =>
+        wish.cache?.store ? new BackedDatabase<K, V>(table, wish.cache.store) : new Database<K, V>(table),
       );
     });
   }

@@ -19,10 +19,11 @@ export function openTable<T>(
   if (clearIfFirst && source !== undefined)
     throw invalid('clearIfFirst would empty the source file too. Leave one out');
   if (clearIfFirst) connection.assertWritable();
+  const limits = connection.preferences.readOnly ? undefined : wish.cache?.limits;
   let table: () => Table;
   return connection.call(
     'database',
-    { name, settings, exclusive, clearIfFirst, code, source },
+    { name, settings, exclusive, clearIfFirst, code, source, limits, keep: wish.cache?.keep },
     context,
     () => wrap(table()),
     (definition) => {

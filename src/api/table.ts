@@ -37,8 +37,8 @@ export class Table {
     { keys, values }: Codecs,
     readonly primary?: Table,
   ) {
-    const { type, duplicates, renumber, compare, compareDuplicates, hash } = definition;
-    const home = (compare ?? compareDuplicates ?? hash) ? TreeFlag.home : (primary?.word ?? 0) & TreeFlag.home;
+    const { type, duplicates, renumber, compare, compareDuplicates, hash, cache } = definition;
+    const home = (compare ?? compareDuplicates ?? hash ?? cache) ? TreeFlag.home : (primary?.word ?? 0) & TreeFlag.home;
     const layered = type === 'hash' || duplicates || renumber || compare ? TreeFlag.layered : 0;
     this.word = tree.id | home | layered | (primary === undefined ? 0 : TreeFlag.through);
     this.keys = keys;

@@ -12,6 +12,7 @@ import { MAX_VALUE_BYTES } from '../common/limits.js';
 import { checkBoolean, checkChoice, checkInteger } from '../common/validate.js';
 import type { AccessMethod, DatabaseSettings } from '../engine/methods/definition.js';
 import type { DatabaseInput } from '../protocol/operations.js';
+import { CacheWish } from './cache-options.js';
 import { sourceOf } from './code.js';
 import { type DatabaseOptions, TYPES_OF_OPTION } from './database-options.js';
 import { sourcePath } from './source.js';
@@ -59,6 +60,7 @@ const CHECKS: { [Name in keyof DatabaseSettings]?: (name: string, value: unknown
 export class Wish {
   readonly code: DatabaseInput['code'] = {};
   readonly source: DatabaseInput['source'];
+  readonly cache: CacheWish | undefined;
   private readonly given: Partial<DatabaseSettings>;
   private readonly custom: Partial<Codecs>;
   private readonly type: AccessMethod;
@@ -87,6 +89,9 @@ export class Wish {
       throw invalid('clearIfFirst would empty the source file too. Leave one of the two out');
     if (options.source !== undefined)
       this.source = { path: sourcePath(options.source), create: options.create === true };
+    if (options.cache !== undefined) this.cache = new CacheWish(options.cache);
+    if (this.cache && (this.given.duplicates ?? this.code.compare))
+      throw invalid('A cache can have neither duplicates nor a comparator');
     this.type = this.chooseType(present.map(([option]) => option));
     this.custom = {
       keys: isCustom(keys) ? customCodec(keys, 'key') : undefined,
@@ -108,7 +113,14 @@ export class Wish {
     }
     if (given.pad !== undefined && given.recordLength === undefined) throw invalid('pad needs a recordLength');
     const chosen = Object.entries(given).filter(([option, value]) => value !== UNSTORED[option as 'pad']);
-    return { type, keys, values, ...Object.fromEntries(chosen), notes: this.options.notes };
+    return {
+      type,
+      keys,
+      values,
+      ...Object.fromEntries(chosen),
+      notes: this.options.notes,
+      cache: this.cache && { policy: 'lru' },
+    };
   }
 
   codecsFor(stored: DatabaseSettings): Codecs {
@@ -128,6 +140,7 @@ export class Wish {
           : `with ${option} ${JSON.stringify(kept)}, not ${JSON.stringify(given)}`;
       throw invalid(`${database} was made ${made}. Leave the option out`);
     }
+    this.cache?.checkAgainst(database, stored.cache);
     const keys = this.custom.keys ?? keyCodecOf(stored.keys);
     const values = this.custom.values ?? valueCodecOf(stored.values);
     if (keys === undefined || values === undefined || !Object.hasOwn(TYPES, stored.type)) {

@@ -7,7 +7,7 @@
 
 import type { DatabaseStats } from '../engine/maintenance/database-stats.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
-import type { DatabaseSettings, Definition, OrderingRole } from '../engine/methods/definition.js';
+import type { CacheSettings, DatabaseSettings, Definition, OrderingRole } from '../engine/methods/definition.js';
 import type { IndexDefinition, IndexWish } from '../engine/methods/index-builder.js';
 import type { SequenceSettings } from '../engine/methods/sequences.js';
 import type { StoreOptions } from '../engine/open.js';
@@ -42,6 +42,8 @@ export const Op = {
   info: 9,
   /** The key field to go on after, if any → the next key field, if any */
   nextKey: 10,
+  /** key field → u8 1 and the value, or u8 0 and the f64 ticket of a lease (engine/eviction/leases.ts) */
+  getOrLease: 11,
 
   /** u8 `PutMode`, key field, value field, perhaps an f64 deadline → whether it stored */
   put: 16,
@@ -73,6 +75,8 @@ export const Op = {
   increment: 29,
   /** key field, f64 deadline → whether there is such a record */
   expire: 30,
+  /** u8 `CacheStep`, f64 ticket; for each record: key field, then u8 0, or u8 1, value field and f64 deadline → the ticket */
+  cacheStep: 31,
 
   /** u8 `Locking`, u32 parent or 0, u8 the parent's scope → 0. In this group the header names the transaction. */
   begin: 32,
@@ -119,13 +123,15 @@ export function isWrite(op: number): boolean {
 export const NO_BOUND = 2 ** 32 - 1;
 /**
  * A read is `layered` unless the tree holds keys and values as they are. It goes `through` an index to the primary's
- * records. It must go `home`, to the writer's thread, if it needs a function of the user's.
+ * records. It must go `home`, to the writer's thread, if it needs a function of the user's or is of a cache.
  */
 export const TreeFlag = { home: 2 ** 28, through: 2 ** 29, layered: 2 ** 30 } as const;
 export const TREE_MASK = TreeFlag.home - 1;
 export const LockFlag = { shared: 1, key: 2 } as const;
 /** A `put` and a `deletePair` go on with a value field, and a `timedPut` with that and an f64 deadline. */
 export const BatchStep = { delete: 0, put: 1, timedPut: 2, deletePair: 3 } as const;
+/** A write through a cache has a `begin` and a `finish`, with the store's own write between them. A miss has a `fill`. */
+export const CacheStep = { begin: 0, finish: 1, fill: 2 } as const;
 export const Stage = { add: 0, finish: 1, discard: 2 } as const;
 /** `fallback` takes the write lock as `exclusive` does, but does not wait for prepared transactions. */
 export const Locking = { none: 0, exclusive: 1, fallback: 2 } as const;
@@ -191,6 +197,9 @@ export interface DatabaseInput {
   /** Whether to empty it if nobody who has the store open has opened it. */
   readonly clearIfFirst?: boolean;
   readonly code: Partial<Record<OrderingRole, CodeSource>>;
+  /** For a cache: the settings that are to change, and its hook. */
+  readonly limits?: Partial<CacheSettings>;
+  readonly keep?: CodeSource;
   readonly source?: SourceInput;
 }
 

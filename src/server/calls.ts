@@ -12,6 +12,7 @@ import { cacheId, noSequence, peekSequence, Sequence } from '../engine/methods/s
 import { DEFINITIONS_TREE, NAMES_TREE } from '../engine/txn/system-trees.js';
 import { Scope } from '../protocol/messages.js';
 import type { CallName, Calls } from '../protocol/operations.js';
+import { withCacheStats } from './caches.js';
 import { CALLER } from './client.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
@@ -55,14 +56,16 @@ export const CALL_HANDLERS: CallHandlers = {
     if (request.scope >= Scope.transaction) {
       look(home, request, (roots, draft) => {
         draft?.noteRange(tree, EVERYTHING);
-        return finish(measureDatabase(methods.read(roots, draft, tree)));
+        const records = methods.read(roots, draft, tree);
+        return withCacheStats(records, finish(measureDatabase(records)));
       });
       return;
     }
     const pin = request.scope === Scope.snapshot ? request.context : store.versions.pinCurrent();
     if (request.scope === Scope.snapshot) store.versions.pinAgain(pin);
     const steps = function* (): Generator<number> {
-      return yield* measureDatabase(methods.read(store.viewOf(pin), undefined, tree));
+      const records = methods.read(store.viewOf(pin), undefined, tree);
+      return withCacheStats(records, yield* measureDatabase(records));
     };
     home.startLongJob(request, steps(), () => store.versions.unpin(pin));
   },

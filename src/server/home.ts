@@ -3,6 +3,7 @@ import { Level } from '../common/durability.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { ChoreState } from '../engine/chores/chore.js';
+import { Evictor } from '../engine/eviction/evictor.js';
 import { Reaper } from '../engine/expiry/reaper.js';
 import { type Methods, methodsOf } from '../engine/methods/methods.js';
 import { clearLeftovers, hasLeftovers } from '../engine/methods/staging.js';
@@ -47,6 +48,7 @@ export class Home {
   /** Whether the pool's other threads know the store, and so can do its chores. */
   hasHelpers = true;
   readonly feeds: Feeds;
+  readonly evictor: Evictor;
   closed = false;
   private readonly reaper: Reaper;
   /** Steps that are to run when no other request is under way. */
@@ -64,6 +66,7 @@ export class Home {
     this.methods = methodsOf(writer.store);
     this.consumers = new Consumers(this);
     this.feeds = new Feeds(this);
+    this.evictor = new Evictor(writer, this.methods);
     this.reaper = new Reaper(writer, this.methods);
     if (hasLeftovers(writer)) clearLeftovers(writer, ownJob(Level.none, 0, ignore));
   }
@@ -129,6 +132,7 @@ export class Home {
       request.settle(new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job ran'));
     }
     try {
+      this.evictor.save();
       this.writer.close();
     } finally {
       this.runSteps();

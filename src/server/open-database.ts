@@ -9,6 +9,7 @@ import { Schema } from '../engine/methods/schema.js';
 import { describeCode, type LoadedCode, UserCode } from '../engine/methods/user-code.js';
 import type { Roots } from '../engine/txn/view.js';
 import type { DatabaseInput } from '../protocol/operations.js';
+import { withLimits } from './caches.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { afterLoading, loadCode } from './load-code.js';
@@ -17,14 +18,16 @@ import { answer, change, finish, settledState } from './scopes.js';
 type Functions = Partial<Record<OrderingRole, LoadedCode>>;
 
 export function openDatabase(home: Home, request: Incoming, input: DatabaseInput): Promise<void> | undefined {
+  let keep: LoadedCode | undefined;
   const load = async (): Promise<Functions> => {
+    keep = input.keep && (await loadCode('keep', input.keep));
     const functions: Functions = {};
     for (const [role, source] of Object.entries(input.code))
       functions[role as OrderingRole] = await loadCode(role, source);
     return functions;
   };
-  if (Object.keys(input.code).length > 0)
-    return afterLoading(home, request, load, (loaded) => open(home, request, input, loaded));
+  if (Object.keys(input.code).length > 0 || input.keep !== undefined)
+    return afterLoading(home, request, load, (loaded) => open(home, request, input, loaded, keep));
   open(home, request, input, {});
   return undefined;
 }
@@ -37,15 +40,22 @@ function hasChanged(definition: Definition, functions: Functions): boolean {
   return ORDERING_ROLES.some((role) => definition[role]?.fingerprint !== functions[role]?.mark.fingerprint);
 }
 
-function open(home: Home, request: Incoming, input: DatabaseInput, functions: Functions): void {
-  const { name, settings, exclusive, source, clearIfFirst = false } = input;
+function open(home: Home, request: Incoming, input: DatabaseInput, functions: Functions, keep?: LoadedCode): void {
+  const { name, settings, exclusive, source, limits, clearIfFirst = false } = input;
   const { methods, writer, sources, openers } = home;
   const mustClear = ({ tree }: Definition): boolean => clearIfFirst && !openers.has(tree);
+  const watchCache = ({ tree, cache }: Definition): void => {
+    const watched = cache && home.evictor.cacheOf(tree);
+    if (watched && keep) watched.keep = keep.run;
+  };
+  const isOutdated = (stored: Definition): boolean =>
+    hasChanged(stored, functions) || withLimits(stored, limits) !== stored;
   const existing = settledState(home, request, (roots) => findDatabase(methods.lookup, roots, name));
   if (existing !== undefined && exclusive) throw nameTaken(name);
-  if (existing && !mustClear(existing) && (writer.disk?.readOnly || !(source || hasChanged(existing, functions)))) {
+  if (existing && !mustClear(existing) && (writer.disk?.readOnly || !(source || isOutdated(existing)))) {
     if (source !== undefined) sources.read(writer.committer.roots, undefined, existing, source);
     adopt(methods, writer.committer.roots, name, existing, functions);
+    watchCache(existing);
     openers.add(existing.tree, request.client);
     answer(request, existing);
   } else if (writer.disk?.readOnly) {
@@ -54,9 +64,12 @@ function open(home: Home, request: Incoming, input: DatabaseInput, functions: Fu
     change(home, request, (draft) => {
       const found = readDatabase(draft, name);
       if (found !== undefined && exclusive) throw nameTaken(name);
-      const definition = found ?? (settings && ensureDatabase(draft, name, { ...settings, ...marksOf(functions) }));
+      const definition =
+        found ?? (settings && ensureDatabase(draft, name, withLimits({ ...settings, ...marksOf(functions) }, limits)));
       if (definition === undefined) throw noDatabase(name);
       adopt(methods, draft, name, definition, functions);
+      const wanted = withLimits(definition, limits);
+      watchCache(definition);
       if (mustClear(definition)) truncate(methods.edit(draft, definition.tree));
       // Counted at once, so that the next opener clears nothing, and no longer if the commit fails.
       const forget = openers.add(definition.tree, request.client);
@@ -66,9 +79,7 @@ function open(home: Home, request: Incoming, input: DatabaseInput, functions: Fu
         earlier?.(error);
       };
       if (source !== undefined) return sources.read(draft, draft, definition, source);
-      return hasChanged(definition, functions)
-        ? writeDefinition(draft, { ...definition, ...marksOf(functions) })
-        : definition;
+      return isOutdated(definition) ? writeDefinition(draft, { ...wanted, ...marksOf(functions) }) : definition;
     });
   }
 }

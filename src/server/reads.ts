@@ -12,6 +12,7 @@ import type { Transaction } from '../engine/txn/transaction.js';
 import { type Roots, rootOf } from '../engine/txn/view.js';
 import { readCommand } from '../protocol/commands.js';
 import { Op, TREE_MASK } from '../protocol/operations.js';
+import { noteRead } from './caches.js';
 import { RECORD_READS } from './record-handlers.js';
 import { copyData, targetOf, writeRecords } from './replies.js';
 import { count, join, scan } from './scans.js';
@@ -42,6 +43,7 @@ function find(
     const target = targetOf(methodsOf(store), roots, transaction?.draft, word);
     const { from, to } = target.records.span(key);
     const rank = expiredIn(target.records)?.nextLive(from, to) ?? from;
+    if (out !== undefined) noteRead(target.records, rank < to ? rank : -1);
     if (rank < to && out !== undefined) copyData(target, rank, out);
     return rank < to;
   }
@@ -91,6 +93,9 @@ const fetch: ReadHandler = (store, roots, transaction, word, input, out) => {
   const wantsNumber = command.action === Action.number;
   const rank = move(target.records, undefined, wantsNumber ? { ...command, action: Action.find } : command);
   out.f64(rank < 0 ? rank : wantsNumber ? numberOf(target.records, rank) : rank + 1);
+  // Of the parts of one value, only the first counts as a use.
+  if (command.action === Action.find && !command.part?.offset && command.part?.length !== 0)
+    noteRead(target.records, rank);
   if (rank >= 0 && !wantsNumber) writeRecords(target, rank, command, out);
 };
 

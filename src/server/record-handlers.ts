@@ -7,6 +7,7 @@ import { expiredIn } from '../engine/expiry/expired.js';
 import { append, compareAndSet, expire, increment } from '../engine/methods/atomics.js';
 import { methodsOf } from '../engine/methods/methods.js';
 import { Op, TREE_MASK } from '../protocol/operations.js';
+import { cacheStep, getOrLease, writeUse } from './caches.js';
 import type { ReadHandler } from './reads.js';
 import type { WriteHandler } from './writes.js';
 
@@ -24,6 +25,7 @@ const info: ReadHandler = (store, roots, transaction, word, input, out) => {
   if (rank < 0) return;
   out.f64(records.dataLengthAt(rank));
   out.f64(deadlineOf(records, key));
+  writeUse(records, rank, out);
 };
 
 const nextKey: ReadHandler = (store, roots, transaction, word, input, out) => {
@@ -34,9 +36,15 @@ const nextKey: ReadHandler = (store, roots, transaction, word, input, out) => {
   if (rank < records.size) out.field(records.keyAt(rank));
 };
 
-export const RECORD_READS: Readonly<Record<number, ReadHandler>> = { [Op.info]: info, [Op.nextKey]: nextKey };
+export const RECORD_READS: Readonly<Record<number, ReadHandler>> = {
+  [Op.info]: info,
+  [Op.nextKey]: nextKey,
+  [Op.getOrLease]: getOrLease,
+};
 
 export const RECORD_WRITES: Readonly<Record<number, WriteHandler>> = {
+  [Op.cacheStep]: cacheStep,
+
   [Op.append](methods, draft, word, input) {
     append(methods.edit(draft, word & TREE_MASK), input.field(key), input.field(value), input.f64());
     return 0;

@@ -12,6 +12,7 @@
  *   9  patch        u16 length, key, f64 offset, u32 length, bytes to write there in a large value
  *  10  resize       u16 length, key, f64 offset, f64 bytes to cut from a large value there, f64 zeros to put in
  *  11  move         u16 length, key, u32 tree, u16 length, key: gives a record that tree and key
+ *  12  add          as `put`, but adds its big-endian f64 to the one that is there, if any
  *
  * They name trees and bytes, not databases and values, so replaying them runs none of the user's code.
  */
@@ -33,6 +34,7 @@ export const Change = {
   patch: 9,
   resize: 10,
   move: 11,
+  add: 12,
 } as const;
 export type Change = (typeof Change)[keyof typeof Change];
 
@@ -64,13 +66,13 @@ export class ChangeReader {
     const { input } = this;
     if (input.done) return false;
     const change = input.u8();
-    if (change < Change.put || change > Change.move) throw new RangeError(`There is no change with code ${change}`);
+    if (change < Change.put || change > Change.add) throw new RangeError(`There is no change with code ${change}`);
     this.change = change as Change;
     if (change === Change.commit) return true;
     this.tree = input.u32();
     if (hasKey(this.change)) input.take(input.u16(), this.key);
     if (change === Change.patch || change === Change.resize) this.offset = input.f64();
-    if (change <= Change.extend || change === Change.raise || change === Change.patch) {
+    if (change <= Change.extend || change === Change.raise || change === Change.patch || change === Change.add) {
       input.field(this.value);
     } else if (change === Change.clear) {
       this.range.read(input);

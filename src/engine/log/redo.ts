@@ -103,6 +103,11 @@ export class Redo {
     this.tail.field(value);
   }
 
+  add(tree: TreeId, key: Slice, value: Slice): void {
+    this.beginAtKey(Change.add, tree, key, value.length);
+    this.tail.field(value);
+  }
+
   patch(tree: TreeId, key: Slice, offset: number, bytes: Slice): void {
     for (let done = 0; done < bytes.length; done += PART_BYTES) {
       const length = Math.min(bytes.length - done, PART_BYTES);

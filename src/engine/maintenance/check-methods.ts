@@ -3,6 +3,7 @@
 import { compareSlices } from '../../common/bytes.js';
 import { messageOf } from '../../common/errors.js';
 import { Cursor } from '../btree/cursor.js';
+import { sizeProblem } from '../eviction/accounting.js';
 import { deadlineProblem, strayDeadlines } from '../expiry/check-deadlines.js';
 import { listNames } from '../methods/databases.js';
 import { type Definition, listDefinitions } from '../methods/definition.js';
@@ -101,7 +102,10 @@ export function* checkContents(methods: Methods, roots: Roots): Generator<number
     const what = `${index ? 'index' : 'database'} ${JSON.stringify(index?.name ?? names.get(tree))}`;
     try {
       const problem =
-        (yield* orderProblem(records)) ?? (yield* indexProblem(records)) ?? (yield* deadlineProblem(records));
+        (yield* orderProblem(records)) ??
+        (yield* indexProblem(records)) ??
+        (yield* deadlineProblem(records)) ??
+        (yield* sizeProblem(records));
       if (problem !== undefined) problems.push(`The ${what} is wrong: ${problem}`);
     } catch (error) {
       problems.push(`The ${what} could not be checked: ${messageOf(error)}`);

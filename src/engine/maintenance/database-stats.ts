@@ -4,6 +4,7 @@ import { headLength, largeLength, ValueGeometry } from '../btree/large-value.js'
 import { cellAt, cellCount, childAt, isLarge, keyOf, storedOf } from '../btree/node.js';
 import { freeBytes } from '../btree/node-edit.js';
 import { Access } from '../cache/pager.js';
+import type { CacheSettings } from '../methods/definition.js';
 import { lastNumber } from '../methods/numbers.js';
 import type { Records } from '../methods/records.js';
 import { levelOf, NO_PAGE, type PageNumber, pointerBirth, pointerPage, type Stamp } from '../storage/page-format.js';
@@ -16,8 +17,17 @@ export interface ByPageKind {
   value: number;
 }
 
+/** A cache's limits and size, and its counts since the store was opened. */
+export interface CacheStats extends CacheSettings {
+  size: number;
+  hits: number;
+  misses: number;
+  evictions: number;
+}
+
 /** The shape of one database or index. */
 export interface DatabaseStats {
+  /** Includes those that have expired, and have yet to be reaped. */
   records: number;
   /** Fewer than the records where there are duplicates. */
   keys: number;
@@ -29,6 +39,7 @@ export interface DatabaseStats {
   /** Where keys are record numbers: the first that has a record, or 0, and the highest that has been used. */
   firstNumber?: number;
   lastNumber?: number;
+  cache?: CacheStats;
 }
 
 /** Reads every branch and leaf, and yields after each. */

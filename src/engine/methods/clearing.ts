@@ -1,6 +1,7 @@
 /** Removing many records at once. */
 
 import type { KeyRange } from '../../common/key-range.js';
+import { endLeases } from '../eviction/accounting.js';
 import { COUNTERS_TREE } from '../txn/system-trees.js';
 import { Counter, counterKey } from './counters.js';
 import { EVERYTHING } from './databases.js';
@@ -13,6 +14,7 @@ export function clearRecords(editor: Editor, bounds: KeyRange, reverse: boolean,
   const { schema, draft, tree } = editor;
   schema.assertNoIndex();
   removeExpired(editor);
+  endLeases(editor, undefined);
   const range = schema.form.storedRange(editor, bounds);
   draft.noteRange(tree, range);
   const start = editor.cursor.startOf(range);
@@ -25,7 +27,7 @@ export function clearRecords(editor: Editor, bounds: KeyRange, reverse: boolean,
 }
 
 function removeRanks(editor: Editor, from: number, to: number): void {
-  const { indexes, referrers = [] } = editor.schema.definition;
+  const { indexes, referrers = [], cache } = editor.schema.definition;
   const isWhole = to - from === editor.size;
   const isReferred = referrers.some((tree) => {
     const index = editor.sibling(tree);
@@ -33,7 +35,8 @@ function removeRanks(editor: Editor, from: number, to: number): void {
     index.noteRanks(-1, index.size);
     return !(isWhole && primary === editor.tree) && (index.size > 0 || building);
   });
-  if (isReferred || (indexes !== undefined && !isWhole)) {
+  // A cache's usage has no order of keys, so following a range would mean going through all of it.
+  if (isReferred || ((indexes ?? cache) !== undefined && !isWhole)) {
     // A cascade may take other records of the same range, and so shift the ranks.
     const keys = Array.from({ length: to - from }, (_, at) => editor.keyAt(from + at));
     for (const key of keys) deleteKey(editor, key);

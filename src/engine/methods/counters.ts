@@ -9,7 +9,7 @@ import { COUNTERS_TREE } from '../txn/system-trees.js';
 import { type Roots, rootOf } from '../txn/view.js';
 
 /**
- * `lastNumber` is the highest record number that has been deleted, and `size` the bytes of a bounded heap.
+ * `lastNumber` is the highest record number that has been deleted, and `size` the bytes of a bounded heap or a cache.
  * `source` alone is no number: see server/source/sources.ts.
  */
 export const Counter = { lastTree: 0, lastNumber: 1, size: 2, source: 3 } as const;

@@ -16,6 +16,7 @@ import {
   RELABELS_TREE,
   SCHEDULE_TREE,
   SEQUENCES_TREE,
+  USAGE_TREE,
 } from '../txn/system-trees.js';
 import { type Roots, rootOf } from '../txn/view.js';
 import { Counter, peekCounter, raiseCounter } from './counters.js';
@@ -149,10 +150,11 @@ function unlink(draft: Draft, { tree, index }: Definition): void {
   if (index?.foreign !== undefined) setListed(draft, index.foreign.tree, 'referrers', tree, false);
 }
 
-function destroy(draft: Draft, { tree, blanks, expires }: Definition): void {
+function destroy(draft: Draft, { tree, blanks, expires, cache }: Definition): void {
   const own = prefixRange(treeKey(tree));
   draft.dropTree(tree);
   if (blanks !== undefined) draft.dropTree(blanks);
   for (const system of [DEFINITIONS_TREE, COUNTERS_TREE, SEQUENCES_TREE, RELABELS_TREE]) draft.clear(system, own);
+  if (cache) draft.clear(USAGE_TREE, own);
   if (expires) for (const system of [DEADLINES_TREE, SCHEDULE_TREE]) draft.clear(system, own);
 }

@@ -25,6 +25,15 @@ export const ORDERING_ROLES = ['compare', 'compareDuplicates', 'hash'] as const;
 export type OrderingRole = (typeof ORDERING_ROLES)[number];
 export type Role = OrderingRole | 'extract' | 'nullify';
 
+export type CachePolicy = 'lru' | 'lfu' | 'gdsf';
+
+/** It has at least one of the limits. Unlike other settings, they may change. */
+export interface CacheSettings {
+  readonly policy: CachePolicy;
+  readonly maxSize?: number;
+  readonly maxRecords?: number;
+}
+
 /** The options that a database was made with. Those at their defaults are left out. */
 export interface DatabaseSettings extends Partial<Record<OrderingRole, CodeMark>> {
   readonly type: AccessMethod;
@@ -38,6 +47,7 @@ export interface DatabaseSettings extends Partial<Record<OrderingRole, CodeMark>
   readonly delimiter?: number;
   readonly maxSize?: number;
   readonly inOrder?: boolean;
+  readonly cache?: CacheSettings;
   /** Kept for a facade. The engine gives it no meaning. */
   readonly notes?: Readonly<Record<string, number>>;
 }

@@ -3,6 +3,7 @@ import { overLimit, refusal, SpindleError } from '../../common/errors.js';
 import { KeyRange, keyAfter } from '../../common/key-range.js';
 import { MAX_NEW_SLOTS, MAX_VALUE_BYTES } from '../../common/limits.js';
 import { beginPiece, EMPTY, endPiece, joined, numberIn, partOf } from '../../common/pieces.js';
+import { accountForPut, accountForRemoval } from '../eviction/accounting.js';
 import { dropDeadlines } from '../expiry/deadlines.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
@@ -28,6 +29,7 @@ export class Editor extends Records {
   set(key: Slice, data: Slice): void {
     const { schema } = this;
     if (schema.definition.maxSize !== undefined) this.account(data.length - (this.get(key)?.length ?? 0));
+    if (schema.definition.cache !== undefined) accountForPut(this, key, data);
     this.place(key, (stored, storedKey) => this.draft.put(this.tree, stored, this.valueFor(stored, storedKey, data)));
   }
 
@@ -70,6 +72,7 @@ export class Editor extends Records {
     if (schema.definition.maxSize !== undefined) {
       for (let rank = from; rank < to; rank++) this.account(-this.dataLengthAt(rank));
     }
+    if (schema.definition.cache !== undefined) accountForRemoval(this, from, to);
     if (schema.definition.expires) dropDeadlines(this, from, to);
     if (schema.isNumbered && to === this.size)
       raiseCounter(draft, tree, Counter.lastNumber, numberIn(this.keyAt(to - 1)));

@@ -95,6 +95,7 @@ function checkWish(draft: Draft, wish: IndexWish, existing: IndexDefinition | un
     const foreign = mustRead(draft, wish.foreign.tree);
     const own = existing ?? (wish.secondary === undefined ? undefined : mustRead(draft, wish.secondary));
     checkKeyed(foreign, 'A database that is referred to');
+    if (foreign.cache) throw invalid('A cache cannot be referred to, since its records may go at any time');
     if (foreign.expires) throw invalid('A database whose records have been given a ttl cannot be referred to');
     if (own !== undefined && own.keys !== foreign.keys)
       throw invalid('The index and the database that it is to refer to encode their keys differently');
@@ -106,7 +107,8 @@ function checkWish(draft: Draft, wish: IndexWish, existing: IndexDefinition | un
   if (existing !== undefined) return;
   if ((wish.paths ?? wish.extract) === undefined) throw noIndex(wish.name);
   if (wish.secondary === undefined) return;
-  const { tree, type, index, indexes, referrers } = mustRead(draft, wish.secondary);
+  const { tree, type, index, indexes, referrers, cache, expires } = mustRead(draft, wish.secondary);
+  if (cache ?? expires) throw invalid('A cache, or a database that has been given a ttl, cannot be a secondary');
   if (tree === wish.primary || (index ?? indexes ?? referrers) || (type !== 'btree' && type !== 'hash')) {
     throw invalid('A secondary database must be a btree or hash that has no other part in an index');
   }

@@ -3,6 +3,7 @@ import { Cursor } from '../btree/cursor.js';
 import { EndLookup } from '../btree/end-lookup.js';
 import { Lookup } from '../btree/lookup.js';
 import type { Pager } from '../cache/pager.js';
+import type { Evictor } from '../eviction/evictor.js';
 import { Schedule } from '../expiry/schedule.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Store } from '../store.js';
@@ -43,6 +44,8 @@ export class Methods {
   /** The last record number given out in each queue and heap, open transactions included. */
   readonly lastNumbers = new Map<TreeId, number>();
   readonly sequences = new Map<string, SequenceCache>();
+  /** Present on the writer. */
+  evictor: Evictor | undefined;
   readonly schedule: Schedule;
   readonly lookup: Lookup;
   readonly ends: EndLookup;

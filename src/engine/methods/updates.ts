@@ -5,6 +5,7 @@ import { compareSlices, type Slice } from '../../common/bytes.js';
 import { NEVER } from '../../common/deadline-keys.js';
 import { invalid, refusal } from '../../common/errors.js';
 import { EMPTY, numberIn } from '../../common/pieces.js';
+import { endLeases } from '../eviction/accounting.js';
 import { checkMayExpire, hasExpired, isLive, setDeadline } from '../expiry/deadlines.js';
 import { expiredIn } from '../expiry/expired.js';
 import type { Editor } from './editor.js';
@@ -83,6 +84,7 @@ export function setRecord(editor: Editor, key: Slice, data: Slice): void {
 export function deleteKey(editor: Editor, key: Slice): Outcome {
   const { indexes, referrers } = editor.schema.definition;
   editor.schema.assertNoIndex();
+  endLeases(editor, key);
   const expired = hasExpired(editor, key);
   const deleted = indexes === undefined && referrers === undefined ? editor.unset(key) : deleteLinked(editor, key);
   if (deleted && !expired) return Outcome.done;

@@ -69,6 +69,13 @@ export class Draft implements Roots {
     this.redo.raise(tree, key, value);
   }
 
+  /** Adds to a number. The order of such changes does not matter, so they neither conflict nor reserve anything. */
+  add(tree: TreeId, key: Slice, value: Slice): void {
+    this.edits++;
+    this.fork.add(tree, key, value);
+    this.redo.add(tree, key, value);
+  }
+
   /** Writes into a large value, at an offset within it or at its end. */
   patch(tree: TreeId, key: Slice, offset: number, bytes: Slice): void {
     this.noteKey(tree, key);

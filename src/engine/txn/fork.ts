@@ -1,6 +1,7 @@
 import { Block, compareSlices, Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
+import { numberIn, numberPiece } from '../../common/pieces.js';
 import { ROOT_BYTES, TreeRoot } from '../btree/tree-root.js';
 import { Change, ChangeReader } from '../log/redo-format.js';
 import type { TreeId } from '../storage/page-format.js';
@@ -89,6 +90,12 @@ export class Fork implements Roots {
     return true;
   }
 
+  add(tree: TreeId, key: Slice, value: Slice): void {
+    const { lookup } = this.workshop;
+    const old = lookup.has(rootOf(this, tree), key) ? numberIn(lookup.stored) : 0;
+    this.put(tree, key, numberPiece(old + numberIn(value)));
+  }
+
   /** Writes into a large value, or without an offset adds to it. */
   patch(tree: TreeId, key: Slice, offset: number | undefined, bytes: Slice): void {
     this.observer?.patch(tree, key, offset, bytes);
@@ -161,6 +168,8 @@ export class Fork implements Roots {
         this.dropTree(tree);
       } else if (change === Change.raise) {
         this.raise(tree, key, value);
+      } else if (change === Change.add) {
+        this.add(tree, key, value);
       } else if (change === Change.patch) {
         this.patch(tree, key, changes.offset, value);
       } else if (change === Change.resize) {

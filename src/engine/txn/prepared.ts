@@ -89,12 +89,11 @@ export class PreparedTransactions {
       for (const tree of treeIds) if (!created.has(tree)) requireTree(this.writer.committer.roots, tree);
     }
     const first = Buffer.concat(encoded === undefined ? [Buffer.of(0)] : [Buffer.of(1), encoded.toBuffer()]);
-    this.commitNow((draft) => {
+    this.commitNow(id, reservation, (draft) => {
       let part = 0;
       draft.put(PREPARED_TREE, keyOf(id, part++), Slice.of(first));
       for (const chunk of chunks()) draft.put(PREPARED_TREE, keyOf(id, part++), chunk);
     });
-    this.reservations.byId.set(id, reservation);
   }
 
   /**
@@ -107,13 +106,12 @@ export class PreparedTransactions {
       throw new SpindleError('SPINDLE_NOT_FOUND', `No prepared transaction has the id ${JSON.stringify(id)}`);
     }
     writer.admit();
-    this.commitNow((draft) => {
+    this.commitNow(id, undefined, (draft) => {
       const parts = this.partsOf(id);
       parts.next();
       if (commit) for (const chunk of parts) draft.replay(chunk);
       draft.clear(PREPARED_TREE, KeyRange.withPrefix(prefixOf(id)));
     });
-    this.reservations.byId.delete(id);
     writer.committer.afterPublishing(writer.history.tip, job);
     writer.queue.pump();
   }
@@ -122,13 +120,20 @@ export class PreparedTransactions {
    * Takes a commit as far as the log, so that the reservations change only if it has got there. It is then the tip.
    * Its caller must not join the next group, whose failure would be reported as this commit's.
    */
-  private commitNow(change: (draft: Draft) => void): void {
+  private commitNow(id: string, reservation: Reservation | undefined, change: (draft: Draft) => void): void {
     const { committer } = this.writer;
+    const { byId } = this.reservations;
+    const reserve = (wanted: Reservation | undefined): unknown => (wanted ? byId.set(id, wanted) : byId.delete(id));
+    const before = byId.get(id);
     committer.apply(change, undefined);
+    // The upkeep that sealing does must already go by the new reservations.
+    reserve(reservation);
     let failure: SpindleError | undefined;
     committer.join({ settle: (error) => (failure = error) }, Level.sync);
     committer.seal();
-    if (failure !== undefined) throw failure;
+    if (failure === undefined) return;
+    reserve(before);
+    throw failure;
   }
 
   private claimTrees({ created }: Footprint): void {

@@ -43,6 +43,7 @@ export class Footprint {
   addChanges(chunk: Slice): this {
     for (const changes = new ChangeReader().open(chunk); changes.next(); ) {
       const { change, tree } = changes;
+      if (change === Change.add) continue;
       if (change === Change.createTree) this.created.add(tree);
       if (change === Change.move) this.partFor(changes.targetTree).keys.add(text(changes.targetKey));
       if (hasKey(change)) this.partFor(tree).keys.add(text(changes.key));

@@ -5,7 +5,7 @@ import type { TreeId } from '../storage/page-format.js';
 export const CATALOG_TREE: TreeId = 0;
 /** Database name → its tree (methods/databases.ts). */
 export const NAMES_TREE: TreeId = 1;
-/** Counters that only rise (methods/counters.ts). */
+/** Counters (methods/counters.ts). */
 export const COUNTERS_TREE: TreeId = 2;
 /** Prepared transactions (prepared.ts). */
 export const PREPARED_TREE: TreeId = 3;
@@ -24,6 +24,8 @@ export const DEADLINES_TREE: TreeId = 9;
 export const SCHEDULE_TREE: TreeId = 10;
 /** The recent changes of the databases that are followed (journal/journal-format.ts). */
 export const JOURNAL_TREE: TreeId = 11;
+/** How the records of caches had been used when the store was last closed (eviction/saved-usage.ts). */
+export const USAGE_TREE: TreeId = 12;
 /** Trees below this exist without being created. Ids from here on are given out once each. */
 export const FIRST_USER_TREE: TreeId = 16;
 

@@ -88,6 +88,8 @@ export class Transactions {
     const { redo, reads, lookup } = draft;
     const { workshop, history } = this.writer;
     try {
+      // Sealing may add changes of its own, which the check has to see.
+      if (!this.writer.committer.isEmpty) this.writer.committer.seal();
       this.validate(transaction);
       transaction.base = this.holdTip();
       draft.fork.account.abort();

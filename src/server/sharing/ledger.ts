@@ -4,6 +4,7 @@ import { SpindleError } from '../../common/errors.js';
 import type { Definition } from '../../engine/methods/definition.js';
 import { readCommand } from '../../protocol/commands.js';
 import { RESULT_HEADER_BYTES, Scope } from '../../protocol/messages.js';
+import type { DatabaseInput } from '../../protocol/operations.js';
 import { type Call, type CallName, COMMITTING_CALLS, isWrite, Op } from '../../protocol/operations.js';
 import type { Incoming } from '../incoming.js';
 import type { Hello } from './frames.js';
@@ -90,7 +91,8 @@ export class Ledger {
     if (call?.name === 'database' || call?.name === 'index') {
       const { tree } = (outcome as { value: Definition }).value;
       // An opening without functions does not take back those of an earlier one.
-      if (!this.openings.has(tree) || call.name === 'database' || 'extract' in (call.input as object))
+      const dropsHook = (this.openings.get(tree)?.input as DatabaseInput)?.keep && !(call.input as DatabaseInput).keep;
+      if (!this.openings.has(tree) || (call.name === 'database' && !dropsHook) || 'extract' in (call.input as object))
         this.openings.set(tree, call);
     } else if (op === Op.pin) {
       const input = request.input();

@@ -39,6 +39,7 @@ export async function resume(service: Service, peer: Peer, client: Client, hello
         name,
         settings: undefined,
         source: undefined,
+        limits: undefined,
         exclusive: false,
         clearIfFirst: false,
       });
