@@ -54,7 +54,7 @@ function foreignOf(
   table: Table,
   options: IndexOptions<unknown, unknown>,
 ): { table?: Table; foreign?: IndexWish<CodeSource>['foreign'] } {
-  const { references, nullify, onDelete = nullify === undefined ? 'abort' : 'nullify' } = options;
+  const { references, nullify, onDelete = nullify === undefined ? undefined : 'nullify' } = options;
   if (references === undefined) {
     if ((options.onDelete ?? nullify) !== undefined) throw invalid('onDelete and nullify need references');
     return {};
@@ -64,7 +64,7 @@ function foreignOf(
     throw invalid(`references must be a database, not ${describeType(references)}`);
   if (other.connection.session !== table.connection.session) throw invalid('references belongs to another environment');
   other.assertOpen();
-  if (checkChoice('onDelete', onDelete, ON_DELETE) !== 'nullify' && nullify !== undefined)
+  if (onDelete !== undefined && checkChoice('onDelete', onDelete, ON_DELETE) !== 'nullify' && nullify !== undefined)
     throw invalid(`nullify does not go with onDelete "${onDelete}"`);
   return { table: other, foreign: { tree: other.tree.id, onDelete, nullify: nullify && sourceOf('nullify', nullify) } };
 }

@@ -1,7 +1,14 @@
 import { invalid } from '../common/errors.js';
 import { orderProblem } from '../engine/maintenance/check-methods.js';
 import { truncate } from '../engine/methods/clearing.js';
-import { ensureDatabase, findDatabase, nameTaken, noDatabase, readDatabase } from '../engine/methods/databases.js';
+import {
+  EVERYTHING,
+  ensureDatabase,
+  findDatabase,
+  nameTaken,
+  noDatabase,
+  readDatabase,
+} from '../engine/methods/databases.js';
 import { type Definition, ORDERING_ROLES, type OrderingRole, writeDefinition } from '../engine/methods/definition.js';
 import type { Methods } from '../engine/methods/methods.js';
 import { Records } from '../engine/methods/records.js';
@@ -67,6 +74,8 @@ function open(home: Home, request: Incoming, input: DatabaseInput, functions: Fu
       const definition =
         found ?? (settings && ensureDatabase(draft, name, withLimits({ ...settings, ...marksOf(functions) }, limits)));
       if (definition === undefined) throw noDatabase(name);
+      // Changed functions are tried on the records that there are, and another could be out of their order.
+      if (hasChanged(definition, functions)) draft.noteRange(definition.tree, EVERYTHING);
       adopt(methods, draft, name, definition, functions);
       const wanted = withLimits(definition, limits);
       watchCache(definition);
@@ -95,7 +104,10 @@ function adopt(methods: Methods, roots: Roots, name: string, definition: Definit
       if (stored && !given)
         throw invalid(`${database} was made with the ${describeCode(role, stored)}. Pass it as ${role} again`);
       if (given && !stored) throw invalid(`${database} was made without ${role}. Leave the option out`);
-      if (given && stored) for (const mark of [stored, given.mark]) code.add(tree, role, mark, given.run);
+      if (!given || !stored) continue;
+      code.add(tree, role, given.mark, given.run);
+      // For the states that still name the earlier function.
+      if (code.find(tree, role, stored) === undefined) code.add(tree, role, stored, given.run);
     }
     return code;
   };

@@ -187,6 +187,8 @@ export const join: ReadHandler = (store, present, transaction, word, input, out)
   const batch = readBatch(input);
   const { flags, skip, limit, maxRecords, maxBytes } = batch;
   const primary = methodsOf(store).read(rootsFor(present, transaction, batch), transaction?.draft, word & TREE_MASK);
+  // An index that this state does not have must not pass for an empty one.
+  for (const { tree } of wanted) primary.methods.readIndex(primary.roots, primary.observer, tree);
   const terms = openTerms(primary, wanted).sort((a, b) => a.to - a.from - (b.to - b.from));
   const [{ records, from, to }] = terms;
   const headAt = out.skip(9);

@@ -20,9 +20,7 @@ export class Editor extends Records {
   }
 
   override sibling(tree: TreeId): Editor {
-    const { reads } = this.draft;
-    if (reads !== undefined && !reads.defined.includes(tree)) reads.linked = [...(reads.linked ?? []), tree];
-    return this.methods.edit(this.draft, tree);
+    return this.methods.editLinked(this.draft, tree);
   }
 
   /** For a database without duplicates. */

@@ -7,7 +7,14 @@ import type { Draft } from '../txn/draft.js';
 import { dropped } from '../txn/fork.js';
 import type { Roots } from '../txn/view.js';
 import { createUnnamed, EVERYTHING, setListed } from './databases.js';
-import { type Definition, type IndexLink, type OnDelete, readDefinition, writeDefinition } from './definition.js';
+import {
+  type Definition,
+  type ForeignKey,
+  type IndexLink,
+  type OnDelete,
+  readDefinition,
+  writeDefinition,
+} from './definition.js';
 import { applyChange, checkReference, planChange } from './index-entries.js';
 import { Source } from './index-keys.js';
 import type { Methods } from './methods.js';
@@ -23,7 +30,7 @@ export interface IndexWish<Code = LoadedCode> {
   readonly paths?: string | readonly string[];
   readonly extract?: Code;
   readonly unique?: boolean;
-  readonly foreign?: { readonly tree: TreeId; readonly onDelete: OnDelete; readonly nullify?: Code };
+  readonly foreign?: { readonly tree: TreeId; readonly onDelete?: OnDelete; readonly nullify?: Code };
 }
 
 /** A part ends early where records are larger than this. */
@@ -60,12 +67,21 @@ export function wishedLink({ index, duplicates }: IndexDefinition, wish: IndexWi
   if ((paths ?? extract) !== undefined && JSON.stringify(paths) !== JSON.stringify(index.paths)) throw differs('on');
   if (unique !== undefined && unique !== (duplicates === undefined)) throw differs('unique');
   if (foreign !== undefined && (index.foreign?.tree ?? foreign.tree) !== foreign.tree) throw differs('references');
+  // A secondary database is told what to do at each opening, as in Berkeley DB.
+  const onDelete = index.hidden ? index.foreign?.onDelete : undefined;
+  if (onDelete !== undefined && (foreign?.onDelete ?? onDelete) !== onDelete) throw differs('onDelete');
   const changed = extract !== undefined && extract.mark.fingerprint !== index.extract?.fingerprint;
   return {
     ...index,
     ...(changed && { extract: extract.mark, building: true, generation: index.generation + 1 }),
-    ...(foreign && { foreign: { tree: foreign.tree, onDelete: foreign.onDelete, nullify: foreign.nullify?.mark } }),
+    ...(foreign && { foreign: wishedForeign(index.foreign, foreign) }),
   };
+}
+
+function wishedForeign(stored: ForeignKey | undefined, wished: NonNullable<IndexWish['foreign']>): ForeignKey {
+  const onDelete = wished.onDelete ?? stored?.onDelete ?? 'abort';
+  const nullify = wished.nullify?.mark ?? (onDelete === 'nullify' ? stored?.nullify : undefined);
+  return { tree: wished.tree, onDelete, nullify };
 }
 
 export function lendCode({ code }: Methods, tree: TreeId, { extract, foreign }: IndexWish): void {
@@ -100,7 +116,10 @@ function checkWish(draft: Draft, wish: IndexWish, existing: IndexDefinition | un
     if (own !== undefined && own.keys !== foreign.keys)
       throw invalid('The index and the database that it is to refer to encode their keys differently');
     if (foreign.compare && !own?.compare) throw invalid('A database with a comparator cannot be referred to');
-    if (wish.foreign.onDelete === 'nullify' && paths === undefined && wish.foreign.nullify === undefined) {
+    if (
+      wish.foreign.onDelete === 'nullify' &&
+      (paths ?? wish.foreign.nullify ?? existing?.index.foreign?.nullify) === undefined
+    ) {
       throw invalid('An index by function needs a nullify function too, to take the reference out of a record');
     }
   }
@@ -150,7 +169,7 @@ export function declareIndex(methods: Methods, draft: Draft, wish: IndexWish): I
     setListed(draft, index.foreign.tree, 'referrers', tree, true);
     draft.reservations?.checkTree(index.primary);
     removeExpired(methods.edit(draft, index.primary));
-    const entries = methods.edit(draft, tree);
+    const entries = methods.editLinked(draft, tree);
     entries.noteRanks(-1, entries.size);
     for (let rank = 0; rank < entries.size; rank = entries.spanAt(rank).to)
       checkReference(entries, entries.keyAt(rank));
@@ -178,7 +197,7 @@ export function buildPart(
     );
   }
   if (!link.building) return undefined;
-  const index = methods.edit(draft, tree);
+  const index = methods.editLinked(draft, tree);
   const primary = index.sibling(link.primary);
   // A record that has expired must break no constraint.
   if (definition.duplicates === undefined || link.foreign !== undefined) removeExpired(primary);

@@ -90,9 +90,13 @@ export function checkReference(index: Editor, key: Slice): void {
 
 /** It may be repeated while the index is being built. */
 export function applyChange({ index, removed, added }: IndexChange, primaryKey: Slice): void {
-  const { duplicates, compare } = index.schema.definition;
-  const mayRepeat = duplicates === 'ordered' && (linkOf(index.schema).building || compare !== undefined);
-  for (const key of removed) index.removePair(key, primaryKey);
+  const { duplicates, compare, compareDuplicates } = index.schema.definition;
+  const { building } = linkOf(index.schema);
+  const mayRepeat = duplicates === 'ordered' && (building || compare !== undefined);
+  const mayLack = building || (compare ?? compareDuplicates) !== undefined;
+  for (const key of removed) {
+    if (!index.removePair(key, primaryKey) && !mayLack) throw outOfStep(index, 'lacks an entry that a record gives');
+  }
   for (const key of added) {
     if (duplicates === undefined) index.set(key, primaryKey);
     else if (!mayRepeat || !index.hasPair(key, primaryKey)) index.addPair(key, primaryKey, true);
@@ -100,7 +104,11 @@ export function applyChange({ index, removed, added }: IndexChange, primaryKey: 
 }
 
 export function strayEntry(index: Records): SpindleError {
+  return outOfStep(index, 'has an entry that no record gives');
+}
+
+function outOfStep(index: Records, problem: string): SpindleError {
   const name = JSON.stringify(linkOf(index.schema).name);
   const advice = 'Its function must give the same keys for a record every time. Drop the index and declare it again';
-  return new SpindleError('SPINDLE_CORRUPT', `The index ${name} has an entry that no record gives. ${advice}`);
+  return new SpindleError('SPINDLE_CORRUPT', `The index ${name} ${problem}. ${advice}`);
 }

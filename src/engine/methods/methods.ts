@@ -51,6 +51,8 @@ export class Methods {
   readonly ends: EndLookup;
   /** For the relabels tree. */
   readonly notesCursor: Cursor;
+  /** On a writer: the state that readers see, and that cursors outside transactions move in. */
+  published: (() => Roots) | undefined;
   private readonly known = new Map<TreeId, Known>();
 
   constructor(readonly pager: Pager) {
@@ -76,25 +78,20 @@ export class Methods {
     return schema;
   }
 
-  /** The schema that writes to `tree` must follow. A transaction conflicts with whatever changes it. */
+  /** The schema that a user's writes to `tree` must follow. */
   schemaToWrite(draft: Draft, tree: TreeId): Schema {
-    const { reads } = draft;
-    const own = this.findSchema(draft, tree);
-    const schema = own ?? this.findNewer(draft, tree);
-    if (schema === undefined) throw dropped();
-    if (reads === undefined || reads.defined.includes(tree)) return schema;
-    reads.defined.push(tree);
-    if (own !== undefined) {
-      reads.addKey(DEFINITIONS_TREE, treeKey(tree));
-    } else {
-      reads.assumptions ??= [];
-      reads.assumptions.push((roots) => (this.findSchema(roots, tree) ?? schema).text === schema.text);
-    }
+    const schema = this.dependOn(draft, tree);
+    if (draft.reads?.targets.includes(tree) === false) draft.reads.targets.push(tree);
     return schema;
   }
 
   edit(draft: Draft, tree: TreeId): Editor {
     return new Editor(this, this.schemaToWrite(draft, tree), draft, draft);
+  }
+
+  /** As `edit`, for a tree that a write leads to. If that is dropped, the write can be made again without it. */
+  editLinked(draft: Draft, tree: TreeId): Editor {
+    return new Editor(this, this.dependOn(draft, tree), draft, draft);
   }
 
   /** `draft` hears what is read. A database that `roots` does not have reads as empty. */
@@ -115,7 +112,31 @@ export class Methods {
     if (index.building) {
       throw invalid(`The index ${JSON.stringify(index.name)} is not fully built. Declare it again, and await that`);
     }
+    // What it says of the primary holds only while it is kept up.
+    if (draft !== undefined) this.noteSchema(draft, records.schema, this.findSchema(roots, tree) === undefined);
     return records;
+  }
+
+  private dependOn(draft: Draft, tree: TreeId): Schema {
+    const own = this.findSchema(draft, tree);
+    const schema = own ?? this.findNewer(draft, tree);
+    if (schema === undefined) throw dropped();
+    this.noteSchema(draft, schema, own === undefined);
+    return schema;
+  }
+
+  /** Makes a transaction conflict with whatever changes the definition. */
+  private noteSchema({ reads }: Draft, { tree, text }: Schema, isNewer: boolean): void {
+    if (reads === undefined) return;
+    if (isNewer) {
+      reads.assumptions ??= [];
+      if (reads.assumptions.some((other) => other.tree === tree && other.text === text)) return;
+      const holds = (roots: Roots): boolean => this.findSchema(roots, tree)?.text === text;
+      reads.assumptions.push({ tree, text, holds });
+    } else if (!reads.defined.includes(tree)) {
+      reads.defined.push(tree);
+      reads.addKey(DEFINITIONS_TREE, treeKey(tree));
+    }
   }
 
   /** A transaction may use a database that was made after it began. */

@@ -30,6 +30,13 @@ export function visitReads(encoded: Slice, visitor: ReadVisitor): boolean {
   return true;
 }
 
+/** What a transaction took a database to be that was made after it began, and so has no definition in its state. */
+export interface Assumption {
+  readonly tree: TreeId;
+  readonly text: string;
+  holds(roots: Roots): boolean;
+}
+
 /**
  * The keys and ranges on which a transaction's outcome depends. A prepared transaction stores this form:
  *
@@ -37,11 +44,11 @@ export function visitReads(encoded: Slice, visitor: ReadVisitor): boolean {
  */
 export class ReadSet {
   private readonly out = new ByteWriter(128);
-  /** The trees whose definitions it has recorded, and what it took to be so of those made after it began. */
+  /** The trees whose definitions it has recorded. */
   readonly defined: TreeId[] = [];
-  /** Those of them that it came to only by an index's links. Running it again would do without one that has gone. */
-  linked: TreeId[] | undefined;
-  assumptions: ((roots: Roots) => boolean)[] | undefined;
+  /** The databases that its user wrote to, unlike the indexes and others that those writes led to. */
+  readonly targets: TreeId[] = [];
+  assumptions: Assumption[] | undefined;
 
   get bytes(): number {
     return this.out.length;
@@ -57,7 +64,7 @@ export class ReadSet {
     if (this.assumptions === undefined) return encoded;
     const all = new ReadSet();
     all.out.copy(encoded.block, encoded.start, encoded.length);
-    for (const tree of this.defined) all.addKey(DEFINITIONS_TREE, catalogKey(tree));
+    for (const { tree } of this.assumptions) all.addKey(DEFINITIONS_TREE, catalogKey(tree));
     return all.encoded;
   }
 
@@ -75,7 +82,7 @@ export class ReadSet {
 
   /** Whether every read would find in `after` what it found in `before`. If so, it may as well have been made there. */
   holds(comparer: TreeComparer, before: Roots, after: Roots): boolean {
-    if (this.assumptions?.every((holds) => holds(after)) === false) return false;
+    if (this.assumptions?.every((assumption) => assumption.holds(after)) === false) return false;
     return visitReads(this.encoded, {
       key: (tree, read) => comparer.sameAtKey(rootOf(before, tree), rootOf(after, tree), read),
       range: (tree, read) => comparer.sameInRange(rootOf(before, tree), rootOf(after, tree), read),

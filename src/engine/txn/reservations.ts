@@ -92,6 +92,13 @@ export type Reservation = { readonly reads: Footprint; readonly writes: Footprin
 export class Reservations {
   readonly byId = new Map<string, Reservation>();
 
+  /** Whether a prepared transaction is known to change this record. */
+  changes(tree: TreeId, key: Slice): boolean {
+    const wanted = text(key);
+    for (const held of this.byId.values()) if (held !== 'everything' && held.writes.hasKey(tree, wanted)) return true;
+    return false;
+  }
+
   checkKey(tree: TreeId, key: Slice): void {
     const wanted = text(key);
     this.check((footprint) => footprint.hasKey(tree, wanted));

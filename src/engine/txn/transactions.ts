@@ -242,11 +242,12 @@ export class Transactions {
   }
 
   private validate({ draft, base }: Transaction): void {
-    if (draft.reads?.holds(this.comparer, base.view, this.writer.committer.roots) !== false) return;
+    const { reads } = draft;
+    if (reads === undefined || reads.holds(this.comparer, base.view, this.writer.committer.roots)) return;
     // Running it again would not bring back a database that has gone.
-    const { defined, linked } = draft.reads;
-    for (const tree of defined) {
-      if (base.view.find(tree) !== undefined && !linked?.includes(tree)) requireTree(this.newest(), tree);
+    for (const tree of reads.targets) {
+      const existed = base.view.find(tree) !== undefined || reads.assumptions?.some((other) => other.tree === tree);
+      if (existed) requireTree(this.newest(), tree);
     }
     const message =
       'Another write changed what this transaction had read, so it was rolled back. Run it again, as env.transaction does';
