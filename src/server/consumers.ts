@@ -10,6 +10,7 @@ import { deleteAt } from '../engine/methods/updates.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import type { Draft } from '../engine/txn/draft.js';
 import { dropped } from '../engine/txn/fork.js';
+import type { Contender } from '../engine/txn/job.js';
 import type { Transaction } from '../engine/txn/transaction.js';
 import { readLastPart } from '../protocol/commands.js';
 import { TREE_MASK } from '../protocol/operations.js';
@@ -27,6 +28,8 @@ interface Consumer {
   readonly part: Part | undefined;
   readonly deadline: number;
   readonly transaction: Transaction | undefined;
+  /** Whether it stands in line for the write lock too. */
+  isQueued: boolean;
   /** Lets its transaction's later requests go on. */
   release: (() => void) | undefined;
 }
@@ -40,10 +43,12 @@ function nothing(): Slice {
 export class Consumers {
   /** When `tend` must next be called, on the clock of `performance.now`. */
   deadline = NEVER;
-  private readonly claims = new Claims();
+  private readonly claims: Claims;
   private readonly lines = new Map<TreeId, Set<Consumer>>();
 
-  constructor(private readonly home: Home) {}
+  constructor(private readonly home: Home) {
+    this.claims = new Claims(home.writer.prepared.reservations);
+  }
 
   /** A record that is found for a consumer must not expire before it is taken. */
   consume(request: Incoming): void {
@@ -62,14 +67,17 @@ export class Consumers {
       transaction.assertUsable();
       if (!transaction.hasChanges && transaction.draft.reads?.bytes === 0) this.catchUp(transaction);
     }
+    const { queue, prepared } = home.writer;
     const isReady = (): boolean =>
       transaction
         ? this.firstFree(transaction.draft, tree, transaction) >= 0
-        : home.writer.queue.isFree && this.hasRecord(tree);
-    if (waitMs === 0 || isReady()) {
+        : queue.isFree && prepared.count === 0 && this.hasRecord(tree);
+    // The nudge for one that has already been withdrawn may have come and gone.
+    if (waitMs === 0 || request.cancelled || isReady()) {
       change(home, request, (draft) => this.take(draft, tree, transaction, part));
       return;
     }
+    if (transaction?.draft.fork.hasDropped(tree)) throw dropped();
     if (transaction !== undefined) checkMayWait(transaction);
     const consumer: Consumer = {
       request,
@@ -77,6 +85,7 @@ export class Consumers {
       part,
       deadline: performance.now() + waitMs,
       transaction,
+      isQueued: false,
       release: undefined,
     };
     request.keep();
@@ -97,7 +106,7 @@ export class Consumers {
     this.deadline = NEVER;
     for (const consumer of this.all()) {
       const { request, deadline } = consumer;
-      if (request.cancelled || deadline <= now) this.leave(consumer, () => answer(request, nothing()));
+      if (request.cancelled || deadline <= now) this.giveUp(consumer);
       else this.deadline = Math.min(this.deadline, deadline);
     }
     return served;
@@ -113,23 +122,66 @@ export class Consumers {
   }
 
   private serve(tree: TreeId): boolean {
-    const { home } = this;
     let served = false;
     for (const consumer of this.lines.get(tree) ?? []) {
-      const { request, transaction } = consumer;
+      if (consumer.isQueued) continue;
       try {
-        if (!home.writer.queue.isFree || !this.hasRecord(tree, transaction)) break;
+        if (!this.hasRecord(tree, consumer.transaction)) break;
       } catch (error) {
         this.fail(consumer, toSpindleError(error));
         continue;
       }
       served = true;
-      this.leave(consumer, () => {
-        if (transaction !== undefined && !request.cancelled) this.catchUp(transaction, true);
-        change(home, request, (draft) => this.take(draft, tree, transaction, consumer.part));
-      });
+      if (consumer.transaction === undefined) this.queueUp(consumer);
+      else this.resume(consumer, consumer.transaction);
     }
     return served;
+  }
+
+  /** Takes a turn at the write lock, which may never be idle. If the record has gone by then, the consumer waits on. */
+  private queueUp(consumer: Consumer): void {
+    const { request, tree, part } = consumer;
+    const { writer } = this.home;
+    const { lines } = this;
+    let isClaimed = false;
+    const turn: Contender = {
+      get lockTimeout() {
+        return isClaimed ? request.lockTimeout : NEVER;
+      },
+      get cancelled() {
+        return request.cancelled || !lines.get(tree)?.has(consumer);
+      },
+      settle: (error) => this.leave(consumer, () => request.settle(error)),
+    };
+    consumer.isQueued = true;
+    writer.queue.submit(turn, () => {
+      consumer.isQueued = this.hasRecord(tree);
+      if (!consumer.isQueued) return;
+      isClaimed = request.claim();
+      if (!isClaimed) return turn.settle();
+      writer.admit();
+      writer.apply((draft) => {
+        request.output = this.take(draft, tree, undefined, part);
+      });
+      this.leave(consumer, () => writer.committer.join(request, request.level));
+    });
+  }
+
+  private resume(consumer: Consumer, transaction: Transaction): void {
+    const { request, tree, part } = consumer;
+    this.leave(consumer, () => {
+      if (!request.cancelled) this.catchUp(transaction, true);
+      change(this.home, request, (draft) => this.take(draft, tree, transaction, part));
+    });
+  }
+
+  /** That a transaction found no record is one of its reads, so it looks a last time. */
+  private giveUp(consumer: Consumer): void {
+    const { request, tree, part, transaction } = consumer;
+    this.leave(consumer, () => {
+      if (transaction === undefined) answer(request, nothing());
+      else change(this.home, request, (draft) => this.take(draft, tree, transaction, part));
+    });
   }
 
   private fail(consumer: Consumer, error: SpindleError): void {

@@ -7,6 +7,14 @@ interface Executor {
   execute(request: Incoming): void;
 }
 
+/** Beginning a child is a request of its parent. */
+function ownerOf(request: Incoming): number {
+  if (request.op !== Op.begin) return request.context;
+  const input = request.input();
+  input.u8();
+  return input.u32();
+}
+
 /** Keeps a transaction's requests in call order while one of them waits. Only an abort goes ahead. */
 export class Holds {
   private readonly held = new Map<number, { request: Incoming; executor: Executor }[]>();
@@ -30,7 +38,7 @@ export class Holds {
 
   /** Says whether it has taken the request, to hand it to `executor` later. */
   defer(request: Incoming, executor: Executor): boolean {
-    const line = this.held.size === 0 || request.op === Op.abort ? undefined : this.held.get(request.context);
+    const line = this.held.size === 0 || request.op === Op.abort ? undefined : this.held.get(ownerOf(request));
     if (line === undefined) return false;
     request.keep();
     line.push({ request, executor });

@@ -2,6 +2,7 @@ import type { ByteWriter } from '../../common/byte-writer.js';
 import { numberIn } from '../../common/pieces.js';
 import { expiredIn } from '../expiry/expired.js';
 import type { TreeId } from '../storage/page-format.js';
+import type { Reservations } from '../txn/reservations.js';
 import type { Transaction } from '../txn/transaction.js';
 import { type Roots, rootOf } from '../txn/view.js';
 import { Counter, raiseCounter } from './counters.js';
@@ -25,11 +26,13 @@ export function takeFirst({ methods: { ends }, draft, tree, size }: Editor, out:
 }
 
 /**
- * The queue records that open transactions have consumed. Other consumers pass over them, so that each record goes to
- * one, and come back to them if the transaction is rolled back. This only spares conflicts: a commit is checked anyway.
+ * The queue records that open or prepared transactions have consumed. Other consumers pass over them, so that each goes
+ * to one, and come back to them after a rollback. This only spares conflicts and waits: a commit is checked anyway.
  */
 export class Claims {
   private readonly byTree = new Map<TreeId, Map<number, Transaction>>();
+
+  constructor(private readonly reservations: Reservations) {}
 
   add(tree: TreeId, number: number, transaction: Transaction): void {
     const numbers = this.byTree.get(tree) ?? new Map<number, Transaction>();
@@ -49,10 +52,11 @@ export class Claims {
     const { tree, size, methods } = records;
     const claimed = this.byTree.get(tree);
     const expired = expiredIn(records);
-    if (claimed === undefined && since === undefined && expired === undefined) return size > 0 ? 0 : -1;
+    const mayBeReserved = this.reservations.byId.size > 0 && !records.schema.definition.inOrder;
+    if ((claimed ?? since ?? expired) === undefined && !mayBeReserved) return size > 0 ? 0 : -1;
     for (let rank = 0; rank < size; rank++) {
       const key = records.keyAt(rank);
-      if (expired?.at(rank)) continue;
+      if (expired?.at(rank) || (mayBeReserved && this.reservations.changes(tree, key))) continue;
       const claimant = claimed?.get(numberIn(key));
       // A transaction finds a number that it has consumed only if it has put a record there again.
       if (claimant !== undefined && claimant !== (since && outermost(since.transaction))) continue;
