@@ -6,7 +6,7 @@ import { answered, attempt, type Request } from '../requests/request.js';
 import type { Decoder } from '../requests/task.js';
 import { type CursorLink, entryOf, NONE, type Order, order, readEntry, readSize } from './commands.js';
 import { type ReadOptions, signature, type WriteOptions } from './options.js';
-import { checkPart, partDecoder, type ReadPart, toBytes, type WritePart, writtenPart } from './parts.js';
+import { checkPart, partDecoder, type ReadPart, soughtCodec, toBytes, type WritePart, writtenPart } from './parts.js';
 import type { Entry } from './range.js';
 import { readField } from './table.js';
 
@@ -230,7 +230,8 @@ export class Cursor<K, V, E = Entry<K, V>, D = V> implements AsyncIterable<E>, A
   #search(byKey: Action, byPair: Action, key: K, options: SeekOptions<D> = {}): Request<E | undefined> {
     return this.#send(() => {
       checkOptions(options, SEEK.options, SEEK.name);
-      return 'value' in options ? { action: byPair, key, data: options.value } : { action: byKey, key, data: NONE };
+      if (!('value' in options)) return { action: byKey, key, data: NONE };
+      return { action: byPair, key, data: options.value, codec: soughtCodec(this.#link.table) };
     }, this.#asEntry);
   }
 

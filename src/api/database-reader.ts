@@ -16,7 +16,7 @@ import { ManyKeys } from './many-keys.js';
 import { type Context, recycle } from './message.js';
 import { READ_OPTIONS, type ReadOptions, type RequestOptions, signature } from './options.js';
 import { Ordering, type RangeOptions, selectKey, selectRange } from './ordering.js';
-import { checkPart, partDecoder, type ReadPart } from './parts.js';
+import { checkPart, partDecoder, type ReadPart, soughtCodec } from './parts.js';
 import { type Entry, Range } from './range.js';
 import { createReadStream, type ReadStreamOptions } from './streams.js';
 import type { Table } from './table.js';
@@ -79,7 +79,7 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
     try {
       const context = table.connection.context(options, HAS);
       if (options === undefined || !('value' in options)) return this.#lookUp(Op.has, key, context, asFound);
-      const command = { action: Action.findPair, key, data: options.value, part: NO_BYTES };
+      const command = { action: Action.findPair, key, data: options.value, part: NO_BYTES, codec: soughtCodec(table) };
       return fetch(table, command, context, (input) => input.f64() >= 0);
     } catch (error) {
       return refused(error);

@@ -1,7 +1,7 @@
 /** The arguments and results of reads and writes of part of a value. */
 
 import { isUint8Array } from 'node:util/types';
-import { KEY_CODECS } from '../codecs/index.js';
+import { type Codec, KEY_CODECS } from '../codecs/index.js';
 import { describeType, invalid } from '../common/errors.js';
 import { checkInteger } from '../common/validate.js';
 import type { Part } from '../engine/methods/parts.js';
@@ -51,6 +51,17 @@ export function partDecoder(table: Table, into: Uint8Array | undefined): Decoder
     input.block.bytes.copy(filled, 0, input.at, input.at + length);
     return filled;
   };
+}
+
+/** For a value that is looked for: where records are padded, it must be too. */
+export function soughtCodec({ definition: { recordLength, pad = 0x20 }, values }: Table): Codec | undefined {
+  if (recordLength === undefined) return undefined;
+  const write: Codec['write'] = (out, value) => {
+    const end = out.length + recordLength;
+    values.write(out, value);
+    if (out.length < end) out.append(Buffer.alloc(end - out.length, pad));
+  };
+  return { ...values, write };
 }
 
 /** Bytes written from outside an encoding's own encoder could leave a value that cannot be read. */

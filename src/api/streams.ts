@@ -62,11 +62,14 @@ function encode(table: Table, key: unknown): { bytes: Buffer; raw: Table } {
   return { bytes: new Slice().set(out.block, start, out.length).toBuffer(), raw };
 }
 
-function destroyOnAbort<S extends Readable | Writable>(stream: S, signal: AbortSignal | undefined): S {
+/** Gives the function that stops listening. */
+function destroyOnAbort(stream: Readable | Writable, signal: AbortSignal | undefined): () => void {
   const abort = (): void => void stream.destroy(abortError(signal?.reason));
+  const stopListening = (): void => signal?.removeEventListener('abort', abort);
   if (signal?.aborted) abort();
   signal?.addEventListener('abort', abort);
-  return signal === undefined ? stream : (stream.once('close', () => signal.removeEventListener('abort', abort)) as S);
+  stream.once('close', stopListening);
+  return stopListening;
 }
 
 export function createReadStream(table: Table, key: unknown, options: ReadStreamOptions = {}): Readable {
@@ -100,7 +103,8 @@ export function createReadStream(table: Table, key: unknown, options: ReadStream
       callback(error);
     },
   });
-  return destroyOnAbort(stream, context.signal);
+  destroyOnAbort(stream, context.signal);
+  return stream;
 }
 
 export function createWriteStream(table: Table, key: unknown, options: WriteStreamOptions = {}): Writable {
@@ -114,10 +118,15 @@ export function createWriteStream(table: Table, key: unknown, options: WriteStre
   const stream = new Writable({
     highWaterMark: PART_BYTES,
     write: (chunk, _, callback) => void upload.add(chunk).then(() => callback(), callback),
-    final: (callback) => void upload.finish().then(() => callback(), callback),
+    final(callback) {
+      // From here the requests hear the signal themselves, so the stream fails only if the value was not stored.
+      stopListening();
+      upload.finish().then(() => callback(), callback);
+    },
     destroy: (error, callback) => void upload.discard().then(() => callback(error)),
   });
-  return destroyOnAbort(stream, context.signal);
+  const stopListening = destroyOnAbort(stream, context.signal);
+  return stream;
 }
 
 /** Sends a value in parts. One is on its way while the next fills. */

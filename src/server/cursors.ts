@@ -19,7 +19,7 @@ import type { Client } from './client.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { beginReply, endReply, targetOf, writeRecord, writeRecords } from './replies.js';
-import { change, look, transactionIn } from './scopes.js';
+import { answer, change, look, transactionIn } from './scopes.js';
 
 /** A cursor comes to be with its first command, and ends with its transaction at the latest. */
 function ensure(home: Home, request: Incoming, id: number, tree: number, line?: CursorState['line']): CursorState {
@@ -27,7 +27,7 @@ function ensure(home: Home, request: Incoming, id: number, tree: number, line?: 
   const known = cursors.get(id);
   if (known !== undefined) return known;
   const transaction = transactionIn(home, request);
-  const cursor = cursors.open(id, tree, line);
+  const cursor = cursors.open(id, tree, request.scope === Scope.plain, line);
   if (transaction === undefined) cursor.whenClosed = request.client.onGone(() => cursors.close(id));
   else transaction.onEnd(() => cursors.close(id));
   return cursor;
@@ -63,12 +63,13 @@ export function executeCursor(home: Home, request: Incoming): void {
     return endReply();
   };
   if (queues || isEdit(action)) change(home, request, (draft) => run(draft, draft));
+  else if (action === Action.close) answer(request, 0);
   else look(home, request, run);
 }
 
-function positionIn(records: Records, cursor: CursorState): Position | undefined {
-  cursor.position &&= followRelabels(records, cursor.position);
-  return cursor.position;
+/** It is not stored: a command that fails waits for no commit, so the next may run in an earlier state. */
+function positionIn(records: Records, { position }: CursorState): Position | undefined {
+  return position && followRelabels(records, position);
 }
 
 /** A command that fails leaves the cursor where it was. */

@@ -64,6 +64,7 @@ export class Home {
     private readonly seat: number,
   ) {
     this.methods = methodsOf(writer.store);
+    this.methods.published = () => writer.history.published.view;
     this.consumers = new Consumers(this);
     this.feeds = new Feeds(this);
     this.evictor = new Evictor(writer, this.methods);

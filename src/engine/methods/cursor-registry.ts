@@ -16,6 +16,8 @@ export interface Position {
 
 export interface CursorState {
   readonly tree: TreeId;
+  /** Whether it is in no transaction or snapshot. */
+  readonly isPlain: boolean;
   position: Position | undefined;
   /** Set for a cursor that moves over a join. */
   join: Join | undefined;
@@ -39,8 +41,8 @@ export class CursorRegistry {
     return this.byTree.get(tree) ?? NONE;
   }
 
-  open(id: number, tree: TreeId, line = { unsettled: 0 }): CursorState {
-    const state: CursorState = { tree, position: undefined, join: undefined, line };
+  open(id: number, tree: TreeId, isPlain: boolean, line = { unsettled: 0 }): CursorState {
+    const state: CursorState = { tree, isPlain, position: undefined, join: undefined, line };
     this.byId.set(id, state);
     this.byTree.set(tree, (this.byTree.get(tree) ?? new Set()).add(state));
     return state;

@@ -3,6 +3,8 @@
 import { compareSlices, Slice } from '../../common/bytes.js';
 import { keyAfter } from '../../common/key-range.js';
 import { joined, keep, partOf } from '../../common/pieces.js';
+import type { Draft } from '../txn/draft.js';
+import type { Position } from './cursor-registry.js';
 import { prefixRange } from './definition.js';
 import type { Editor } from './editor.js';
 import { labelBetween, labelEnd } from './labels.js';
@@ -60,7 +62,17 @@ function cursorLabels(editor: Editor, { key }: Gap): Slice[] {
   if (key === undefined) return labels;
   for (const { position } of editor.methods.cursors.on(editor.tree)) {
     if (position?.label === undefined || compareSlices(position.key, key) !== 0) continue;
-    labels.push(followRelabels(editor, position).label as Slice);
+    labels.push(follow(editor, position).label as Slice);
   }
   return labels;
+}
+
+/** How far positions have been followed in each draft, whose notes only grow. Each insert would read them all again. */
+const followed = new WeakMap<Draft, WeakMap<Position, Position>>();
+
+function follow(editor: Editor, position: Position): Position {
+  const known = followed.get(editor.draft) ?? new WeakMap<Position, Position>();
+  const now = followRelabels(editor, known.get(position) ?? position);
+  followed.set(editor.draft, known.set(position, now));
+  return now;
 }

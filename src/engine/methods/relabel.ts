@@ -96,11 +96,23 @@ function noteKey(tree: TreeId, epoch: number): Slice {
   return joined(treeKey(tree), numberPiece(epoch));
 }
 
+/** The earliest epoch that a cursor has, or may yet get from the state that readers see. */
+function oldestEpoch({ methods, tree }: Editor): number {
+  const published = methods.published && methods.read(methods.published(), undefined, tree);
+  let oldest = published === undefined ? Number.POSITIVE_INFINITY : epochOf(published);
+  for (const cursor of methods.cursors.on(tree)) {
+    if (cursor.position === undefined) continue;
+    // Otherwise an idle cursor would keep every note.
+    if (published !== undefined && cursor.isPlain) cursor.position = followRelabels(published, cursor.position);
+    oldest = Math.min(oldest, cursor.position.epoch);
+  }
+  return oldest;
+}
+
 function leaveNote(editor: Editor, key: Slice, stem: number[], first: number, olds: readonly Slice[]): void {
   const { draft, tree } = editor;
   const last = epochOf(editor);
-  let needed = last + 1;
-  for (const { position } of editor.methods.cursors.on(tree)) needed = Math.min(needed, (position?.epoch ?? last) + 1);
+  const needed = Math.min(last, oldestEpoch(editor)) + 1;
   draft.noteRange(RELABELS_TREE, prefixRange(treeKey(tree)));
   draft.clear(RELABELS_TREE, KeyRange.of(treeKey(tree).toBuffer(), noteKey(tree, needed).toBuffer()));
   const note = new ByteWriter(2 ** 12);
