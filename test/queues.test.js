@@ -284,6 +284,8 @@ test('a wait that could never end is refused', async (t) => {
     env.transaction((txn) => env.drop('main', { txn }).then(() => waitIn(txn))),
     failure('NOT_FOUND'),
   );
+  const waitOnNew = async (txn) => (await env.database('new', { ...QUEUE, txn })).consume({ wait, txn });
+  await assert.rejects(env.transaction(waitOnNew), failure('INVALID', /that it has made/));
   await assert.rejects(waitIn(env.snapshot()), failure('READ_ONLY'));
 });
 

@@ -77,8 +77,10 @@ export class Consumers {
       change(home, request, (draft) => this.take(draft, tree, transaction, part));
       return;
     }
-    if (transaction?.draft.fork.hasDropped(tree)) throw dropped();
-    if (transaction !== undefined) checkMayWait(transaction);
+    if (transaction !== undefined) {
+      checkQueue(transaction, tree);
+      checkMayWait(transaction);
+    }
     const consumer: Consumer = {
       request,
       tree,
@@ -141,7 +143,7 @@ export class Consumers {
   /** Takes a turn at the write lock, which may never be idle. If the record has gone by then, the consumer waits on. */
   private queueUp(consumer: Consumer): void {
     const { request, tree, part } = consumer;
-    const { writer } = this.home;
+    const { writer, methods } = this.home;
     const { lines } = this;
     let isClaimed = false;
     const turn: Contender = {
@@ -153,18 +155,22 @@ export class Consumers {
       },
       settle: (error) => this.leave(consumer, () => request.settle(error)),
     };
-    consumer.isQueued = true;
-    writer.queue.submit(turn, () => {
+    const run = (): void => {
       consumer.isQueued = this.hasRecord(tree);
       if (!consumer.isQueued) return;
       isClaimed = request.claim();
-      if (!isClaimed) return turn.settle();
+      if (!isClaimed) {
+        turn.settle();
+        return;
+      }
       writer.admit();
       writer.apply((draft) => {
         request.output = this.take(draft, tree, undefined, part);
       });
       this.leave(consumer, () => writer.committer.join(request, request.level));
-    });
+    };
+    consumer.isQueued = true;
+    writer.queue.submit(turn, () => methods.schedule.atOneTime(run));
   }
 
   private resume(consumer: Consumer, transaction: Transaction): void {
@@ -213,8 +219,8 @@ export class Consumers {
     const { methods, writer } = this.home;
     const { roots } = writer.committer;
     const root = roots.find(tree);
-    if (root === undefined && transaction?.draft.find(tree) === undefined) throw dropped();
-    if (!root?.records) return false;
+    if (root === undefined) throw dropped();
+    if (root.records === 0) return false;
     return (
       this.claims.firstFree(
         methods.read(roots, undefined, tree),
@@ -249,6 +255,13 @@ export class Consumers {
     deleteAt(editor, rank);
     if (transaction && !editor.schema.definition.inOrder) this.claims.add(tree, numberIn(key), transaction);
     return reply;
+  }
+}
+
+function checkQueue({ draft, base }: Transaction, tree: TreeId): void {
+  if (draft.fork.hasDropped(tree)) throw dropped();
+  if (draft.find(tree) !== undefined && base.view.find(tree) === undefined) {
+    throw invalid('A transaction cannot wait on a queue that it has made, since nobody else could push to it');
   }
 }
 
