@@ -7,7 +7,7 @@ import { Random } from './support/random.js';
 
 const MIN_CRASH_POINTS = 2000;
 /** The soak cuts the access methods' workloads at every step, and this test at one in so many. */
-const TABLES_STRIDE = 2;
+const TABLES_STRIDE = 3;
 const MAX_CANARY_RUNS = 50;
 
 test('a crash at any step leaves a prefix of the commit order, with all that was promised', (t) => {

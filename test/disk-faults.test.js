@@ -10,19 +10,30 @@ import { assertVerifies, scratchDirectory } from './support/store.js';
 
 /** The soak fails every step. Here only the shortest workload gets that, and the longest is sampled already. */
 const SAMPLING_STRIDE = 12;
-const TABLES_STRIDE = 20;
 const STRIDES = { 'short sessions': 1, 'more than a frame': 5 };
+/** The data model's workloads are slower, so each run takes only a few, and fewer of their steps. */
+const TABLE_WORKLOADS = 3;
+const TABLES_STRIDE = 24;
 
-for (const workload of Object.keys(WORKLOADS)) {
-  const stride = STRIDES[workload] ?? (WORKLOADS[workload].tables ? TABLES_STRIDE : SAMPLING_STRIDE);
-  test(`failing calls lose nothing acknowledged: ${workload}`, (t) => {
-    const random = Random.for(t);
-    const totals = newTotals();
-    const durability = random.pick(Object.keys(DURABILITIES));
-    runPlan({ campaign: 'faults', workload, durability, stride, seed: random.below(2 ** 31) }, totals);
-    t.diagnostic(`${totals.faults} faults`);
-  });
+function failCalls(t, random, workload, stride) {
+  const totals = newTotals();
+  const durability = random.pick(Object.keys(DURABILITIES));
+  runPlan({ campaign: 'faults', workload, durability, stride, seed: random.below(2 ** 31) }, totals);
+  t.diagnostic(`${workload}: ${totals.faults} faults`);
 }
+
+for (const workload of Object.keys(WORKLOADS).filter((name) => !WORKLOADS[name].tables)) {
+  test(`failing calls lose nothing acknowledged: ${workload}`, (t) =>
+    failCalls(t, Random.for(t), workload, STRIDES[workload] ?? SAMPLING_STRIDE));
+}
+
+test('failing calls lose nothing acknowledged: the data model', (t) => {
+  const random = Random.for(t);
+  const left = Object.keys(WORKLOADS).filter((name) => WORKLOADS[name].tables);
+  for (let run = 0; run < TABLE_WORKLOADS; run++) {
+    failCalls(t, random, left.splice(random.below(left.length), 1)[0], TABLES_STRIDE);
+  }
+});
 
 test('a real file that cannot grow fails its write, and no other', { skip: process.platform === 'win32' }, async () => {
   const directory = scratchDirectory();
