@@ -122,6 +122,14 @@ test('an index declared in a transaction conflicts with a write that it has miss
   assert.deepEqual(await db.indexes(), []);
 });
 
+test('a transaction cannot declare an index over a database that it does not have the records of', async (t) => {
+  const { env } = await freshStore(t, FAST);
+  const txn = await env.begin();
+  const db = await env.database('newer');
+  await assert.rejects(db.index('a', { on: 'a', txn }), failure('INVALID', /made after this transaction began/));
+  await txn.commit();
+});
+
 test("an index declared in a child goes with the child's abort, and stays with its commit", async (t) => {
   const { env, db } = await freshStore(t, FAST);
   await env.transaction(async (parent) => {

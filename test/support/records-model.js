@@ -54,6 +54,11 @@ export class RecordsModel {
     return (reverse ? places.reverse() : places).slice(offset, offset + limit);
   }
 
+  /** Of keys that a comparator holds equal, the first stays. */
+  spelling(key) {
+    return this.entryAt(this.under(key)[0])?.key ?? key;
+  }
+
   fit(value) {
     return value.padEnd(this.options.recordLength ?? 0);
   }
@@ -73,8 +78,7 @@ export class RecordsModel {
   /** Gives the place, if it stored. */
   store(key, value, first = false) {
     const { type, duplicates, renumber } = this.options;
-    const [existing] = this.under(key);
-    if (type === 'heap' && existing === undefined) return undefined;
+    if (type === 'heap' && !this.has(key, {})) return undefined;
     if (renumber) {
       while (this.slots.length < key) this.contents.set(this.addPlace(-1), BLANK);
       return this.fill(this.slots[key - 1], key, value);
@@ -85,9 +89,10 @@ export class RecordsModel {
     };
     const order = (place) => this.keyOrder(place.key, key) || tie(place);
     const at = this.places.findIndex((place) => order(place) >= 0);
-    const place = at >= 0 && order(this.places[at]) === 0 ? this.places[at] : this.addPlace(at, key, value);
+    const stored = this.spelling(key);
+    const place = at >= 0 && order(this.places[at]) === 0 ? this.places[at] : this.addPlace(at, stored, value);
     if (duplicates && this.isFilled(place)) return undefined;
-    return this.fill(place, this.entryAt(existing)?.key ?? key, value);
+    return this.fill(place, stored, value);
   }
 
   remove(places) {
@@ -122,7 +127,7 @@ export class RecordsModel {
 
   delete(key, options) {
     if ('value' in options) return this.remove(this.withValue(key, options.value).slice(0, 1)) > 0;
-    return this.remove(this.options.renumber ? this.slots.slice(key - 1, key) : this.under(key)) > 0;
+    return this.remove(this.under(key)) > 0;
   }
 
   consume() {
@@ -207,8 +212,8 @@ export class CursorModel {
 
   beside(offset, value) {
     const { model, place } = this;
-    const added = model.addPlace(model.places.indexOf(place) + offset, place.key);
-    return this.goTo(model.fill(added, place.key, value)).key;
+    const key = model.options.renumber ? undefined : model.spelling(place.key);
+    return this.goTo(model.fill(model.addPlace(model.places.indexOf(place) + offset, key), key, value)).key;
   }
 
   first = () => this.goTo(this.model.filled[0]);

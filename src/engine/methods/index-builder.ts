@@ -91,8 +91,10 @@ export function lendCode({ code }: Methods, tree: TreeId, { extract, foreign }: 
 
 function mustRead(draft: Draft, tree: TreeId): Definition {
   const definition = readDefinition(draft, tree);
-  if (definition === undefined) throw dropped();
-  return definition;
+  if (definition !== undefined) return definition;
+  const isNewer = !draft.fork.hasDropped(tree) && draft.fork.newest?.().find(tree) !== undefined;
+  if (!isNewer) throw dropped();
+  throw invalid('The database was made after this transaction began. Declare its index in a later one, or in none');
 }
 
 /** A record must be known by its key alone, for good. */

@@ -61,7 +61,7 @@ function cursorLabels(editor: Editor, { key }: Gap): Slice[] {
   const labels: Slice[] = [];
   if (key === undefined) return labels;
   for (const { position } of editor.methods.cursors.on(editor.tree)) {
-    if (position?.label === undefined || compareSlices(position.key, key) !== 0) continue;
+    if (position?.label === undefined || !editor.schema.isSameKey(position.key, key)) continue;
     labels.push(follow(editor, position).label as Slice);
   }
   return labels;

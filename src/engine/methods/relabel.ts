@@ -149,14 +149,14 @@ export function followRelabels(records: Records, position: Position): Position {
   for (let rank = cursor.rankOf(noteKey(records.tree, epoch + 1)); rank < end; rank++) {
     cursor.moveTo(rank);
     epoch = numberIn(partOf(cursor.key, 4));
-    label = translate(valueFound(cursor), position.key, label as Slice);
+    label = translate(records, valueFound(cursor), position.key, label as Slice);
   }
   return { ...position, label, epoch };
 }
 
-function translate(note: Slice, key: Slice, label: Slice): Slice {
+function translate({ schema }: Records, note: Slice, key: Slice, label: Slice): Slice {
   const input = new ByteReader().open(note.block, note.start, note.end);
-  if (compareSlices(input.field(new Slice()), key) !== 0) return label;
+  if (!schema.isSameKey(input.field(new Slice()), key)) return label;
   const stem = digitsOf(input.field(new Slice()));
   const digits = digitsOf(label);
   if (digits.length <= stem.length || stem.some((digit, depth) => digit !== digits[depth])) return label;

@@ -94,6 +94,10 @@ export class Schema {
     return this.userOrder('compare', this.keyCodec, sought);
   }
 
+  isSameKey(a: Slice, b: Slice): boolean {
+    return compareSlices(a, b) === 0 || (this.definition.compare !== undefined && this.keyOrder(a)(b) === 0);
+  }
+
   dataOrder(sought: Slice): Order {
     if (this.definition.compareDuplicates === undefined) return (stored) => compareSlices(stored, sought);
     return this.userOrder('compareDuplicates', this.valueCodec, sought);
