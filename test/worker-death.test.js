@@ -7,6 +7,7 @@ const [WRITER, READER] = [0, 2];
 for (const [title, scenario, victim] of [
   ['the writer dies under load', 'underLoad', WRITER],
   ['a reader dies under load', 'underLoad', READER],
+  ['the writer dies under waiting consumers', 'underConsumers', WRITER],
   ['the writer dies during wait()', 'duringWait', WRITER],
   ['a reader dies during flush()', 'duringFlush', READER],
   ['a thread dies as it starts', 'whileStarting', WRITER],
