@@ -7,6 +7,7 @@ import { Random } from '../support/random.js';
 import { SimulatedDisk } from './disk.js';
 import { Host } from './host.js';
 import { Model } from './model.js';
+import { assertWithinLimits } from './tables.js';
 import { Run, randomSettings, WORKLOADS } from './workloads.js';
 
 const KILL_SHARE = 0.25;
@@ -93,6 +94,7 @@ export function runCrashes(plan, totals) {
       if (host.writer === undefined) host.open();
       const promised = host.unsettled.size;
       run.step();
+      if (host.writer !== undefined) assertWithinLimits(host.writer);
       // An acknowledgement changes what a crash must keep, though not the disk.
       if (host.unsettled.size <= promised || left === 1) recorder.note();
       check();

@@ -93,7 +93,7 @@ function unlessCorrupt(read) {
 function checkReads({ store, history }, expected) {
   const { view } = history.published;
   const state = unlessCorrupt(() => readState(store, view));
-  assert.ok(state === undefined || sameState(state, expected), 'A scan gave a wrong answer');
+  assert.ok(state === undefined || sameState(expected, state), 'A scan gave a wrong answer');
   for (const [name, tag] of expected) {
     const [db, key] = name.split('/');
     if (key === undefined) continue;
@@ -155,7 +155,7 @@ function trial(subject, random, totals, note) {
 /** Writes to a damaged store succeed or report the damage, and spread none. */
 function checkWrites(writer, disk, expected, { plan, settings, model }, random) {
   const host = new Host(disk, new Model(expected, [], model.prepared), random, settings);
-  host.writer = writer;
+  host.attach(writer);
   host.allowedCodes = ['SPINDLE_CORRUPT'];
   const run = new Run(host, plan);
   run.weights = { put: 3, batch: 1, clear: 1, database: 1, checkpoint: 1, ...(run.tables && { editPlainly: 6 }) };

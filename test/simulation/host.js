@@ -2,8 +2,11 @@ import assert from 'node:assert/strict';
 import { performance } from 'node:perf_hooks';
 import { Level } from '../../dist/src/common/durability.js';
 import { SpindleError } from '../../dist/src/common/errors.js';
+import { Evictor } from '../../dist/src/engine/eviction/evictor.js';
+import { Reaper } from '../../dist/src/engine/expiry/reaper.js';
 import { takeCensus } from '../../dist/src/engine/maintenance/census.js';
 import { verify } from '../../dist/src/engine/maintenance/verify.js';
+import { methodsOf } from '../../dist/src/engine/methods/methods.js';
 import { clearLeftovers, hasLeftovers } from '../../dist/src/engine/methods/staging.js';
 import { openOnDisk } from '../../dist/src/engine/open.js';
 import { applyToDraft, readState, sameState, valueTag } from './changes.js';
@@ -43,6 +46,8 @@ export class Host {
   streams = [];
   builds = new Map();
   unsettled = new Set();
+  #reaper;
+  #evictor;
   #sequences = new SequenceLedger(new Map());
   /** The engine calls `settle` where it would swallow an assertion, so they wait here. */
   #complaints = [];
@@ -61,13 +66,19 @@ export class Host {
     this.model.reopen(state, !this.settings.readOnly && isSecure());
     const prepared = [...state.keys()].filter((name) => name.startsWith('?')).map((name) => name.slice(1));
     assert.deepEqual(writer.prepared.ids.sort(), prepared.sort());
-    this.writer = writer;
+    this.attach(writer);
     this.#sequences = new SequenceLedger(state);
     this.unhindered(() => lendAll(writer, writer.history.published.view));
     if (this.unhindered(() => hasLeftovers(writer))) {
       this.submit([{ type: 'clearLeftovers' }], Level.none, (job) => clearLeftovers(writer, job));
     }
     return this;
+  }
+
+  attach(writer) {
+    this.writer = writer;
+    this.#reaper = new Reaper(writer, methodsOf(writer.store));
+    this.#evictor = this.unhindered(() => new Evictor(writer, methodsOf(writer.store)));
   }
 
   close() {
@@ -77,6 +88,7 @@ export class Host {
     this.transactions = [];
     this.streams = [];
     this.builds.clear();
+    this.#evictor.save();
     if (this.attempt(() => writer.close()) && !this.settings.readOnly) this.model.promise(Level.sync);
     else this.model.lose(Level.write);
     this.assertSettled();
@@ -173,6 +185,7 @@ export class Host {
   advance() {
     performance.now = () => this.disk.clock;
     try {
+      this.#reaper.tend();
       this.writer.advance();
     } finally {
       delete performance.now;

@@ -3,7 +3,7 @@
 import { MAX_PAGE_BYTES } from '../../dist/src/common/limits.js';
 import { write, writeWithin } from './actions.js';
 import { noise } from './changes.js';
-import { INDEXES, SEQUENCE_HOME, SEQUENCES, TABLES } from './tables.js';
+import { FUTURE, INDEXES, MORTAL, PAST, SEQUENCE_HOME, SEQUENCES, TABLES } from './tables.js';
 
 const TEAMS = ['red', 'green', 'blue', 'gold'];
 /** Leaves room between the keys of a comparator for `squeeze`. */
@@ -38,7 +38,7 @@ function person({ random }) {
 function dataFor(run, table) {
   const { random } = run;
   const { duplicates, recordLength } = TABLES[table];
-  if (table === 'people') return Buffer.from(JSON.stringify(person(run)));
+  if (TABLES[table].values === 'json') return Buffer.from(JSON.stringify(person(run)));
   const data = noise(random, random.below(recordLength ?? random.pick([3, 200, 1500, 6000])));
   return duplicates === 'sorted' && random.chance(0.4) ? Buffer.concat([LONG_PREFIX, data]) : data;
 }
@@ -60,6 +60,16 @@ function edits(run) {
     const table = random.pick(run.tables);
     const type = random.pick(typesFor(TABLES[table]));
     return { table, type, key: keyFor(run, table), at: random.below(4), data: dataFor(run, table) };
+  });
+}
+
+function timedEdits(run) {
+  const { random } = run;
+  return Array.from({ length: 1 + random.below(random.pick([1, 10])) }, () => {
+    const table = random.pick(MORTAL);
+    const type = random.pick(['timedPut', 'timedPut', 'expire']);
+    const deadline = random.pick([PAST, FUTURE + random.below(3), undefined]);
+    return { table, type, deadline, key: keyFor(run, table), data: dataFor(run, table) };
   });
 }
 
@@ -146,6 +156,7 @@ const anyIndex = ({ random }) => ({ table: 'people', name: random.pick(Object.ke
 
 export const TABLE_ACTIONS = {
   edit: (run) => send(run, edits(run)),
+  editTimed: (run) => send(run, timedEdits(run)),
   editPlainly: (run) => write(run, edits(run)),
   editInVain: (run) => run.host.writeInVain(edits(run), run.level()),
   squeeze: (run) => send(run, squeeze(run)),

@@ -10,6 +10,7 @@ import { PutMode } from '../../dist/src/common/actions.js';
 import { Slice } from '../../dist/src/common/bytes.js';
 import { hasCode } from '../../dist/src/common/errors.js';
 import { partOf } from '../../dist/src/common/pieces.js';
+import { expire } from '../../dist/src/engine/methods/atomics.js';
 import { truncate } from '../../dist/src/engine/methods/clearing.js';
 import { dropDatabase, dropIndex } from '../../dist/src/engine/methods/databases.js';
 import { buildPart, declareIndex, findIndex } from '../../dist/src/engine/methods/index-builder.js';
@@ -28,6 +29,9 @@ const wishOf = (editor, name) => ({ primary: editor.tree, name, ...INDEXES[name]
 
 const CHANGES = {
   put: (editor, { key, data }) => putRecord(editor, keySlice(key), Slice.of(data), PutMode.replace),
+  timedPut: (editor, { key, data, deadline }) =>
+    putRecord(editor, keySlice(key), Slice.of(data), PutMode.replace, deadline),
+  expire: (editor, { key, deadline = Infinity }) => expire(editor, keySlice(key), deadline),
   delete: (editor, { key }) => deleteKey(editor, keySlice(key)),
   shift: (editor, { key, data }) => putRecord(editor, keySlice(key), Slice.of(data), PutMode.shift),
   part: (editor, { key, part, data }) => putPart(editor, keySlice(key), part, Slice.of(data), PutMode.replace),

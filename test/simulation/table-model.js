@@ -1,7 +1,7 @@
 /** The changes to tables, as the model does them. Each takes a table (tables.js), and gives the new one, or nothing. */
 
 import { MAX_SHORT_KEY_BYTES } from '../../dist/src/common/stored-keys.js';
-import { CODE, keyOrder, REFERENCES, TABLES } from './tables.js';
+import { CODE, keyOrder, PAST, REFERENCES, TABLES } from './tables.js';
 
 const EMPTY = { records: [], last: 0, indexes: {} };
 const NOTHING = Buffer.alloc(0);
@@ -74,7 +74,15 @@ function carriedBytes({ type, compare }, key) {
 
 const withIndex = (table, name, isWhole) => ({ ...table, indexes: { ...table.indexes, [name]: isWhole } });
 
+function withDeadline(table, key, deadline) {
+  const records = table.records.map((record) => (record.key === key ? { ...record, deadline } : record));
+  return without({ ...table, records }, (record) => record.deadline === PAST);
+}
+
 const CHANGES = {
+  timedPut: (table, settings, { key, data, deadline }) =>
+    withDeadline(store(table, settings, key, data), key, deadline),
+  expire: (table, _, { key, deadline }) => withDeadline(table, key, deadline),
   put(table, settings, change, state) {
     if (settings.type === 'heap' && !find(table, change.key)) return undefined;
     if (change.table === 'people' && breaksConstraint(table, change, state)) return undefined;

@@ -4,18 +4,24 @@
  * A state has one under `=name`, as `{ records, last, indexes }`, which never changes once it is there. `records` are
  * `{ key, data }` in order, `last` is the highest record number used, and `indexes` says of each whether it is whole.
  * `+name:id` gives the length of a staged stream, and `#name` the first value that a sequence has not given out.
+ *
+ * A record may have a `deadline`, and one that has expired is left out. The model's caches evict nothing: a stored one
+ * may lack any of their records.
  */
 
+import assert from 'node:assert/strict';
 import { Slice } from '../../dist/src/common/bytes.js';
 import { numberIn, numberPiece } from '../../dist/src/common/pieces.js';
 import { Cursor } from '../../dist/src/engine/btree/cursor.js';
-import { ensureDatabase, listNames, readDatabase } from '../../dist/src/engine/methods/databases.js';
+import { isOverLimit } from '../../dist/src/engine/eviction/eviction.js';
+import { deadlineOf } from '../../dist/src/engine/expiry/deadlines.js';
+import { ensureDatabase, findDatabase, listNames, readDatabase } from '../../dist/src/engine/methods/databases.js';
 import { listDefinitions } from '../../dist/src/engine/methods/definition.js';
 import { buildPart, declareIndex, indexesOf } from '../../dist/src/engine/methods/index-builder.js';
 import { methodsOf } from '../../dist/src/engine/methods/methods.js';
 import { lastNumber } from '../../dist/src/engine/methods/numbers.js';
 import { peekSequence } from '../../dist/src/engine/methods/sequences.js';
-import { STAGING_TREE } from '../../dist/src/engine/txn/system-trees.js';
+import { PREPARED_TREE, STAGING_TREE } from '../../dist/src/engine/txn/system-trees.js';
 import { rootOf } from '../../dist/src/engine/txn/view.js';
 
 const codeOf = (name, run) => ({ mark: { name, fingerprint: name }, run });
@@ -52,7 +58,14 @@ export const TABLES = {
   heap: { ...NUMBERED, type: 'heap', maxSize: 8000 },
   teams: TEXT,
   people: { ...TEXT, values: 'json' },
+  timed: { ...TEXT, values: 'json' },
+  cache: { ...TEXT, type: 'hash', values: 'json', cache: { policy: 'gdsf', maxRecords: 6, maxSize: 12_000 } },
 };
+
+/** Deadlines that the real clock does not cross, so that a seed repeats. */
+export const PAST = 1;
+export const FUTURE = 1e15;
+export const MORTAL = ['timed', 'cache'];
 
 /** The fields of `people` that refer to `teams`. Their indexes, and a unique one, are made with the database. */
 export const REFERENCES = { owns: 'abort', team: 'cascade', likes: 'nullify' };
@@ -99,6 +112,8 @@ export function editorOf(methods, draft, name) {
       buildWhole(methods, draft, { primary, name: field, paths: field, foreign: { tree, onDelete } });
     }
   }
+  if (existing === undefined && MORTAL.includes(name))
+    buildWhole(methods, draft, { primary: definition.tree, name: 'labels', paths: 'tags' });
   // A cascade writes to `people` too.
   for (const tree of definition.referrers ?? []) {
     const { primary } = methods.findSchema(draft, tree).definition.index;
@@ -111,14 +126,20 @@ function readTable(methods, roots, tree) {
   const source = methods.read(roots, undefined, tree);
   const { definition } = source.schema;
   const isNumbered = definition.keys === 'number';
-  const records = Array.from({ length: source.size }, (_, rank) => {
+  const stored = Array.from({ length: source.size }, (_, rank) => {
     const key = source.keyAt(rank);
-    return { key: isNumbered ? numberIn(key) : key.toString(), data: source.dataAt(rank).toBuffer() };
+    const deadline = deadlineOf(source, key);
+    return {
+      deadline: deadline === Infinity ? undefined : deadline,
+      key: isNumbered ? numberIn(key) : key.toString(),
+      data: source.dataAt(rank).toBuffer(),
+    };
   });
+  const records = stored.filter(({ deadline }) => deadline !== PAST);
   if (definition.type === 'hash') records.sort((a, b) => keyOrder(definition)(a.key, b.key));
   const optional = indexesOf(methods, roots, tree).filter(({ index }) => index.name in INDEXES);
   const indexes = Object.fromEntries(optional.map(({ index }) => [index.name, !index.building]));
-  return { records, last: isNumbered ? lastNumber(source) : 0, indexes };
+  return { records, last: isNumbered ? lastNumber(source) : 0, indexes, evicts: 'cache' in definition };
 }
 
 /** Adds to `state` all that this file describes. It calls none of the user's functions. */
@@ -141,12 +162,24 @@ export function readTables(store, roots, state) {
   }
 }
 
+/** Only a prepared transaction, or a fault, may keep a cache from evicting. */
+export function assertWithinLimits({ store, history }) {
+  const { view } = history.published;
+  const definition = findDatabase(store.lookup, view, 'cache');
+  if (definition === undefined || rootOf(view, PREPARED_TREE).records > 0) return;
+  assert.ok(!isOverLimit(methodsOf(store).read(view, undefined, definition.tree)), 'A cache is too full');
+}
+
+const sameRecord = (a, b) => a.key === b.key && a.deadline === b.deadline && a.data.equals(b.data);
+
+/** `b` is as it was read from the store. */
 export function sameTable(a, b) {
+  if (b.evicts) return b.records.every((record) => a.records.some((other) => sameRecord(other, record)));
   const names = Object.keys({ ...a.indexes, ...b.indexes });
   return (
     a.last === b.last &&
     a.records.length === b.records.length &&
     names.every((name) => a.indexes[name] === b.indexes[name]) &&
-    a.records.every(({ key, data }, rank) => key === b.records[rank].key && data.equals(b.records[rank].data))
+    a.records.every((record, rank) => sameRecord(record, b.records[rank]))
   );
 }

@@ -60,11 +60,11 @@ export class Evictor {
   ) {
     methods.evictor = this;
     writer.committer.beforeSealing.unshift(() => this.caches.size > 0 && bestEffort(() => this.settle()));
-    // A transaction that an earlier run prepared may write to a cache that nobody opens.
+    // A transaction that an earlier run prepared may write to a cache that nobody opens, or have kept it too full.
     if (writer.prepared.count === 0) return;
     bestEffort(() => {
       const definitions = listDefinitions(writer.workshop.cursor, writer.committer.roots);
-      for (const { tree, cache } of definitions.values()) if (cache !== undefined) this.cacheOf(tree);
+      for (const { tree, cache } of definitions.values()) if (cache !== undefined) this.cacheOf(tree).isOverdue = true;
     });
   }
 
