@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { open } from 'spindledb';
 import { INSTANT, tick } from './support/expiry.js';
 import { Random } from './support/random.js';
-import { startScenario } from './support/scenario.js';
+import { runScenario, startScenario } from './support/scenario.js';
 import { failure, fingerprint, freshStore, inspect, scratchDirectory } from './support/store.js';
 
 const keysOf = (db) => db.range().keys().toArray();
@@ -209,4 +209,10 @@ test('after SIGKILL a cache is within its limit, and goes on evicting', async (t
     await db.batch(puts(...upTo(100).map(String)));
     assert.equal(await db.count({ prefix: '' }), 100);
   });
+});
+
+test('caches, deadlines and the record calls work from another process', async (t) => {
+  const { db, directory } = await freshStore(t, { shared: true }, { cache: { maxRecords: 3 } });
+  assert.equal(await runScenario('cache-sharer', directory), '1 2n kept 1 true');
+  assert.deepEqual(await db.getMany(['kept', 'a', 'brief', 'c', 'n']), ['kept', undefined, undefined, undefined, 2n]);
 });

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { open } from 'spindledb';
 import { DISTANT, INSTANT, reaped, tick, withoutReaper } from './support/expiry.js';
 import { Random } from './support/random.js';
-import { startScenario } from './support/scenario.js';
+import { runScenario, startScenario } from './support/scenario.js';
 import { failure, freshStore, inspect, scratchDirectory } from './support/store.js';
 
 const puts = (count, ttlOf) =>
@@ -183,4 +183,8 @@ test('SIGKILL, even while it reaps, keeps each record with its deadline', async 
       assert.equal(await db.count(), number + 1);
     });
   }
+});
+
+test('a deadline ahead neither spins a thread nor keeps the process alive', async () => {
+  await runScenario('idle-deadline', scratchDirectory());
 });

@@ -202,3 +202,13 @@ test('a staged key, and its move in the log', async (t) => {
   const staged = `07000000 ba07 00000011 ${id} ${'00'.repeat(1966)}`;
   assert.equal(payload, hex(`01 ${staged} 02000000 6162  0b ${staged} 11000000 0100 6b  07`));
 });
+
+test("deadlines, and the addition to a cache's size", async (t) => {
+  const { db, assertHolds, logOf } = await storeWith(t, { ...TEXT, cache: { maxRecords: 5 } });
+  const add = '0c 02000000 0500 0000001102 08000000 4008000000000000';
+  assert.equal(await logOf(() => db.put('a', 'bc')), hex(`${add}  01 11000000 0100 61 02000000 6263  07`));
+  // So far ahead that the present is lost in rounding.
+  await db.expire('a', 2 ** 100);
+  await assertHolds(9, '00000011 = ', '00000011 00 61 = 4630000000000000');
+  await assertHolds(10, '00000011 4630000000000000 00 61 = ');
+});
