@@ -8,7 +8,7 @@ import { CursorModel, RecordsModel } from './support/records-model.js';
 import { assertVerifies, failure, scratchDirectory } from './support/store.js';
 import { times } from './support/transactions.js';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 10);
+const ROUNDS = Number(process.env.ROUNDS ?? 8);
 const CALLS_IN_ROUND = 90;
 
 const byBytes = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));

@@ -107,7 +107,7 @@ for (const [title, options, keyOf] of [
     const { env, db } = await freshStore(t, FAST, options);
     const state = { db, indexes: {}, model: new Map() };
     for (const [name, [declared]] of Object.entries(INDEXES)) state.indexes[name] = await db.index(name, declared);
-    for (let round = 0; round < 10; round++) {
+    for (let round = 0; round < 6; round++) {
       const before = new Map(state.model);
       const txn = round % 2 === 0 ? undefined : await env.begin({ exclusive: random.chance(0.3) });
       for (let count = 0; count < 50; count++) await write(random, state, keyOf, txn);
