@@ -95,6 +95,16 @@ test('the cluster books every seat once, although its owner is killed', async ()
   assert.match(stdout, /^Killing the owner.*\n300 seats booked by \d processes\. Sound: true$/m);
 });
 
+test('the port of a BDB.pm program keeps its books, and goes on where it stopped', async () => {
+  const home = scratchDirectory();
+  const { stdout } = await run([example('bdb-port'), home]);
+  assert.match(stdout, /^Stored 1000 records, of which 0\.445 come before "key 500"$/m);
+  assert.match(stdout, /^key 998 = data 998\nkey 999 = data 999$/m);
+  assert.match(stdout, /^20 visits were counted$/m);
+  assert.match(stdout, /^Bought by ada: order 1, order 3$/m);
+  assert.match((await run([example('bdb-port'), home])).stdout, /40 visits.*order 1, order 3, order 4, order 6$/ms);
+});
+
 for (const page of ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]) {
   const samples = [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map((match) => match[1]);
   if (samples.length === 0) continue;

@@ -134,6 +134,14 @@ export class Call<Outputs = unknown> extends Task<Result<Outputs>> {
     this.env.traffic.enter();
   }
 
+  /** For a request that closes its own environment in a later step, and must not wait for itself. */
+  letEnvironmentClose(): void {
+    const { steps } = this;
+    const holding = steps?.holding;
+    if (steps !== undefined) steps.holding = undefined;
+    holding?.traffic.leave();
+  }
+
   /** Gives the request its result, to be delivered like any other. */
   answer(result: Result<Outputs>): void {
     const { txn } = this;

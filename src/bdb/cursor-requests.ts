@@ -79,7 +79,7 @@ function* recordNumbers(call: Call<Found>, { db, link }: CursorCore): Steps<Resu
   const [own, inPrimary] = yield* step(
     link.send(order(Action.number), (input) => [input.f64(), input.done ? 0 : input.f64()], context),
   );
-  return own < 0 ? ABSENT : numbers(primary.has(DB.RECNUM) ? inPrimary : 0, db.has(DB.RECNUM) ? own : 0);
+  return own < 0 ? answerOf(own) : numbers(primary.has(DB.RECNUM) ? inPrimary : 0, db.has(DB.RECNUM) ? own : 0);
 }
 
 /**

@@ -14,6 +14,7 @@ import type { Session } from '../api/session.js';
 import { checkName } from '../common/validate.js';
 import { checkPath } from './arguments.js';
 import type { Call } from './call.js';
+import { REGISTER, SYSTEM_MEM } from './constants.js';
 import type { EnvCore } from './env-core.js';
 import { type Steps, step } from './steps.js';
 
@@ -66,15 +67,16 @@ function temporaryPrefix({ connection: { session } }: EnvCore): string {
 /** Comes before a temporary database is made. Clears away those of earlier runs, and has closing clear away this one's. */
 export function* prepareForTemporaries(env: EnvCore): Steps<void> {
   if (env.beforeClosing.has(TEMPORARY)) return;
-  env.beforeClosing.set(TEMPORARY, () => dropTemporaries(env, env.connection.session.handles === 1));
-  yield* dropTemporaries(env, false);
+  const own = temporaryPrefix(env);
+  const isLastHandle = (): boolean => env.connection.session.handles === 1;
+  env.beforeClosing.set(TEMPORARY, () => dropChosen(env, (name) => name.startsWith(own) && isLastHandle()));
+  // In a shared store the others may belong to a process that is running.
+  if ((env.openFlags & (REGISTER | SYSTEM_MEM)) === 0)
+    yield* dropChosen(env, (name) => name.startsWith(TEMPORARY) && !name.startsWith(own));
 }
 
-function* dropTemporaries(env: EnvCore, ownToo: boolean): Steps<void> {
-  const { environment } = env;
-  const own = temporaryPrefix(env);
-  for (const name of yield* step(environment.databases())) {
-    if (name.startsWith(TEMPORARY) && (ownToo || !name.startsWith(own)))
-      yield* step(environment.drop(name, { durability: 'none' }));
+function* dropChosen({ environment }: EnvCore, isChosen: (name: string) => boolean): Steps<void> {
+  for (const name of (yield* step(environment.databases())).filter(isChosen)) {
+    yield* step(environment.drop(name, { durability: 'none' }));
   }
 }

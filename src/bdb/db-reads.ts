@@ -2,7 +2,7 @@ import { commandMessage, order } from '../api/commands.js';
 import { sendConsume } from '../api/consume.js';
 import { Action } from '../common/actions.js';
 import type { ByteReader } from '../common/byte-reader.js';
-import { invalid } from '../common/errors.js';
+import { hasCode, invalid } from '../common/errors.js';
 import { Op } from '../protocol/operations.js';
 import type { Request } from '../requests/request.js';
 import { checkFlags } from './arguments.js';
@@ -24,8 +24,8 @@ import {
   orderOf,
   type Reading,
 } from './moves.js';
-import type { Callback, Result } from './result.js';
-import { LOCK_NOTGRANTED } from './statuses.js';
+import { type Callback, type Result, refusal } from './result.js';
+import { ECANCELED, LOCK_NOTGRANTED } from './statuses.js';
 import { type Steps, step } from './steps.js';
 import type { DbTxn } from './txn.js';
 
@@ -60,9 +60,14 @@ function* consume(call: Call<Found>, core: DbCore, { flags, part }: Reading): St
   const waits = (flags & DB.OPFLAGS_MASK) === DB.CONSUME_WAIT;
   const waitMs = waits ? env.waitLimitMs || Number.POSITIVE_INFINITY : 0;
   const context = waits ? { ...call.context, signal: call.waitSignal() } : call.context;
-  const result = yield* step(sendConsume(table, waitMs, context, decoderOf(table, 0), part));
-  if (!waits || result !== ABSENT) return result;
-  return { status: LOCK_NOTGRANTED };
+  const request = sendConsume(table, waitMs, context, decoderOf(table, 0), part);
+  try {
+    const result = yield* step(request);
+    return waits && result === ABSENT ? { status: LOCK_NOTGRANTED } : result;
+  } catch (error) {
+    if (!table.closed || !hasCode(error, 'SPINDLE_CLOSED')) throw error;
+    throw refusal(ECANCELED, error.message, error.code);
+  }
 }
 
 function get(

@@ -107,10 +107,11 @@ export class EnvCore {
   }
 
   /** Refuses new requests, lets those that were made finish, and closes the store. `call` is the request that asks. */
-  *close(call: object): Steps<void> {
+  *close(call: { letEnvironmentClose(): void }): Steps<void> {
     if (this.phase === 'closed') this.refuse();
     this.phase = 'closed';
     this.closer = call;
+    call.letEnvironmentClose();
     backlog.endWaits(this);
     yield* this.traffic.idle();
     try {

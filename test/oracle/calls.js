@@ -26,7 +26,7 @@ export class Calls {
   highest = 0;
   /** Some pairs that were read, to give exact searches something to find. */
   seen = [];
-  /** The keys that have been put, in lower case. */
+  /** The keys that have been put. */
   written = new Set();
 
   constructor(random, slot, database) {
@@ -41,7 +41,7 @@ export class Calls {
   }
 
   observe(call, { key, pkey, data }) {
-    if (call.verb.endsWith('put')) this.written.add(String(call.key).toLowerCase());
+    if (call.verb.endsWith('put')) this.written.add(call.key);
     if (typeof key === 'number') this.highest = Math.max(this.highest, key);
     if (this.type === 'HEAP' && key) this.highest = Math.max(this.highest, Number(key.slice(1)) + 1);
     if (key !== undefined && typeof data === 'string') this.seen = [{ key, pkey, data }, ...this.seen.slice(0, 7)];

@@ -22,11 +22,14 @@ export async function isDefined(recorder, calls, call) {
   // A put that does not fit uses up record numbers, or is let through and overruns a buffer.
   if (isMisfit(calls.database, call))
     return recorder.secondaries.length === 0 && (call.flags === 'CURRENT' || exists());
-  if (calls.type !== 'BTREE' || !call.partial || isAtCursor(call)) return true;
+  if (calls.type !== 'BTREE' || isAtCursor(call)) return true;
   // libdb sorts a partial new duplicate by its part, not by what it stores.
-  if (calls.database.flags.includes('DUPSORT') && isOnCursor(call)) return false;
-  // A deleted record may linger on its page, and a partial put of the same key then brings its data back.
-  return !calls.written.has(String(call.key).toLowerCase()) || exists();
+  if (calls.database.flags.includes('DUPSORT') && isOnCursor(call) && call.partial) return false;
+  // A deleted record may linger on its page. A put of an equal key then brings back its spelling, and a partial one its data.
+  const isRespelled = (key) =>
+    calls.database.compare && key !== call.key && key?.toLowerCase() === call.key?.toLowerCase();
+  const mayRevive = [...calls.written].some((key) => isRespelled(key) || (call.partial && key === call.key));
+  return !mayRevive || exists();
 }
 
 /** While a cursor is on a deleted duplicate, a search for a pair may find that one, or miss the others. */
@@ -77,6 +80,9 @@ async function isDefinedOnHeap(recorder, calls, call) {
 /** Whether the cursor in `slot` must be closed before the call. */
 export async function upsetsCursor(recorder, call, { calls }, slot) {
   if (calls.type === 'HEAP') return false;
+  // libdb misses the entry that it is to delete from unsorted duplicates while a cursor is on a deleted one.
+  if (calls.primary && calls.database.flags === 'DUP')
+    return call.verb === 'begin' || (isWrite(call) && !(isOnCursor(call) && call.on === slot));
   // An abort does not always give a cursor back the knowledge that its record had gone.
   if (calls.type !== 'HASH' && call.verb === 'begin') return (await current(recorder, slot)).status !== 'OK';
   if (calls.database.flags === 'RENUMBER' && isPut(call) && call.flags !== 'APPEND') {
@@ -111,4 +117,9 @@ export function mayBeHalfDone({ secondaries }, { database }, call, status) {
   if (status !== 'EINVAL' || !isPut(call) || database.by) return false;
   const hasUniqueIndex = secondaries.some((secondary) => !secondary.hasDuplicates);
   return hasUniqueIndex || (secondaries.length > 0 && (call.key === 0 || database.length !== undefined));
+}
+
+/** A heap that libdb has truncated loses later records. Which numbers a queue skips after undoing that is its own affair. */
+export function mayTruncate({ databases: [{ type }], depth }) {
+  return type !== 'HEAP' && (type !== 'QUEUE' || depth === 0);
 }

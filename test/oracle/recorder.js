@@ -1,6 +1,6 @@
 import { Random } from '../support/random.js';
 import { Calls } from './calls.js';
-import { isAboutQueueEnds, isDefined, mayBeHalfDone, upsetsCursor } from './exclusions.js';
+import { isAboutQueueEnds, isDefined, mayBeHalfDone, mayTruncate, upsetsCursor } from './exclusions.js';
 import { Libdb } from './libdb.js';
 import { Player } from './player.js';
 import { sequenceStep } from './sequence-calls.js';
@@ -88,8 +88,7 @@ class Recorder {
     // libdb would wait for ever on the locks of a cursor that is outside the transaction.
     const mayUseCursors = !configuration.transactions || this.depth > 0;
     if (roll < 3 && this.depth === 0) return this.reopen();
-    // A heap that libdb has truncated loses later records.
-    if (roll < 6 && calls.type !== 'HEAP') return this.truncate();
+    if (roll < 6 && mayTruncate(this)) return this.truncate();
     if (roll < 15) return this.scan(calls);
     if (roll < 35 && mayUseCursors && this.secondaries.length > 1) return this.join();
     if (roll < 400 || !mayUseCursors) return this.onDatabase(calls);

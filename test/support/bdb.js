@@ -1,8 +1,5 @@
 import assert from 'node:assert/strict';
 import * as BDB from 'spindledb/bdb';
-import { define } from '../../dist/src/bdb/define.js';
-import { envCoreOf } from '../../dist/src/bdb/env-core.js';
-import { step } from '../../dist/src/bdb/steps.js';
 import { restorePoolAfter } from './pool.js';
 import { scratchDirectory } from './store.js';
 
@@ -18,24 +15,35 @@ export function statuses(...requests) {
   return requests.map((request) => request.wait().status);
 }
 
-export const db_put = define(function* (call, db, txn, key, data, flags) {
-  call.enter(db.env, txn);
-  yield* step(db.database.put(key, data, flags ? { flags } : call.writeOptions));
-  return { status: 0 };
-});
+export const { db_get, db_put } = BDB;
 
-export const db_get = define(function* (call, db, txn, key) {
-  call.enter(db.env, txn);
-  const data = yield* step(db.database.get(key, call.readOptions));
-  return data === undefined ? { status: BDB.NOTFOUND } : { status: 0, data: Buffer.from(data) };
-});
+/** Opens a database, and makes it if there is none. `configure` is given the handle first. */
+export function openDb(env, file, type = BDB.BTREE, configure = () => 0) {
+  const db = BDB.db_create(env);
+  assert.equal(configure(db), 0);
+  succeeded(BDB.db_open(db, null, file, null, type, BDB.CREATE, 0o600).wait());
+  return db;
+}
+
+/** The records of a database, each as `key=data`. */
+export function contents(db, txn = null) {
+  const cursor = db.cursor(txn);
+  const records = [];
+  for (;;) {
+    const { status, key, data } = BDB.db_c_get(cursor, null, null, BDB.NEXT).wait();
+    if (status === BDB.NOTFOUND) break;
+    assert.equal(status, 0);
+    records.push(`${key}=${data}`);
+  }
+  succeeded(BDB.db_c_close(cursor).wait());
+  return records;
+}
 
 /** Opens an environment, and in it a btree. */
 export function openHome(home, flags = TRANSACTIONAL) {
   const env = BDB.db_env_create();
   succeeded(BDB.db_env_open(env, home, flags, 0o600).wait());
-  const core = envCoreOf(env);
-  const db = { env: core, database: core.environment.database('table', { keys: 'utf8', values: 'utf8' }).wait() };
+  const db = openDb(env, 'table');
   const read = (key, txn = null) => db_get(db, txn, key).wait().data?.toString();
   return { home, env, db, read };
 }
