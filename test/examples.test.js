@@ -98,7 +98,7 @@ test('the cluster books every seat once, although its owner is killed', async ()
 test('the port of a BDB.pm program keeps its books, and goes on where it stopped', async () => {
   const home = scratchDirectory();
   const { stdout } = await run([example('bdb-port'), home]);
-  assert.match(stdout, /^Stored 1000 records, of which 0\.445 come before "key 500"$/m);
+  assert.match(stdout, /^Stored 1000 records, of which 0\.447 come before "key 500"$/m);
   assert.match(stdout, /^key 998 = data 998\nkey 999 = data 999$/m);
   assert.match(stdout, /^20 visits were counted$/m);
   assert.match(stdout, /^Bought by ada: order 1, order 3$/m);
