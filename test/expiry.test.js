@@ -188,3 +188,14 @@ test('SIGKILL, even while it reaps, keeps each record with its deadline', async 
 test('a deadline ahead neither spins a thread nor keeps the process alive', async () => {
   await runScenario('idle-deadline', scratchDirectory());
 });
+
+test('a watch hears of a record that has expired or been evicted as a delete', async (t) => {
+  const { db } = await freshStore(t, {}, { cache: { maxRecords: 1 } });
+  const seen = [];
+  const watch = db.watch();
+  await db.put('evicted', 1);
+  await db.put('brief', 1);
+  await db.expire('brief', INSTANT);
+  for await (const { type, key } of watch) if (seen.push(`${type} ${key}`) === 4) break;
+  assert.deepEqual(seen, ['put evicted', 'put brief', 'delete evicted', 'delete brief']);
+});

@@ -44,7 +44,7 @@ export const WORKLOADS = {
     2,
   ),
   indexes: onTables(['people', 'people', 'teams'], 50, { buildIndex: 10, index: 0.5, dropIndex: 1, dropTable: 0.3 }),
-  'expiry and eviction': onTables(['timed', 'cache', 'cache'], 50, { edit: 6, editTimed: 12, dropTable: 0.3 }),
+  'expiry and eviction': onTables(['timed', 'cache', 'cache'], 50, { edit: 6, editTimed: 12, dropTable: 0.3 }, 2),
   sequences: onTables(['queue'], 50, { edit: 1, next: 20 }),
   'parts and streams': onTables(
     ['blobs', 'hash', 'compared', 'recno', 'slots'],

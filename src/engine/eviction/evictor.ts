@@ -1,5 +1,6 @@
 import type { Slice } from '../../common/bytes.js';
-import { bestEffort } from '../../common/ignore.js';
+import { Level } from '../../common/durability.js';
+import { bestEffort, ignore } from '../../common/ignore.js';
 import type { KeyRange } from '../../common/key-range.js';
 import { largeLength } from '../btree/large-value.js';
 import { Change, ChangeReader } from '../log/redo-format.js';
@@ -103,6 +104,9 @@ export class Evictor {
         if (!usage?.changed || writer.committer.roots.find(tree) === undefined) return;
         writer.admit();
         writer.committer.apply((draft) => saveUsage(draft, tree, usage), undefined);
+        // Written at once, so that a disk with no room for it drops it, and the close goes on.
+        writer.committer.join({ settle: ignore }, Level.write);
+        writer.committer.seal();
       });
     }
   }

@@ -1,12 +1,13 @@
 import { performance } from 'node:perf_hooks';
 import { NEVER } from '../../common/deadline-keys.js';
+import { Level } from '../../common/durability.js';
 import type { Methods } from '../methods/methods.js';
 import { removeExpired } from '../methods/updates.js';
 import type { TreeId } from '../storage/page-format.js';
 import { SCHEDULE_TREE } from '../txn/system-trees.js';
 import type { Writer } from '../writer.js';
 
-/** About a millisecond's worth. */
+/** A few milliseconds' worth. */
 const ROUND_RECORDS = 256;
 /** Records that expire one after another go together, this often. */
 const PAUSE_MS = 50;
@@ -87,9 +88,15 @@ export class Reaper {
       writer.apply((draft) => {
         removed = removeExpired(methods.edit(draft, tree), most);
       });
+      // Were it only buffered, a full disk would fail the flush or the close of someone who had written nothing.
+      if (removed > 0) writer.committer.join({ settle: (error) => error && this.putOff(tree) }, Level.write);
     } catch {
       // The records stay hidden, and a write that meets the same fault reports it.
     }
-    if (removed === 0) this.retries.set(tree, performance.now() + RETRY_MS);
+    if (removed === 0) this.putOff(tree);
+  }
+
+  private putOff(tree: TreeId): void {
+    this.retries.set(tree, performance.now() + RETRY_MS);
   }
 }
