@@ -7,7 +7,7 @@
  */
 
 import { PutMode } from '../../common/actions.js';
-import { Block, Slice } from '../../common/bytes.js';
+import { Block, compareSlices, Slice } from '../../common/bytes.js';
 import { NEVER } from '../../common/deadline-keys.js';
 import { invalid, SpindleError } from '../../common/errors.js';
 import { MAX_KEY_BYTES } from '../../common/limits.js';
@@ -84,9 +84,24 @@ export function finishStaged(editor: Editor, id: number, key: Slice, size: numbe
     discardStaged(draft, tree, id);
     return false;
   }
-  editor.place(key, (stored) => draft.move(STAGING_TREE, staged, tree, stored));
+  editor.place(key, (stored, ownKey) => {
+    const own = carriedBy(editor, ownKey);
+    if (compareSlices(own, carried) !== 0) replaceCarried(draft, staged, carried, own);
+    draft.move(STAGING_TREE, staged, tree, stored);
+  });
   setDeadline(editor, key, NEVER);
   return true;
+}
+
+/** A record keeps its key when it is written under another that a comparator holds equal. */
+function replaceCarried(draft: Draft, staged: Slice, old: Slice, carried: Slice): void {
+  draft.has(STAGING_TREE, staged);
+  if (!draft.lookup.isLarge) {
+    draft.put(STAGING_TREE, staged, joined(carried, partOf(draft.lookup.stored, old.length)));
+    return;
+  }
+  if (carried.length !== old.length) draft.resize(STAGING_TREE, staged, 0, old.length, carried.length);
+  draft.patch(STAGING_TREE, staged, 0, carried);
 }
 
 export function discardStaged(draft: Draft, tree: TreeId, id: number): void {

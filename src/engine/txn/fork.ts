@@ -18,7 +18,8 @@ export function requireTree(roots: Roots, tree: TreeId): void {
 }
 
 export function dropped(): SpindleError {
-  return new SpindleError('SPINDLE_NOT_FOUND', 'The database has been dropped. Open it again to make a new one');
+  const message = 'The database has been dropped, or the transaction that makes it has not committed. Open it again';
+  return new SpindleError('SPINDLE_NOT_FOUND', message);
 }
 
 /** Hears of each change just before a fork makes it. */
