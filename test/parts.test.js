@@ -6,6 +6,8 @@ import { buffer } from 'node:stream/consumers';
 import { finished, pipeline } from 'node:stream/promises';
 import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { pool } from 'spindledb';
 import { restorePoolAfter } from './support/pool.js';
 import { Random } from './support/random.js';
@@ -34,6 +36,14 @@ function assertSame(actual, expected) {
 }
 
 const upload = (db, key, chunks, options) => pipeline(Readable.from(chunks), db.createWriteStream(key, options));
+
+/** Whether the pages in use could hold a part of a stream. */
+async function holdsPart(env) {
+  await env.checkpoint();
+  await env.checkpoint();
+  const { pages, freePages } = await env.stats();
+  return pages - freePages >= STREAM_PART / 4096;
+}
 
 for (const [title, [options, key]] of Object.entries(KINDS)) {
   test(`parts of a value in a ${title} follow a Buffer`, async (t) => {
@@ -146,10 +156,28 @@ test('a stream that fails midway leaves the old value, and none of its own pages
   );
   await assert.rejects(rolledBack, /the source broke/);
   assertSame(await db.get('k'), OLD);
-  await env.checkpoint();
-  await env.checkpoint();
-  const { pages, freePages } = await env.stats();
-  assert.ok(pages - freePages < STREAM_PART / 4096, `${pages - freePages} pages are in use`);
+  assert.equal(await holdsPart(env), false);
+});
+
+test('a stream that outlives its transaction, or is dropped, gives its pages back', { timeout: 60_000 }, async (t) => {
+  const { env, db } = await freshStore(t, FAST, BINARY);
+  const begin = (options) =>
+    new Promise((resolve) => {
+      const stream = db.createWriteStream('k', options);
+      stream.write(Buffer.alloc(3 * STREAM_PART), () => resolve(stream));
+    });
+  const txn = await env.begin();
+  const late = await begin({ txn });
+  await txn.commit();
+  assert.equal(await holdsPart(env), true);
+  await assert.rejects(finished(late.end()), failure('CLOSED'));
+  assert.equal(await holdsPart(env), false);
+
+  await begin();
+  setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc');
+  while (await holdsPart(env)) collect();
+  assert.equal(await db.count(), 0);
 });
 
 test('a signal that comes too late to stop the value does not fail its stream', async (t) => {
@@ -200,4 +228,17 @@ test('wrong parts are refused, and change nothing', async (t) => {
   }
   await assert.rejects(db.write('k', 'x', { offset: 2 ** 40 }), failure('LIMIT'));
   assert.deepEqual([await db.get('k'), await fixed.count()], [OLD, 0]);
+});
+
+test('a stream keeps the key of a record that a comparator holds equal, as put does', async (t) => {
+  const compare = (a, b) => Number(a) - Number(b);
+  const { db } = await freshStore(t, FAST, { keys: 'utf8', values: 'binary', compare });
+  await db.put('007', Buffer.of(1));
+  for (const size of [0, 10, 2000, 600_000]) {
+    for (const key of ['7', '7.0', '7.000000']) {
+      const value = Buffer.alloc(size, key);
+      await upload(db, key, [value]);
+      assert.deepEqual(await db.range().toArray(), [{ key: '007', value }]);
+    }
+  }
 });

@@ -52,6 +52,8 @@ const MAX_ID = 0x3fffffff;
 /** Begins anywhere, since a transaction that an earlier process prepared keeps the ids of its streams reserved. */
 let lastId = Math.floor(Math.random() * MAX_ID);
 
+const dropped = new FinalizationRegistry<Upload>((upload) => void upload.discard());
+
 /** The key as it is now, since its caller may change it while the stream runs, and a table that takes it so. */
 function encode(table: Table, key: unknown): { bytes: Buffer; raw: Table } {
   const out = new ByteWriter(64);
@@ -126,6 +128,7 @@ export function createWriteStream(table: Table, key: unknown, options: WriteStre
     destroy: (error, callback) => void upload.discard().then(() => callback(error)),
   });
   const stopListening = destroyOnAbort(stream, context.signal);
+  dropped.register(stream, upload);
   return stream;
 }
 
@@ -176,8 +179,10 @@ class Upload {
     if (this.over) return;
     this.over = true;
     this.filled = 0;
-    if (this.sentBytes > 0)
-      await this.send(Stage.discard, { ...this.context, signal: undefined, level: Level.none }).catch(ignore);
+    if (this.sentBytes === 0) return;
+    // A transaction that has ended may have committed the parts so far.
+    const scope = this.context.txn?.ending === undefined ? this.context : this.table.connection.defaults;
+    await this.send(Stage.discard, { ...scope, signal: undefined, level: Level.none }).catch(ignore);
   }
 
   private send(step: number, context: Context): Request<boolean> {

@@ -55,5 +55,7 @@ export function absence(records: Records, { key, head, from }: Span): Outcome {
   if (renumber) return head === undefined ? Outcome.notFound : Outcome.empty;
   // A queue begins at its first record.
   if (type !== 'recno' && (type !== 'queue' || from === 0)) return Outcome.notFound;
-  return numberIn(key) <= lastNumber(records) ? Outcome.empty : Outcome.notFound;
+  if (numberIn(key) <= lastNumber(records)) return Outcome.empty;
+  noteLastNumber(records);
+  return Outcome.notFound;
 }
