@@ -10,6 +10,7 @@ import { methodsOf } from '../../dist/src/engine/methods/methods.js';
 import { clearLeftovers, hasLeftovers } from '../../dist/src/engine/methods/staging.js';
 import { openOnDisk } from '../../dist/src/engine/open.js';
 import { applyToDraft, readState, sameState, valueTag } from './changes.js';
+import { assertMirrors } from './mirror.js';
 import { SequenceLedger } from './sequence-ledger.js';
 import { lendAll } from './tables.js';
 
@@ -17,7 +18,7 @@ const ORDINARY_CODES = ['SPINDLE_CONFLICT', 'SPINDLE_CLOSED'];
 
 export function openStore(disk, settings = {}) {
   const { pageSize, checkpointBytes = 2 ** 15, readOnly = false } = settings;
-  const tuning = { checkpointBytes, spoolBytes: 0 };
+  const tuning = { checkpointBytes, spoolBytes: 0, journalBytes: 2 ** 12 };
   return openOnDisk(disk, { cacheBytes: 0, pageSize, create: !readOnly, readOnly, tuning });
 }
 
@@ -67,6 +68,7 @@ export class Host {
     const prepared = [...state.keys()].filter((name) => name.startsWith('?')).map((name) => name.slice(1));
     assert.deepEqual(writer.prepared.ids.sort(), prepared.sort());
     this.attach(writer);
+    if (this.settings.keepsLogs && !this.settings.readOnly) this.attempt(() => writer.useJournal().keepLogs(true));
     this.#sequences = new SequenceLedger(state);
     this.unhindered(() => lendAll(writer, writer.history.published.view));
     if (this.unhindered(() => hasLeftovers(writer))) {
@@ -245,6 +247,7 @@ export class Host {
   assertVerifies() {
     const problems = this.unhindered(() => problemsOf(this.writer));
     assert.deepEqual(problems, []);
+    this.unhindered(() => assertMirrors(this.writer));
   }
 
   assertTakesWrites() {

@@ -10,15 +10,23 @@
  */
 
 import type { Slice } from '../../common/bytes.js';
-import { corrupt } from '../../common/errors.js';
-import { type Directory, logName, segmentsIn } from '../storage/files.js';
+import { corrupt, hasCode } from '../../common/errors.js';
+import { type Directory, type DiskFile, logName, segmentsIn } from '../storage/files.js';
 import type { Header } from '../storage/header.js';
-import { FrameKind, MIN_SEGMENT_BYTES, SEGMENT_HEADER_BYTES } from './log-format.js';
+import { FrameKind, MAX_FRAME_BYTES, MIN_SEGMENT_BYTES, SEGMENT_HEADER_BYTES } from './log-format.js';
 import { SegmentReader } from './segment-reader.js';
 
+interface SurveyedSegment {
+  readonly number: number;
+  /** Of its last complete unit. */
+  readonly end: number;
+  /** How far it is known to have been synced. */
+  readonly synced: number;
+}
+
 export interface LogSurvey {
-  /** The segments to replay, each up to the end of its last complete unit. */
-  readonly segments: readonly { number: number; end: number }[];
+  /** The segments to replay. */
+  readonly segments: readonly SurveyedSegment[];
   readonly lastCommit: number;
 }
 
@@ -33,7 +41,7 @@ function withSegment<T>(directory: Directory, number: number, use: (reader: Segm
 
 export function surveyLog(directory: Directory, header: Header, names: readonly string[]): LogSurvey {
   const present = segmentsIn(names);
-  const segments: { number: number; end: number }[] = [];
+  const segments: SurveyedSegment[] = [];
   let lastCommit = header.commit;
   let number = header.logSegment;
   // A segment that nothing leads to was made and never used, and may follow any earlier commit.
@@ -42,7 +50,7 @@ export function surveyLog(directory: Directory, header: Header, names: readonly 
       throw corrupt(directory.storage.pathOf(logName(number)), 'offset 0', 'the file is missing');
     }
     const found = withSegment(directory, number, (reader) => surveySegment(reader, header, number, lastCommit));
-    segments.push({ number, end: found.end });
+    segments.push({ number, end: found.end, synced: found.synced });
     lastCommit = found.lastCommit;
     expected = found.leadsOn;
   }
@@ -60,7 +68,7 @@ function surveySegment(
   store: Header,
   number: number,
   baseCommit: number,
-): { end: number; lastCommit: number; leadsOn: boolean } {
+): { end: number; synced: number; lastCommit: number; leadsOn: boolean } {
   const { header } = reader;
   if (!header.storeId.equals(store.storeId)) throw reader.damage(0, 'it belongs to another store');
   if (header.number !== number || header.baseCommit !== baseCommit) {
@@ -69,9 +77,11 @@ function surveySegment(
   let end = SEGMENT_HEADER_BYTES;
   let chainEnd = end;
   let lastCommit = baseCommit;
+  let synced = end;
   let syncedSize = 0;
   for (const frame of reader.chain()) {
-    if (frame.kind === FrameKind.next) return { end, lastCommit, leadsOn: true };
+    synced = frame.synced;
+    if (frame.kind === FrameKind.next) return { end, synced, lastCommit, leadsOn: true };
     chainEnd = frame.end;
     syncedSize = frame.syncedSize;
     if (frame.kind === FrameKind.end) {
@@ -85,7 +95,7 @@ function surveySegment(
   for (const frame of reader.survivors(chainEnd)) {
     if (frame.synced > chainEnd) throw reader.damage(chainEnd, 'a record that had been synced is not valid');
   }
-  return { end, lastCommit, leadsOn: false };
+  return { end, synced, lastCommit, leadsOn: false };
 }
 
 /** Gives `apply` every change of the surveyed log, in order. */
@@ -107,14 +117,31 @@ export function replayLog(directory: Directory, survey: LogSurvey, apply: (chunk
   }
 }
 
-/** For a log that is kept. After a kill its end may be only in the system's cache, and no later sync would cover that. */
-export function syncLog(directory: Directory, survey: LogSurvey): void {
-  for (const { number } of survey.segments) {
+/**
+ * For a log that is kept. After a kill its end may be only in the system's cache, and after a failed sync the system
+ * will not write that out unless it is written again. The bytes are the same, so a crash meanwhile harms nothing.
+ */
+export function secureLog(directory: Directory, survey: LogSurvey): void {
+  for (const { number, synced, end } of survey.segments) {
+    if (synced >= end) continue;
     const file = directory.open(logName(number), 'write');
     try {
+      rewrite(file, synced, end);
       file.sync();
     } finally {
       file.close();
     }
+  }
+}
+
+function rewrite(file: DiskFile, start: number, end: number): void {
+  const bytes = Buffer.allocUnsafe(Math.min(end - start, MAX_FRAME_BYTES));
+  try {
+    for (let at = start; at < end; at += bytes.length) {
+      file.write(bytes, 0, file.read(bytes, 0, Math.min(end - at, bytes.length), at), at);
+    }
+  } catch (error) {
+    // A full disk must not keep the store from opening, and unless a sync has failed the next one is enough.
+    if (!hasCode(error, 'SPINDLE_DISK_FULL')) throw error;
   }
 }
