@@ -28,7 +28,7 @@ function frame(type, content, length = content.length) {
 }
 
 function hello(version = 1) {
-  const who = { pid: 1, thread: 0, readOnly: false, snapshots: [], openings: [], locks: [] };
+  const who = { pid: 1, thread: 0, readOnly: false, snapshots: [], openings: [], locks: [], feeds: [] };
   return frame(HELLO, Buffer.concat([Buffer.from('SPINSOCK'), Buffer.of(version, 0, 0, 0), serialize(who)]));
 }
 

@@ -38,3 +38,14 @@ test('a sharer that is not the owner can have the logs kept', async (t) => {
   await owner.run((self) => self.db.put('key', 1));
   assert.equal((await env.changes({ after }).next()).value.key, 'key');
 });
+
+test('a read-only sharer that came first sees the writers that come later', async (t) => {
+  const directory = scratchDirectory();
+  await open(directory).then((env) => env.database('main').then(() => env.close()));
+  const env = await open(directory, { shared: true, readOnly: true });
+  t.after(() => env.close());
+  const feed = (await env.database('main')).watch();
+  await feed.started;
+  await (await Sharer.on(t, directory)).run((self) => self.db.put('key', 1));
+  assert.equal((await feed.next()).value.key, 'key');
+});

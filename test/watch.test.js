@@ -108,6 +108,13 @@ test('changes tell of databases, and not of indexes', async (t) => {
   await assert.rejects(watch.next(), failure('NOT_FOUND', /dropped/));
 });
 
+test('a record that expires gives a delete', async (t) => {
+  const { db } = await freshStore(t);
+  const feed = db.watch();
+  await db.put('k', 1, { ttl: 1 });
+  assert.deepEqual(brief(await take(feed, 2)), ['put k.', 'delete k.']);
+});
+
 test('a streamed value comes in pieces, and a part as it was written', async (t) => {
   const { db } = await freshStore(t, {}, { values: 'utf8' });
   const feed = db.watch();

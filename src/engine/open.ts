@@ -4,7 +4,7 @@ import { Block } from '../common/bytes.js';
 import { corrupt, hasCode, invalid } from '../common/errors.js';
 import { MIN_PAGE_BYTES } from '../common/limits.js';
 import { TreeRoot } from './btree/tree-root.js';
-import { type LogSurvey, replayLog, surveyLog, secureLog } from './log/recovery.js';
+import { type LogSurvey, replayLog, secureLog, surveyLog } from './log/recovery.js';
 import { loadSpaceMap } from './maintenance/space-map.js';
 import { DATA_FILE, Directory, type DiskFile, isTemporary, noStoreAt, segmentsIn } from './storage/files.js';
 import { encodeHeader, type Header, HeaderCopies, NO_SPACE_MAP, STORE_ID_BYTES } from './storage/header.js';

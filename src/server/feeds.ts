@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import type { ByteReader } from '../common/byte-reader.js';
 import { ByteWriter } from '../common/byte-writer.js';
 import { Slice } from '../common/bytes.js';
 import { Level } from '../common/durability.js';
@@ -12,6 +13,7 @@ import { JournalReader } from '../engine/journal/journal-reader.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import { dropped } from '../engine/txn/fork.js';
 import { Op } from '../protocol/operations.js';
+import type { Client } from './client.js';
 import { type Filter, filterFor } from './feed-filter.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
@@ -80,6 +82,11 @@ export class Feeds {
     }
   }
 
+  /** For a new owner, before it takes writes: a subscription that the last one had, which may not poll for a while. */
+  reclaim(client: Client, input: ByteReader): void {
+    if (!client.isGone && !this.home.closed) this.subscribe(client, input);
+  }
+
   keepLogs(request: Incoming, wanted: boolean, readOnly: boolean): void {
     const { writer } = this.home;
     if ((writer.journal?.coverage.keepLogs ?? false) !== wanted && request.claim()) {
@@ -127,7 +134,7 @@ export class Feeds {
   }
 
   private follow(request: Incoming): void {
-    const { reader } = this.subscribe(request).subscription;
+    const { reader } = this.subscribe(request.client, request.input()).subscription;
     reader.check();
     reply.reset().f64(reader.position.commit - 1);
     reply.f64(this.home.writer.committer.lastCommit);
@@ -136,18 +143,17 @@ export class Feeds {
   }
 
   private poll(request: Incoming): void {
-    const { subscription, until } = this.subscribe(request);
+    const { subscription, until } = this.subscribe(request.client, request.input());
     const { commit, offset } = subscription.reader.position;
     this.serve(subscription, { request, until, openCommit: offset > 0 ? commit : NEVER, passedBytes: 0 });
     if (subscription.reader.position.commit <= this.servedCommit) this.servedCommit = -1;
   }
 
-  /** Finds or makes the request's subscription, at the request's position, and has its changes recorded. */
-  private subscribe(request: Incoming): { subscription: Subscription; until: number } {
+  /** Finds or makes the subscription that `input` describes, puts it at its position, and has its changes recorded. */
+  private subscribe(client: Client, input: ByteReader): { subscription: Subscription; until: number } {
     const { writer } = this.home;
     const { lastCommit } = writer.committer;
-    const input = request.input();
-    const id = request.client.own(input.u32());
+    const id = client.own(input.u32());
     const tree = input.u32();
     const position = { commit: input.f64() || lastCommit + 1, offset: input.f64() };
     const until = input.f64();
@@ -158,7 +164,7 @@ export class Feeds {
     let subscription = this.subscriptions.get(id);
     if (subscription === undefined) {
       const filter = filterFor(this.home, tree, bounds.read(input));
-      const forgetClient = request.client.onGone(() => this.end(id));
+      const forgetClient = client.onGone(() => this.end(id));
       subscription = {
         id,
         tree,

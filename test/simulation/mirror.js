@@ -22,7 +22,8 @@ function applyToRecords({ definition, lists }, entry) {
   const list = lists.get(key) ?? lists.set(key, []).get(key);
   let index = entry.has(EntryFlag.index) ? entry.index : 0;
   if (definition.renumber) index = numberIn(entry.key) - 1;
-  if (definition.duplicates === 'sorted') index = list.includes(text(entry.value)) ? list.indexOf(text(entry.value)) : list.length;
+  if (definition.duplicates === 'sorted')
+    index = list.includes(text(entry.value)) ? list.indexOf(text(entry.value)) : list.length;
   if (type === EntryType.delete) list.splice(index, 1);
   else if (type === EntryType.insert) list.splice(index, 0, text(entry.value));
   else list[index] = edited(list[index], entry);

@@ -80,6 +80,7 @@ const ACTIONS = [
   [5, isNumbered, ({ db, value, txn }) => db.push(value(), { txn })],
   [3, ({ type }) => type === 'queue', ({ db, txn }) => db.consume({ txn })],
   [5, ({ renumber }) => renumber, ({ db, key, value, txn }) => db.insert(key(), value(), { txn })],
+  [2, hasParts, ({ db, key, value, txn }) => db.append(key(), value(), { txn })],
   [8, hasParts, ({ db, key, value, random, txn }) => db.write(key(), value(), { ...part(random), txn })],
   [
     2,

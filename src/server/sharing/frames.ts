@@ -53,6 +53,8 @@ export interface Hello {
   readonly openings: readonly (readonly [tree: number, call: Call])[];
   /** The input of each `lock` that it holds. */
   readonly locks: readonly Uint8Array[];
+  /** The input of each open feed's last request. */
+  readonly feeds: readonly Uint8Array[];
 }
 
 export interface Welcome {

@@ -53,20 +53,28 @@ function cursorOf(request: Incoming): { cursor: number; action: Action; number: 
   return readCommand(input);
 }
 
+/** Under the id that it begins with. */
+function keepInput(inputs: Map<number, Uint8Array>, request: Incoming): void {
+  const { block, at, end } = request.input();
+  inputs.set(block.view.getUint32(at, true), Buffer.from(block.part(at, end - at)));
+}
+
 /** What a client has with the owner, learnt from the requests and results that pass. It decides what survives a change. */
 export class Ledger {
   private readonly families = new Map<number, Family>();
   private readonly snapshots = new Map<number, SnapshotNote>();
   private readonly openings = new Map<number, Call>();
   private readonly locks = new Map<number, Uint8Array>();
+  private readonly feeds = new Map<number, Uint8Array>();
   /** Those that an owner has placed, each with whether it is still there. */
   private readonly cursors = new Map<number, boolean>();
 
-  get held(): Pick<Hello, 'snapshots' | 'openings' | 'locks'> {
+  get held(): Pick<Hello, 'snapshots' | 'openings' | 'locks' | 'feeds'> {
     return {
       snapshots: [...this.snapshots].map(([id, { commit, isRenewable }]) => [id, isRenewable ? -1 : commit]),
       openings: [...this.openings],
       locks: [...this.locks.values()],
+      feeds: [...this.feeds.values()],
     };
   }
 
@@ -75,6 +83,8 @@ export class Ledger {
     const { op, scope } = request;
     if (scope >= Scope.transaction) return this.interceptInTransaction(request);
     if (op === Op.unlock) this.locks.delete(request.input().u32());
+    else if (op === Op.unfollow) this.feeds.delete(request.input().u32());
+    else if (op === Op.follow || op === Op.poll) keepInput(this.feeds, request);
     else if (op === Op.cursorMove || op === Op.cursorEdit) return this.interceptCursor(request);
     return false;
   }
@@ -100,11 +110,7 @@ export class Ledger {
     } else if (op === Op.unpin) {
       this.snapshots.delete(request.input().u32());
     } else if (op === Op.lock && numberOf(outcome as Slice) === 1) {
-      const input = request.input();
-      this.locks.set(
-        input.block.view.getUint32(input.at, true),
-        Buffer.from(input.block.part(input.at, input.end - input.at)),
-      );
+      keepInput(this.locks, request);
     } else if ((op === Op.cursorMove || op === Op.cursorEdit) && scope < Scope.transaction) {
       const { cursor, action, number: made } = cursorOf(request);
       if (action === Action.close) this.cursors.delete(cursor);

@@ -213,7 +213,8 @@ function readHello(bytes: Buffer): Hello {
     throw new SpindleError('SPINDLE_VERSION', message);
   }
   const hello: Hello = deserialize(bytes.subarray(MAGIC.length + 4));
-  if (![hello.snapshots, hello.openings, hello.locks].every(Array.isArray)) throw new Breach('A hello lacks its lists');
+  if (![hello.snapshots, hello.openings, hello.locks, hello.feeds].every(Array.isArray))
+    throw new Breach('A hello lacks its lists');
   return hello;
 }
 

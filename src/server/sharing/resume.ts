@@ -20,12 +20,20 @@ class Unheard extends Results {
 }
 
 export async function resume(service: Service, peer: Peer, client: Client, hello: Hello): Promise<void> {
-  const { writer, locks } = service.home;
+  const { locks, feeds } = service.home;
   for (const [id, commit] of hello.snapshots) peer.snapshots.take(id, commit);
-  for (const input of hello.locks) {
-    bestEffort(() => locks.reclaim(client, new ByteReader().open(new Block(Buffer.from(input)), 0, input.length)));
-  }
-  if (hello.openings.length === 0) return;
+  for (const input of hello.locks) bestEffort(() => locks.reclaim(client, readerOf(input)));
+  if (hello.openings.length > 0) await reopen(service, client, hello);
+  // After the openings, since a watch's bounds may need its database's comparator.
+  for (const input of hello.feeds) bestEffort(() => feeds.reclaim(client, readerOf(input)));
+}
+
+function readerOf(input: Uint8Array): ByteReader {
+  return new ByteReader().open(new Block(Buffer.from(input)), 0, input.length);
+}
+
+async function reopen(service: Service, client: Client, hello: Hello): Promise<void> {
+  const { writer } = service.home;
   const names = new Map(
     [...listNames(writer.workshop.cursor, writer.committer.roots)].map(([name, tree]) => [tree, name]),
   );
