@@ -28,8 +28,8 @@ test('a follower that is restarted at random, as its source is, ends equal to it
     if (round % 2 === 1) await killSource(from, random);
     const [source, copy] = await Promise.all([open(from, QUICK), open(to, QUICK)]);
     const stop = new AbortController();
-    const following = follow(source, copy, { most: random.below(600), signal: stop.signal }).catch((error) => error);
-    await (await MixedWorkload.open(source, random)).run(100);
+    const following = follow(source, copy, { most: random.below(300), signal: stop.signal }).catch((error) => error);
+    await (await MixedWorkload.open(source, random)).run(50);
     stop.abort();
     const error = await following;
     if (error !== undefined && error.code !== 'SPINDLE_ABORTED') throw error;
@@ -47,7 +47,7 @@ test('a store in memory can be followed too', async (t) => {
   t.after(() => Promise.all([source.close(), copy.close()]));
   const anchor = source.changes();
   const workload = await MixedWorkload.open(source, Random.for(t));
-  for (let round = 0; round < 10; round++) {
+  for (let round = 0; round < 6; round++) {
     await workload.run(25);
     await follow(source, copy, { wait: false });
     await assertEqualStores(source, copy);

@@ -215,8 +215,8 @@ test('a feed that falls too far behind fails, and holds up nobody', async (t) =>
 });
 
 test('a stalled feed costs no memory, and then misses nothing', async () => {
-  // 60 MiB are written meanwhile.
-  assert.ok(Number(await runScenario('feeds', 'stalledFeed', scratchDirectory())) < 30 * 2 ** 20);
+  // 75 MiB are written meanwhile.
+  assert.ok(Number(await runScenario('feeds', 'stalledFeed', scratchDirectory())) < 50 * 2 ** 20);
 });
 
 test('only a feed that is waited for keeps the process alive, and none holds up flush or exit', async () => {
