@@ -139,3 +139,20 @@ test('one handle writes a key in call order, and a read-only one reads through',
   assert.equal(store.map.get('other'), 4);
   await env.close();
 });
+
+test('a signal ends a read that the store does not answer, and later reads ask again', async (t) => {
+  const { env } = await freshStore(t);
+  let hangs = true;
+  const store = mapStore(() => hangs && new Promise(() => {}));
+  store.map.set(1, 'one');
+  const db = await env.database('cache', { cache: { maxRecords: 2, store } });
+  const [first, second] = [new AbortController(), new AbortController()];
+  const reads = [db.get(1, { signal: first.signal }), db.get(1, { signal: second.signal }), db.get(1)];
+  while (store.calls.length === 0) await nextTurn();
+  hangs = false;
+  second.abort();
+  await assert.rejects(reads[1], failure('ABORTED'));
+  first.abort();
+  await assert.rejects(reads[0], failure('ABORTED'));
+  assert.equal(await reads[2], 'one');
+});

@@ -225,6 +225,7 @@ export class BackedDatabase<K, V> extends Database<K, V> {
   }
 
   #read(key: K, context: Context): Request<V | undefined> {
-    return runRoutine(this.#backing.read(this.#backing.encodeKey(key), context)) as Request<V | undefined>;
+    const reading = this.#backing.read(this.#backing.encodeKey(key), context);
+    return runRoutine(reading, context.signal) as Request<V | undefined>;
   }
 }

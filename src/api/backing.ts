@@ -86,7 +86,9 @@ export class Backing {
     // Whoever went before may have brought it in.
     const answer = known ?? (yield* outcomeOf(this.look(key, context)));
     if ('value' in answer) return answer.value;
-    const value = yield* outcomeOf(this.store.get(this.decodeKey(key)));
+    const found = this.store.get(this.decodeKey(key));
+    // The signal frees the key's line from a store that does not answer.
+    const value = yield* outcomeOf(context.signal ? runRoutine(outcomeOf(found), context.signal) : found);
     if (value === undefined) return undefined;
     const encoded = this.encodeValue(value);
     if (!this.table.connection.preferences.readOnly) {

@@ -47,11 +47,12 @@ export const TABLE: unique symbol = Symbol('table');
 /** What databases and indexes have in common: entries `E`, in the order of keys `K`, each counted. */
 export abstract class Ordering<K, V, E, D> {
   /** @internal */
-  readonly [TABLE]: Table;
+  declare readonly [TABLE]: Table;
 
   /** @internal */
   constructor(table: Table) {
-    this[TABLE] = table;
+    // Not enumerable, so that printing a handle does not print all that is behind it.
+    Object.defineProperty(this, TABLE, { value: table });
   }
 
   /** Its name. A database's follows a rename. */

@@ -1,6 +1,8 @@
 import { invalid } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { type Driver, Request, type RequestState } from './request.js';
+import { type Follower, follow, unfollow } from './signals.js';
+import { abortError } from './task.js';
 
 /** Work of several requests, with the user's code between them. It yields what it has to wait for, through `outcomeOf`. */
 export type Routine<T> = Generator<PromiseLike<unknown>, T, unknown>;
@@ -14,15 +16,18 @@ export function* outcomeOf<T>(value: T | PromiseLike<T>): Routine<T> {
   return (isThenable(value) ? yield value : value) as T;
 }
 
-/** Unlike an async function's, its request can be waited for, as long as all that it waits for are requests. */
-export function runRoutine<T>(routine: Routine<T>): Request<T> {
-  const runner = new Runner(routine);
+/**
+ * Unlike an async function's, its request can be waited for, as long as all that it waits for are requests.
+ * A `signal` throws into the routine, and what that was waiting for goes on without it.
+ */
+export function runRoutine<T>(routine: Routine<T>, signal?: AbortSignal): Request<T> {
+  const runner = new Runner(routine, signal);
   const request = new Request(runner);
   runner.resume(true, undefined);
   return request;
 }
 
-class Runner<T> implements Driver<T> {
+class Runner<T> implements Driver<T>, Follower {
   /** Absent while it runs, and once it has ended. */
   private awaited: PromiseLike<unknown> | undefined;
   /** Tells a promise's callback that `wait` has gone ahead of it. */
@@ -31,7 +36,12 @@ class Runner<T> implements Driver<T> {
   private resolve: (value: T) => void = ignore;
   private reject: (error: unknown) => void = ignore;
 
-  constructor(private readonly routine: Routine<T>) {}
+  constructor(
+    private readonly routine: Routine<T>,
+    private readonly signal: AbortSignal | undefined,
+  ) {
+    if (signal !== undefined) follow(signal, this);
+  }
 
   get state(): RequestState {
     return this.ending === undefined ? 'execute' : 'done';
@@ -44,6 +54,10 @@ class Runner<T> implements Driver<T> {
 
   cancel(): boolean {
     return false;
+  }
+
+  abort(reason: unknown): void {
+    if (this.awaited !== undefined) this.resume(false, abortError(reason));
   }
 
   wait(): T {
@@ -84,6 +98,8 @@ class Runner<T> implements Driver<T> {
     } catch (error) {
       this.ending = { error };
       this.reject(error);
+    } finally {
+      if (this.ending !== undefined && this.signal !== undefined) unfollow(this.signal, this);
     }
   }
 }
