@@ -7,17 +7,8 @@ import { pipeline } from 'node:stream/promises';
 import { test } from 'node:test';
 import { open } from 'spindledb';
 import * as BDB from 'spindledb/bdb';
-import { Sharer, until } from './support/sharers.js';
+import { clientStore, Sharer, until } from './support/sharers.js';
 import { assertVerifies, failure, scratchDirectory } from './support/store.js';
-
-/** This process as a client of another. */
-async function clientStore(t, options) {
-  const directory = scratchDirectory();
-  const owner = await Sharer.on(t, directory);
-  const env = await open(directory, { shared: true, ...options });
-  t.after(() => env.close());
-  return { directory, owner, env, db: await env.database('main') };
-}
 
 test('a client has the whole API, and sees what the owner has written', async (t) => {
   const { owner, env, db } = await clientStore(t);

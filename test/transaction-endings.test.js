@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { open, pool, SpindleError } from 'spindledb';
+import { open, SpindleError } from 'spindledb';
+import { whileHeld } from './support/pool.js';
 import { failure, freshStore, scratchDirectory } from './support/store.js';
 import { gate, untilWaiting } from './support/transactions.js';
 
@@ -9,17 +10,6 @@ const forever = () => new Promise(() => {});
 async function assertNoneOpen(env) {
   const { transactions, oldestReader } = await env.stats();
   assert.deepEqual({ transactions, oldestReader }, { transactions: 0, oldestReader: null });
-}
-
-/** Makes requests while the pool runs none, so that they are sure to be `ready`. */
-function whileHeld(make) {
-  const { maxParallel } = pool.configure();
-  pool.configure({ maxParallel: 0 });
-  try {
-    return make();
-  } finally {
-    pool.configure({ maxParallel });
-  }
 }
 
 for (const exclusive of [false, true]) {

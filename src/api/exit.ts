@@ -19,6 +19,7 @@ export function flushAtExit(sessions: ReadonlyMap<string, Session>): void {
   exiting = (process as { _exiting?: boolean })._exiting === true;
   process.on('exit', () => {
     exiting = true;
+    for (const { share } of sessions.values()) share?.noteExit();
     for (const session of sessions.values()) {
       if (!session.hasWritten && !session.share?.isOwner) continue;
       if (settings.maxParallel === 0) pool.configure({ maxParallel: 1 });

@@ -5,7 +5,7 @@ import { checkBoolean, checkDuration, checkName } from '../common/validate.js';
 import { RESULT_HEADER_BYTES } from '../protocol/messages.js';
 import { LockFlag, Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
-import { answered, Request } from '../requests/request.js';
+import { answered, Request, refused } from '../requests/request.js';
 import { TaskFlag } from '../requests/task.js';
 import { type Connection, newTask } from './connection.js';
 import { newMessage } from './message.js';
@@ -94,7 +94,8 @@ export class Lock implements AsyncDisposable {
   readonly [OWNER]: Owner;
   readonly #id: number;
   readonly #connection: Connection;
-  readonly #close = (): void => void this.release().catch(ignore);
+  /** The next holder must see the writes that were made under it, and closing does not wait for those first. */
+  readonly #close = (): void => this.#connection.session.afterWrites(() => void this.release().catch(ignore));
   #release: Request<void> | undefined;
 
   /** @internal */
@@ -117,7 +118,8 @@ export class Lock implements AsyncDisposable {
     connection.closers.delete(this.#close);
     count(this[OWNER], -1);
     if (!session.isOpen) {
-      this.#release = answered(undefined);
+      // With the pool's threads went the lock, and another process may have had it since.
+      this.#release = session.share && session.failure ? refused(session.failure) : answered(undefined);
       return this.#release;
     }
     const task = dispatcher.create(ignore, TaskFlag.firm);

@@ -17,6 +17,7 @@ import { dispatcher, type Tenant } from '../requests/dispatcher.js';
 import { Phase, type Task, TaskFlag, type Watcher } from '../requests/task.js';
 import type { Thread } from '../requests/thread.js';
 import { type Place, stakeClaim } from './directory.js';
+import { exiting } from './exit.js';
 import { address, BARE_CONTEXT, type Context, newMessage, recycle } from './message.js';
 import { Share } from './share.js';
 import type { TransactionState } from './transaction-state.js';
@@ -70,6 +71,7 @@ export class Session implements Tenant, Watcher {
     shared: boolean,
   ) {
     this.share = shared ? new Share() : undefined;
+    if (exiting) this.share?.noteExit();
     this.claim = place && stakeClaim(place.directory, options.readOnly, shared);
     try {
       this.crew = dispatcher.start();
@@ -153,10 +155,15 @@ export class Session implements Tenant, Watcher {
       return;
     }
     const message = newMessage();
-    if (this.share !== undefined && name !== 'open') task.flags |= TaskFlag.interruptible;
+    if (this.share !== undefined) task.flags |= TaskFlag.interruptible;
     address(message, Op.call, this.id, context);
     dispatcher.send(task, message, this.home, { name, input });
     recycle(message);
+  }
+
+  /** Calls `then` when the writes made so far can be seen or have failed, unless the store is no longer open. */
+  afterWrites(then: () => void): void {
+    if (this.isOpen) this.tell('sync', then, Level.none);
   }
 
   /** Makes closing wait until `arrived` has been called once more. */
@@ -246,10 +253,10 @@ export class Session implements Tenant, Watcher {
   }
 
   /** Makes a call that no user waits for. */
-  private tell(name: 'adopt' | 'sync', arrived: Watcher['arrived']): void {
+  private tell(name: 'adopt' | 'sync', arrived: Watcher['arrived'], level: Level = Level.sync): void {
     const task = dispatcher.create(() => undefined, TaskFlag.internal);
     task.watcher = { arrived };
-    this.call(task, { ...BARE_CONTEXT, lockTimeout: Number.POSITIVE_INFINITY }, name, null);
+    this.call(task, { ...BARE_CONTEXT, level, lockTimeout: Number.POSITIVE_INFINITY }, name, null);
   }
 
   private retire(): void {

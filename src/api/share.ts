@@ -2,7 +2,7 @@ import { News } from '../protocol/messages.js';
 
 /** How a shared store stands, as the pool thread that keeps this thread's share in it has last said. */
 export class Share {
-  readonly memory = new SharedArrayBuffer(8);
+  readonly memory = new SharedArrayBuffer(12);
   private readonly news = new Int32Array(this.memory);
 
   /** Changes whenever an owner goes, and the open transactions with it. */
@@ -12,6 +12,11 @@ export class Share {
 
   get isOwner(): boolean {
     return Atomics.load(this.news, News.isOwner) === 1;
+  }
+
+  /** From now on it serves no others, since it could not say goodbye to them. */
+  noteExit(): void {
+    Atomics.store(this.news, News.isExiting, 1);
   }
 
   /** The wait does not keep the process alive. */

@@ -4,7 +4,7 @@ import { existsSync, lstatSync, readdirSync, renameSync, rmdirSync, unlinkSync }
 import { join } from 'node:path';
 import { invalid, ioError, messageOf, SpindleError, systemCode } from '../common/errors.js';
 import type { Ticket } from './claim.js';
-import { claimDirectory, claimedName, isSocketName, OWNER_DIRECTORY, USES_PIPE } from './names.js';
+import { claimDirectory, claimedName, isSocketName, markName, OWNER_DIRECTORY, USES_PIPE } from './names.js';
 import { pipeExists, probeSocket } from './probe.js';
 
 /** Each round after the second means that yet another owner came and went, so the directory is plainly in use. */
@@ -99,10 +99,14 @@ async function sweepLeftovers(directory: string): Promise<void> {
 }
 
 async function removeIfAbandoned(directory: string, name: string): Promise<void> {
+  const stats = lstatSync(join(directory, claimDirectory(name)));
+  if (stats.isDirectory() && Date.now() - stats.mtimeMs >= LEFTOVER_AGE_MS) await removeIfDead(directory, name);
+}
+
+export async function removeIfDead(directory: string, name: string): Promise<void> {
   const home = claimDirectory(name);
-  const stats = lstatSync(join(directory, home));
-  if (!stats.isDirectory() || Date.now() - stats.mtimeMs < LEFTOVER_AGE_MS) return;
   if ((await probeSocket(directory, join(home, name))).state !== 'dead') return;
+  unlinkIfPresent(join(directory, markName(name)));
   unlinkIfPresent(join(directory, home, name));
   rmdirSync(join(directory, home));
 }

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { ioError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
 import { takeGuard } from './bsd-guard.js';
-import { claimDirectory, claimName, OWNER_DIRECTORY, pipeName, serviceName, USES_PIPE } from './names.js';
+import { claimDirectory, claimName, markName, OWNER_DIRECTORY, pipeName, serviceName, USES_PIPE } from './names.js';
 import { type Alias, pinDirectory, socketPath } from './paths.js';
 
 /** What another thread needs to finish taking the lock. Plain data. */
@@ -92,6 +92,7 @@ export class Claim {
   #removeFiles(): void {
     const directory = this.#pin?.path ?? this.#directory;
     bestEffort(() => unlinkSync(join(directory, OWNER_DIRECTORY, serviceName(this.#name))));
+    bestEffort(() => unlinkSync(join(directory, markName(this.#name))));
     // In the order that the socket travels, so that a rename under way on another thread cannot carry it past us.
     // Another owner's `lock` is safe: its socket has another name, and `rmdir` takes only an empty directory.
     for (const home of [claimDirectory(this.#name), OWNER_DIRECTORY]) {

@@ -36,4 +36,5 @@ export { acquire, assertUnlocked } from './acquire.js';
 export { Claim, type Ticket } from './claim.js';
 export { isLockEntry } from './names.js';
 export { type Seat, takeSeat } from './seat.js';
-export { connectToOwner, livingSharers, ServiceSocket } from './service-socket.js';
+export { connectToOwner, ServiceSocket } from './service-socket.js';
+export { clearMark, isLiving, livingSharers, markPassedOver, sweepClaim, wasPassedOver } from './sharers.js';

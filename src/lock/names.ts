@@ -9,6 +9,7 @@ export const OWNER_DIRECTORY = 'lock';
 const CLAIM_PREFIX = 'lock-';
 const SHARER = '.shared';
 const SERVICE = '.service';
+const MARK = '.passed';
 const SOCKET_NAME = /^[0-9a-f]{16}(\.shared|\.service)?$/;
 
 /** Whether the lock is a named pipe, with no files. */
@@ -51,9 +52,16 @@ export function claimedName(entry: string): string | undefined {
   return entry.startsWith(CLAIM_PREFIX) && isSocketName(name) ? name : undefined;
 }
 
+/** The empty file that says that the sharer with this claim was passed over. */
+export function markName(name: string): string {
+  return claimDirectory(name) + MARK;
+}
+
 /** Whether an entry of a store's directory belongs to the lock. */
 export function isLockEntry(name: string): boolean {
-  return name === OWNER_DIRECTORY || claimedName(name) !== undefined;
+  return (
+    name === OWNER_DIRECTORY || claimedName(name.endsWith(MARK) ? name.slice(0, -MARK.length) : name) !== undefined
+  );
 }
 
 /** The pipe that stands for `directory` on Windows. Only the native `realpath` expands short names and `subst` drives. */

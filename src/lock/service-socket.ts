@@ -6,26 +6,15 @@
  * before the socket comes out of a directory that only its owner can enter.
  */
 
-import { chmodSync, chownSync, mkdirSync, readdirSync, renameSync, rmSync, statSync, unlinkSync } from 'node:fs';
+import { chmodSync, chownSync, mkdirSync, renameSync, rmSync, statSync, unlinkSync } from 'node:fs';
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { ioError, systemCode } from '../common/errors.js';
 import { bestEffort, ignore } from '../common/ignore.js';
 import { listOwnerDirectory } from './acquire.js';
 import type { Ticket } from './claim.js';
-import {
-  claimDirectory,
-  claimedName,
-  isService,
-  isSharer,
-  OWNER_DIRECTORY,
-  pipeName,
-  randomName,
-  serviceName,
-  USES_PIPE,
-} from './names.js';
+import { claimDirectory, isService, OWNER_DIRECTORY, pipeName, randomName, serviceName, USES_PIPE } from './names.js';
 import { socketPath } from './paths.js';
-import { probeSocket } from './probe.js';
 
 const READ_WRITE = 0o6;
 /** An owner that is on its way in or out. */
@@ -103,20 +92,4 @@ export async function connectToOwner(directory: string): Promise<Socket | undefi
       error,
     );
   }
-}
-
-/** The claims of all who have the store open with `shared`, the owner among them. */
-export async function livingSharers({ directory, name: own }: Ticket): Promise<string[]> {
-  const names = USES_PIPE
-    ? []
-    : readdirSync(directory)
-        .flatMap((entry) => claimedName(entry) ?? [])
-        .filter(isSharer);
-  const isLiving = (name: string): Promise<boolean> =>
-    probeSocket(directory, join(claimDirectory(name), name)).then(
-      ({ state }) => state !== 'dead',
-      () => true,
-    );
-  const living = await Promise.all(names.map(isLiving));
-  return [own, ...names.filter((_, index) => living[index])];
 }

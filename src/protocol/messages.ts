@@ -53,8 +53,11 @@ export const Attachment = { none: 0, bytes: 1, value: 2 } as const;
 export const ResultKind = { bytes: 0, error: 1, skipped: 2 } as const;
 export type ResultKind = (typeof ResultKind)[keyof typeof ResultKind];
 
-/** The words by which a pool thread tells its caller how a shared store stands: owners lost so far, and whether it is one. */
-export const News = { owners: 0, isOwner: 1 } as const;
+/**
+ * The words by which a pool thread tells its caller how a shared store stands: owners lost so far, and whether it is
+ * one. The caller writes the last.
+ */
+export const News = { owners: 0, isOwner: 1, isExiting: 2 } as const;
 
 /** A record on its way through a port. */
 export interface Parcel {

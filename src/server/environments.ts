@@ -15,7 +15,8 @@ import { executeOnWriter, executeRead } from './execute.js';
 import { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { answer } from './scopes.js';
-import type { Host, Member } from './sharing/member.js';
+import type { Member } from './sharing/member.js';
+import type { Host } from './sharing/ownership.js';
 
 /** The environments that one pool thread knows: those it may read, and among them those whose writer it is. */
 export class Environments implements ThreadControl, Host {

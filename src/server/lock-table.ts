@@ -43,8 +43,12 @@ export class LockTable<Entry extends LockEntry> {
     if (shelf.whole.size + shelf.byKey.size === 0) this.shelves.delete(tree);
     const granted: Entry[] = [];
     for (const line of this.linesNear(entry)) {
+      // Behind an exclusive lock, only an owner with other locks can have a way past. That keeps a long line cheap.
+      let isBarred = false;
       for (const other of line) {
-        if (other.held || this.isBlocked(other)) continue;
+        const mayGo = !other.held && (!isBarred || (this.byOwner.get(other.owner) as Set<Entry>).size > 1);
+        isBarred ||= !other.shared;
+        if (!mayGo || this.isBlocked(other)) continue;
         other.held = true;
         granted.push(other);
       }
@@ -80,14 +84,18 @@ export class LockTable<Entry extends LockEntry> {
    * lock on the database goes ahead of the latter, which may be waiting for it.
    */
   *blockers(entry: Entry): Generator<Entry> {
-    let keepsLine = true;
-    for (const own of this.byOwner.get(entry.owner) ?? []) keepsLine &&= !own.held || own.tree !== entry.tree;
+    const keepsLine = !this.holdsAny(entry);
     for (const line of this.linesNear(entry)) {
       for (const other of line) {
         if (other.owner === entry.owner || (other.shared && entry.shared)) continue;
         if (other.held || (keepsLine && other.serial < entry.serial)) yield other;
       }
     }
+  }
+
+  private holdsAny({ owner, tree }: Entry): boolean {
+    for (const own of this.byOwner.get(owner) ?? []) if (own.held && own.tree === tree) return true;
+    return false;
   }
 
   private *linesNear({ tree, key }: Pick<LockEntry, 'tree' | 'key'>): Generator<Set<Entry>> {

@@ -28,6 +28,7 @@ interface Lock extends LockEntry {
 export class Locks {
   /** When `tend` must next be called, on the clock of `performance.now`. */
   deadline = NEVER;
+  beforeGrant: (() => void) | undefined;
   private readonly table = new LockTable<Lock>();
   private readonly byId = new Map<number, Lock>();
   private lastSerial = 0;
@@ -48,11 +49,12 @@ export class Locks {
     }
   }
 
-  /** For a lock that an earlier owner of the store granted. */
-  reclaim(client: Client, input: ByteReader): void {
+  /** For a lock that an earlier owner of the store granted. Says whether it is held again. */
+  reclaim(client: Client, input: ByteReader): boolean {
     const lock = this.add(client, input);
     lock.held = [...this.table.blockers(lock)].every(({ held }) => !held);
     if (!lock.held) this.remove(lock);
+    return lock.held;
   }
 
   unlock(request: Incoming): void {
@@ -62,8 +64,7 @@ export class Locks {
       request.settle();
       return;
     }
-    const message = 'The lock was lost when the store changed owners, and someone else may have had it meanwhile';
-    request.settle(new SpindleError('SPINDLE_CONFLICT', message));
+    request.settle(lockLost());
   }
 
   list(tree: TreeId): LockRecord[] {
@@ -141,7 +142,9 @@ export class Locks {
       const request = lock.request as Incoming;
       lock.request = undefined;
       lock.since = Date.now();
-      if (!request.claim()) {
+      if (request.claim()) {
+        this.beforeGrant?.();
+      } else {
         this.byId.delete(lock.id);
         lock.unwatch();
         locks.push(...this.table.remove(lock));
@@ -161,6 +164,11 @@ export class Locks {
     const owner = label === '' ? '' : ` (${JSON.stringify(label)})`;
     return `a lock on ${key === undefined ? 'the whole database' : 'a key'} of process ${client.pid}${owner}`;
   }
+}
+
+export function lockLost(): SpindleError {
+  const message = 'The lock was lost when the store changed owners, and someone else may have had it meanwhile';
+  return new SpindleError('SPINDLE_CONFLICT', message);
 }
 
 function deadlock(blocker: string): SpindleError {

@@ -9,6 +9,17 @@ export function restorePoolAfter(t) {
   });
 }
 
+/** Makes requests while the pool runs none, so that they are sure to be `ready`. */
+export function whileHeld(make) {
+  const { maxParallel } = pool.configure();
+  pool.configure({ maxParallel: 0 });
+  try {
+    return make();
+  } finally {
+    pool.configure({ maxParallel });
+  }
+}
+
 /** An encoding of text whose decoding calls `onDecode`, on the calling thread, as a result is delivered. */
 export function spyEncoding(onDecode) {
   return {

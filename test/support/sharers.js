@@ -1,7 +1,10 @@
-import { fork } from 'node:child_process';
+import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
+import { open } from 'spindledb';
+import { scratchDirectory } from './store.js';
 
 const PROGRAM = new URL('../fixtures/sharer.js', import.meta.url);
 
@@ -51,11 +54,32 @@ export class Sharer {
   }
 
   /** Leaves it alive and deaf, so that requests pile up unanswered. */
-  freeze() {
+  async freeze() {
     this.other.kill('SIGSTOP');
+    await until(() => this.isFrozen);
+  }
+
+  get isFrozen() {
+    const state = existsSync('/proc/self/stat')
+      ? readFileSync(`/proc/${this.pid}/stat`, 'latin1').replace(/.*\) /, '')
+      : execFileSync('ps', ['-o', 'stat=', '-p', String(this.pid)], { encoding: 'latin1' }).trim();
+    return state.startsWith('T');
+  }
+
+  thaw() {
+    this.other.kill('SIGCONT');
   }
 }
 
 export async function until(holds) {
   while (!(await holds())) await sleep(5);
+}
+
+/** This process as a client of another. */
+export async function clientStore(t, { owner: ownerOptions, ...options } = {}) {
+  const directory = scratchDirectory();
+  const owner = await Sharer.on(t, directory, ownerOptions);
+  const env = await open(directory, { shared: true, ...options });
+  t.after(() => env.close());
+  return { directory, owner, env, db: await env.database('main') };
 }

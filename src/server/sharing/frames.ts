@@ -37,6 +37,8 @@ export const FrameType = {
   goodbye: 8,
   /** The owner sends it back. */
   ping: 9,
+  /** f64: the last commit that readers can see, as of the results that follow. */
+  commit: 10,
 } as const;
 export type FrameType = (typeof FrameType)[keyof typeof FrameType];
 
@@ -59,6 +61,13 @@ export interface Hello {
 
 export interface Welcome {
   readonly pageSize: number;
+  /** Differs from one owner to the next. */
+  readonly owner: string;
+  /** The last commit that it found in the store. */
+  readonly firstCommit: number;
+  /** Those of the hello's snapshots and locks that could not be given back. */
+  readonly lostSnapshots: readonly number[];
+  readonly lostLocks: readonly number[];
 }
 
 const TYPE_AT = 4;
@@ -74,6 +83,8 @@ export interface Wire {
   /** Hangs up once all has been written. */
   end(): void;
   destroy(): void;
+  /** Whether the other side has so much unread that its requests have to wait. */
+  isFull?(): boolean;
 }
 
 /** Gathers frames, so that all those of one turn take one write. */
@@ -123,18 +134,26 @@ export class FrameReader {
   private heldBytes = 0;
   private neededBytes = HEADER_BYTES;
 
-  constructor(private readonly handle: FrameHandler) {}
+  /** While `isPaused` holds, frames are kept for `goOn`. */
+  constructor(
+    private readonly handle: FrameHandler,
+    private readonly isPaused?: () => boolean,
+  ) {}
 
   /** Throws a RangeError at a length that cannot be, and passes on what the handler throws. */
   receive(chunk: Buffer): void {
     this.chunks.push(chunk);
     this.heldBytes += chunk.length;
+    this.goOn();
+  }
+
+  goOn(): void {
     if (this.heldBytes < this.neededBytes) return;
-    const bytes = this.chunks.length === 1 ? chunk : Buffer.concat(this.chunks);
+    const bytes = this.chunks.length === 1 ? this.chunks[0] : Buffer.concat(this.chunks);
     const block = new Block(bytes);
     let at = 0;
     this.neededBytes = HEADER_BYTES;
-    while (at + HEADER_BYTES <= bytes.length) {
+    while (at + HEADER_BYTES <= bytes.length && !this.isPaused?.()) {
       const length = block.view.getUint32(at, true);
       if (length > this.maxBytes) throw new RangeError(`A frame of ${length} bytes is too long`);
       const size = HEADER_BYTES + length + (-length & 7);

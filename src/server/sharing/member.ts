@@ -1,42 +1,25 @@
-import { join } from 'node:path';
 import { performance } from 'node:perf_hooks';
 import { clearInterval, setInterval } from 'node:timers';
 import { setTimeout as pause } from 'node:timers/promises';
 import { hasCode, invalid, SpindleError, toSpindleError } from '../../common/errors.js';
-import { bestEffort, ignore } from '../../common/ignore.js';
-import { DEFAULT_TUNING } from '../../engine/open.js';
-import { DATA_FILE } from '../../engine/storage/files.js';
-import { connectToOwner, type Seat, takeSeat } from '../../lock/index.js';
+import { ignore } from '../../common/ignore.js';
+import { clearMark, connectToOwner } from '../../lock/index.js';
 import { News } from '../../protocol/messages.js';
 import type { OpenInput } from '../../protocol/operations.js';
-import type { Home } from '../home.js';
 import type { Incoming } from '../incoming.js';
 import { answer } from '../scopes.js';
 import type { Welcome } from './frames.js';
 import { Loopback } from './loopback.js';
+import { type Host, Ownership } from './ownership.js';
 import { Relay, type RelayListener } from './relay.js';
-import { Service } from './service.js';
-
-/** What a member needs of its pool thread. */
-export interface Host {
-  openHome(environment: number, input: OpenInput): Home;
-  closeHome(environment: number): void;
-  /** Runs a request of a client's. */
-  execute(request: Incoming): void;
-  /** Makes the thread's loop go round. With `nudge`, some request may have been withdrawn. */
-  stir(nudge: boolean): void;
-  forgetMember(environment: number): void;
-}
 
 const RETRY_MS = 15;
 /** A read-only member lets the others try first. After an opening has failed, anyone waits longer. */
 const READER_DELAY_MS = 150;
 const FAILURE_DELAY_MS = 1000;
-/** The next owner has to replay the log while all the others wait, so that is kept shorter than usual. */
-const SHARED_TUNING = { ...DEFAULT_TUNING, replayShare: 0.3 };
-const PING_MS = 1000;
+const TICK_MS = 1000;
 /** How long requests wait for an owner, or for one that says nothing. */
-const PATIENCE_MS = 30_000;
+const PATIENCE_TICKS = 30;
 
 /**
  * One calling thread's share in a store. It finds the owner, or becomes it, and does so again whenever the owner goes.
@@ -45,15 +28,12 @@ const PATIENCE_MS = 30_000;
 export class Member implements RelayListener {
   private readonly relay = new Relay(this);
   private readonly news: Int32Array;
-  private readonly timer = setInterval(() => this.watch(), PING_MS);
-  private readonly startedAt = performance.now();
-  /** Set while it is the owner. */
-  private seat: Seat | undefined;
-  private service: Service | undefined;
+  private readonly timer = setInterval(() => this.watch(), TICK_MS);
+  private ticks = 0;
+  private ownership: Ownership | undefined;
   private loopback: Loopback | undefined;
   private seeking: Promise<void> | undefined;
   private mayOwnAt = 0;
-  private wasServed = false;
   private closing: Incoming | undefined;
   private isOver = false;
 
@@ -85,7 +65,8 @@ export class Member implements RelayListener {
 
   /** Comes before the writer is tended. Says whether it did anything. */
   sendRequests(nudged: boolean): boolean {
-    if (nudged) this.relay.tendWithdrawals(false);
+    if (nudged) this.relay.tendWithdrawals(this.closing !== undefined);
+    if (this.opening?.interrupted) this.fail(new SpindleError('SPINDLE_ABORTED', 'The opening was aborted'));
     if (this.closing !== undefined && this.relay.outstanding === 0 && !this.isOver)
       void this.leave(this.closing, undefined);
     const wrote = this.relay.flush();
@@ -93,27 +74,36 @@ export class Member implements RelayListener {
   }
 
   sendResults(): boolean {
-    const wrote = this.service?.flush() ?? false;
+    const wrote = this.ownership?.service.flush() ?? false;
     return this.loopback?.carryResults() || wrote;
   }
 
   welcomed({ pageSize }: Welcome): void {
     const { opening } = this;
-    const wanted = this.input.options.pageSize;
-    this.wasServed = true;
+    const { ticket, options } = this.input;
+    const wanted = options.pageSize;
+    if (ticket !== undefined) clearMark(ticket);
+    if (this.isExiting) void this.ownership?.dismissOthers(this.loopback?.peer);
     this.opening = undefined;
     if (opening === undefined) return;
     if ((wanted ?? pageSize) === pageSize) answer(opening, { pageSize });
     else void this.leave(opening, invalid(`The store's pageSize is ${pageSize}, not ${wanted}. Leave the option out`));
   }
 
+  lostOwner(): void {
+    Atomics.add(this.news, News.owners, 1);
+  }
+
   disconnected(refusal: SpindleError | undefined): void {
-    if (this.wasServed) Atomics.add(this.news, News.owners, 1);
-    this.wasServed = false;
     if (this.input.options.readOnly) this.mayOwnAt = performance.now() + READER_DELAY_MS;
     if (refusal !== undefined) this.fail(refusal);
     this.seek(refusal === undefined ? 0 : FAILURE_DELAY_MS);
-    this.host.stir(false);
+    // Some of the requests that now wait again may have been withdrawn.
+    this.host.stir(true);
+  }
+
+  private get isExiting(): boolean {
+    return Atomics.load(this.news, News.isExiting) === 1;
   }
 
   private seek(delayMs = 0): void {
@@ -142,7 +132,7 @@ export class Member implements RelayListener {
   private async tryToJoin(): Promise<void> {
     const { directory, ticket, options, thread } = this.input;
     const who = { claim: ticket?.name, pid: process.pid, thread, readOnly: options.readOnly };
-    const socket = this.service === undefined ? await connectToOwner(directory as string) : undefined;
+    const socket = this.ownership === undefined ? await connectToOwner(directory as string) : undefined;
     if (socket !== undefined) {
       const wire = {
         write: (bytes: Buffer) => void socket.write(bytes),
@@ -157,42 +147,32 @@ export class Member implements RelayListener {
       socket.on('error', ignore).on('close', () => receive(undefined));
       return;
     }
-    const service = this.service ?? (performance.now() >= this.mayOwnAt ? await this.tryToOwn() : undefined);
-    if (service === undefined) return;
-    this.loopback = new Loopback(service, (wire) => this.relay.connect(wire, who));
+    if (this.ownership === undefined && this.mayOwn) await this.tryToOwn();
+    if (this.ownership !== undefined)
+      this.loopback = new Loopback(this.ownership.service, (wire) => this.relay.connect(wire, who));
   }
 
-  private async tryToOwn(): Promise<Service | undefined> {
+  /** A process that is ending takes over only if it has to. */
+  private get mayOwn(): boolean {
+    if (this.isExiting && this.relay.outstanding === 0 && this.opening === undefined) return false;
+    return !this.isOver && performance.now() >= this.mayOwnAt;
+  }
+
+  private async tryToOwn(): Promise<void> {
     const { host, environment, input } = this;
-    const directory = input.directory as string;
-    this.seat = await takeSeat(directory, input.ticket);
-    if (this.seat === undefined) return undefined;
-    try {
-      // A store that has gone from under its users is not made anew.
-      const options =
-        this.opening === undefined ? { ...input.options, create: false, pageSize: undefined } : input.options;
-      this.service = new Service(
-        host,
-        environment,
-        host.openHome(environment, { ...input, options: { ...options, tuning: SHARED_TUNING } }),
-        () => this.makeWay(),
-      );
-      this.service.home.hasHelpers = false;
-      await this.service.start(input.ticket, join(directory, DATA_FILE));
-    } catch (error) {
-      await this.resign().catch(ignore);
-      throw error;
-    }
-    if (!input.options.readOnly) {
-      Atomics.store(this.news, News.isOwner, 1);
-      Atomics.notify(this.news, News.isOwner);
-    }
-    return this.service;
+    // A store that has gone from under its users is not made anew.
+    const options =
+      this.opening === undefined ? { ...input.options, create: false, pageSize: undefined } : input.options;
+    this.ownership = await Ownership.take(host, environment, input, options, () => this.makeWay());
+    if (this.ownership === undefined || options.readOnly) return;
+    // Stored before `isExiting` is read, and the calling thread does the reverse, so one of the two sees to the goodbyes.
+    Atomics.store(this.news, News.isOwner, 1);
+    Atomics.notify(this.news, News.isOwner);
   }
 
   /** The calling thread has heard that this is the owner, and is about to bring in its other threads. */
   private adopt(request: Incoming): void {
-    const home = this.isOver ? undefined : this.service?.home;
+    const home = this.isOver ? undefined : this.ownership?.service.home;
     if (home !== undefined) home.hasHelpers = true;
     answer(request, home?.writer.store.memory);
   }
@@ -208,23 +188,16 @@ export class Member implements RelayListener {
     })();
   }
 
-  /** Sends every client on, and closes the store. The lock goes back, unless the calling thread is about to drop it. */
   private async resign(): Promise<void> {
-    const { service, seat, host, environment } = this;
-    this.service = undefined;
-    this.seat = undefined;
-    try {
-      await service?.dismiss(undefined, () => host.closeHome(environment));
-    } finally {
-      if (!this.isOver) seat?.leave();
-    }
+    const { ownership } = this;
+    this.ownership = undefined;
+    await ownership?.resign();
   }
 
-  /** A process that ends tells its clients which of their writes it has not made. */
   private async prepareForExit(request: Incoming): Promise<void> {
-    const { service, relay } = this;
+    const { relay } = this;
     request.keep();
-    await service?.dismiss(this.loopback?.peer, () => bestEffort(() => service.home.writer.committer.drain()));
+    await this.ownership?.dismissOthers(this.loopback?.peer);
     if (relay.isServed || relay.outstanding > 0) relay.submit(request);
     else request.settle();
     this.host.stir(false);
@@ -233,21 +206,20 @@ export class Member implements RelayListener {
   private fail(error: SpindleError): void {
     const { opening } = this;
     this.opening = undefined;
-    if (opening === undefined) this.relay.giveUp(Number.POSITIVE_INFINITY, error);
+    if (opening === undefined) this.relay.giveUp(0, error);
     else void this.leave(opening, error);
   }
 
   private watch(): void {
     const { relay } = this;
-    const overdue = performance.now() - PATIENCE_MS;
-    const expectsWord = relay.isConnected && this.service === undefined && (relay.outstanding > 0 || !relay.isServed);
-    if (expectsWord && relay.heardAt < overdue) relay.disconnect(false);
-    else if (expectsWord) relay.ping();
+    relay.tick();
+    if (relay.isConnected && this.ownership === undefined && relay.silentTicks > PATIENCE_TICKS)
+      relay.disconnect(false);
     if (!relay.isServed) {
-      const message = `No owner of ${this.input.directory} has answered for ${PATIENCE_MS} ms. The process that holds it may be stopped, or may not share it`;
+      const message = `No owner of ${this.input.directory} has answered for ${PATIENCE_TICKS * TICK_MS} ms. The process that holds it may be stopped, or may not share it`;
       const error = new SpindleError('SPINDLE_LOCKED', message);
-      relay.giveUp(overdue, error);
-      if (this.opening !== undefined && this.startedAt < overdue) this.fail(error);
+      relay.giveUp(PATIENCE_TICKS, error);
+      if (this.opening !== undefined && ++this.ticks >= PATIENCE_TICKS) this.fail(error);
     }
     this.host.stir(false);
   }
@@ -259,6 +231,7 @@ export class Member implements RelayListener {
     clearInterval(this.timer);
     await this.seeking;
     if (this.relay.isConnected) this.relay.disconnect(true);
+    this.relay.giveUp(0, new SpindleError('SPINDLE_CLOSED', 'The environment is closed'));
     await this.resign().catch((cause) => {
       failure ??= toSpindleError(cause);
     });

@@ -19,21 +19,27 @@ export class PeerSnapshots {
   execute(request: Incoming): void {
     const id = request.input().u32();
     this.release(id);
-    answer(request, request.op === Op.pin ? this.take(id, -1) : 0);
+    answer(request, request.op === Op.pin ? this.take(id) : 0);
   }
 
-  /** Pins the present version, if it is that of `commit` or that is −1. Gives its commit, or −1. */
-  take(id: number, commit: number): number {
+  /** For one that an earlier owner took of `commit`, or of any if that is −1. Says whether it could. */
+  restore(id: number, commit: number): boolean {
+    const present = this.take(id);
+    if (present >= 0 && (commit < 0 || commit === present)) return true;
+    this.release(id);
+    return false;
+  }
+
+  /** Pins the present version. Gives its commit, or −1. */
+  private take(id: number): number {
     const { versions, pins } = this;
     if (versions.liveEntries > MAX_PINNED_VERSIONS) {
       pins.set(id, tooManyPins(versions.liveEntries));
       return -1;
     }
     const pin = versions.pinCurrent();
-    const present = versions.commitOf(pin);
     pins.set(id, pin);
-    if (commit >= 0 && commit !== present) this.release(id);
-    return present;
+    return versions.commitOf(pin);
   }
 
   releaseAll(): void {

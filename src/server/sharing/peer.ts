@@ -29,6 +29,7 @@ import {
   type Hello,
   MAGIC,
   PROTOCOL_VERSION,
+  type Welcome,
   type Wire,
 } from './frames.js';
 import { PeerSnapshots } from './peer-snapshots.js';
@@ -45,6 +46,7 @@ class Breach extends Error {}
 export class Peer extends Results {
   /** Known once it has said hello. */
   client: Client | undefined;
+  claim: string | undefined;
   readonly snapshots: PeerSnapshots;
   private isWelcome = false;
   /** Once the owner is leaving, requests that it has not carried out stay unanswered, and so go to the next owner. */
@@ -53,7 +55,8 @@ export class Peer extends Results {
   /** The state of each request by its id, as on the board. Memory is taken only as it is touched. */
   private readonly slots = new Uint8Array(MAX_REQUESTS);
   private slotsInUse = 0;
-  private readonly reader = new FrameReader((type, content, whole) => this.handle(type, content, whole));
+  private toldCommit = -1;
+  private readonly reader: FrameReader;
   private readonly frames: FrameWriter;
 
   constructor(
@@ -62,23 +65,26 @@ export class Peer extends Results {
   ) {
     super(2 ** 14);
     this.frames = new FrameWriter(wire);
+    this.reader = new FrameReader((type, content, whole) => this.handle(type, content, whole), wire.isFull);
     this.snapshots = new PeerSnapshots(service.home.writer.store.versions);
     this.reader.maxBytes = MAX_HELLO_BYTES;
   }
 
-  receive(chunk: Buffer): void {
+  /** Without a chunk, it goes on with the requests that had to wait for the client to read. */
+  receive(chunk?: Buffer): void {
     if (this.isClosed || this.isDismissed) return;
     try {
-      this.reader.receive(chunk);
+      if (chunk === undefined) this.reader.goOn();
+      else this.reader.receive(chunk);
     } catch (error) {
       this.refuse(error instanceof SpindleError ? error : malformed(error));
     }
   }
 
-  welcome(): void {
+  welcome(welcome: Welcome): void {
     this.isWelcome = true;
     this.reader.maxBytes = MAX_MESSAGE_BYTES;
-    this.frames.send(FrameType.welcome, serialize({ pageSize: this.service.home.writer.store.pager.pageSize }));
+    this.frames.send(FrameType.welcome, serialize(welcome));
   }
 
   flush(): boolean {
@@ -134,6 +140,13 @@ export class Peer extends Results {
     const { frames } = this;
     this.slots[id] = SlotState.free;
     if (this.isClosed) return;
+    const { commit } = this.service.home.writer.history.published;
+    if (commit !== this.toldCommit) {
+      const at = frames.begin(FrameType.commit);
+      frames.out.f64(commit);
+      frames.end(at);
+      this.toldCommit = commit;
+    }
     const at = frames.begin(type);
     frames.out.copy(block, 0, length);
     frames.end(at);

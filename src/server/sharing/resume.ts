@@ -10,7 +10,7 @@ import { type Call, Op } from '../../protocol/operations.js';
 import type { Client } from '../client.js';
 import { Incoming } from '../incoming.js';
 import { Results } from '../results.js';
-import type { Hello } from './frames.js';
+import type { Hello, Welcome } from './frames.js';
 import type { Peer } from './peer.js';
 import type { Service } from './service.js';
 
@@ -19,13 +19,30 @@ class Unheard extends Results {
   sendValue(): void {}
 }
 
-export async function resume(service: Service, peer: Peer, client: Client, hello: Hello): Promise<void> {
-  const { locks, feeds } = service.home;
-  for (const [id, commit] of hello.snapshots) peer.snapshots.take(id, commit);
-  for (const input of hello.locks) bestEffort(() => locks.reclaim(client, readerOf(input)));
+/** It `mayHaveLocks` unless someone else may have had them meanwhile. */
+export function restoreHoldings(
+  { home, firstCommit }: Service,
+  peer: Peer,
+  client: Client,
+  hello: Hello,
+  mayHaveLocks: boolean,
+): Pick<Welcome, 'lostSnapshots' | 'lostLocks'> {
+  const lostSnapshots: number[] = [];
+  const lostLocks: number[] = [];
+  for (const [id, commit] of hello.snapshots) {
+    // A commit that the last owner never wrote has passed its number on to another.
+    if (commit > firstCommit || !peer.snapshots.restore(id, commit)) lostSnapshots.push(id);
+  }
+  for (const bytes of hello.locks) {
+    if (!mayHaveLocks || !home.locks.reclaim(client, readerOf(bytes))) lostLocks.push(readerOf(bytes).u32());
+  }
+  return { lostSnapshots, lostLocks };
+}
+
+export async function resume(service: Service, client: Client, hello: Hello): Promise<void> {
   if (hello.openings.length > 0) await reopen(service, client, hello);
   // After the openings, since a watch's bounds may need its database's comparator.
-  for (const input of hello.feeds) bestEffort(() => feeds.reclaim(client, readerOf(input)));
+  for (const input of hello.feeds) bestEffort(() => service.home.feeds.reclaim(client, readerOf(input)));
 }
 
 function readerOf(input: Uint8Array): ByteReader {

@@ -1,20 +1,20 @@
+import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { Level } from '../../common/durability.js';
 import { ignore } from '../../common/ignore.js';
 import { discardAllStaged, hasLeftovers } from '../../engine/methods/staging.js';
 import { ownJob } from '../../engine/txn/job.js';
-import { livingSharers, ServiceSocket, type Ticket } from '../../lock/index.js';
+import { ServiceSocket, sweepClaim, type Ticket } from '../../lock/index.js';
 import { Client } from '../client.js';
 import type { Home } from '../home.js';
 import type { Incoming } from '../incoming.js';
 import type { Hello, Wire } from './frames.js';
-import type { Host } from './member.js';
+import { Gathering } from './gathering.js';
+import type { Host } from './ownership.js';
 import { Peer } from './peer.js';
-import { resume } from './resume.js';
+import { restoreHoldings, resume } from './resume.js';
 
-/** How long a new owner waits for the other sharers to bring back their locks, before it serves anyone. */
-const GATHER_MS = 800;
 const HELLO_TIMEOUT_MS = 10_000;
 /** A client that has this much unread is not listened to until it has caught up. */
 const MAX_UNREAD_BYTES = 2 ** 23;
@@ -23,16 +23,16 @@ const LINGER_MS = 1000;
 
 /** The owner's side of a shared store: it takes connections, and runs their requests on the writer's thread. */
 export class Service {
+  /** The last commit that it found in the store. */
+  readonly firstCommit: number;
+  private readonly id = randomUUID();
   private readonly peers = new Set<Peer>();
   private readonly sockets = new Set<Socket>();
   private socket: ServiceSocket | undefined;
   private lastSerial = 0;
-  /** The claims of the sharers that have said hello, and those that are expected to. */
-  private readonly arrived = new Set<string | undefined>();
-  private expected: string[] | undefined;
-  private gatherTimer: NodeJS.Timeout | undefined;
-  /** Those who wait to be welcomed. Undefined once the gathering is over. */
-  private lobby: Peer[] | undefined = [];
+  private readonly gathering = new Gathering();
+  private ticket: Ticket | undefined;
+  private isLeaving = false;
 
   /** `onWriter` is for a read-only owner, which has to make way. */
   constructor(
@@ -40,13 +40,16 @@ export class Service {
     readonly environment: number,
     readonly home: Home,
     private readonly onWriter: () => void,
-  ) {}
+  ) {
+    this.firstCommit = home.writer.history.published.commit;
+    home.locks.beforeGrant = () => this.gathering.beforeGrant();
+  }
 
   /** Without a ticket it serves its own thread alone. */
   async start(ticket: Ticket | undefined, dataFile: string): Promise<void> {
+    this.ticket = ticket;
+    await this.gathering.start(ticket);
     this.socket = ticket && (await ServiceSocket.open(ticket, dataFile, (socket) => this.accept(socket)));
-    this.gatherTimer = setTimeout(() => this.openDoors(), GATHER_MS);
-    this.expected = ticket === undefined ? [] : await livingSharers(ticket);
   }
 
   execute(request: Incoming): void {
@@ -66,30 +69,40 @@ export class Service {
 
   greet(peer: Peer, hello: Hello): void {
     const client = new Client(++this.lastSerial, hello.pid, hello.thread);
+    const { claim } = hello;
+    // What it sent before it gave up on us has been reported as in doubt, and must not run after what it sends now.
+    for (const earlier of this.peers) if (claim !== undefined && earlier.claim === claim) earlier.close();
     peer.client = client;
+    peer.claim = claim;
     if (this.home.writer.disk?.readOnly && !hello.readOnly) {
       this.home.later(this.onWriter);
       return;
     }
     this.home.clients.add(client);
-    const admit = (): void => {
-      this.arrived.add(hello.claim);
-      if (this.lobby === undefined) peer.welcome();
-      else this.lobby.push(peer);
-      if (this.expected?.every((claim) => this.arrived.has(claim))) this.openDoors();
-      this.host.stir(false);
-    };
-    resume(this, peer, client, hello).then(admit, admit);
+    const lost = restoreHoldings(this, peer, client, hello, this.gathering.vouchesFor(claim));
+    const { pageSize } = this.home.writer.store.pager;
+    const admit = (): void =>
+      this.gathering.admit(claim, () => {
+        peer.welcome({ pageSize, owner: this.id, firstCommit: this.firstCommit, ...lost });
+        this.host.stir(false);
+      });
+    resume(this, client, hello).then(admit, admit);
   }
 
   /** Frees what a client that has gone was holding. */
   forget(peer: Peer): void {
-    const { client } = peer;
+    const { client, claim } = peer;
+    const { ticket } = this;
     const { writer, clients, closed } = this.home;
     this.peers.delete(peer);
     if (client === undefined || !clients.delete(client) || closed) return;
     writer.transactions.abortWhere((id) => client.owns(id));
-    client.leave();
+    // One that has been sent on keeps its locks, which an exit handler of ours must not be given.
+    if (this.isLeaving) return;
+    // The next holder of its locks must see the last writes that it made under them.
+    client.isGone = true;
+    writer.committer.join({ settle: () => this.home.later(() => client.leave()) }, Level.none);
+    if (ticket && claim) void sweepClaim(ticket.directory, claim);
     if (!hasLeftovers(writer)) return;
     writer.write(ownJob(Level.none, HELLO_TIMEOUT_MS, ignore), (draft) =>
       discardAllStaged(writer.store.cursor, draft, (id) => client.owns(id)),
@@ -109,6 +122,7 @@ export class Service {
    */
   async dismiss(kept: Peer | undefined, settle: () => void): Promise<void> {
     const leaving = [...this.peers].filter((peer) => peer !== kept);
+    this.isLeaving = true;
     this.socket?.close();
     this.socket = undefined;
     for (const peer of leaving) peer.dismiss();
@@ -116,22 +130,17 @@ export class Service {
       settle();
     } finally {
       for (const peer of leaving) peer.sayGoodbye();
-      this.openDoors();
+      this.gathering.end();
       await Promise.all([...this.sockets].map(linger));
     }
   }
 
-  private openDoors(): void {
-    clearTimeout(this.gatherTimer);
-    for (const peer of this.lobby ?? []) peer.welcome();
-    this.lobby = undefined;
-    this.host.stir(false);
-  }
-
   private accept(socket: Socket): void {
+    const isFull = (): boolean => socket.writableLength > MAX_UNREAD_BYTES;
     const peer = this.connect({
+      isFull,
       write(bytes) {
-        if (!socket.write(bytes) && socket.writableLength > MAX_UNREAD_BYTES) socket.pause();
+        if (!socket.write(bytes) && isFull()) socket.pause();
       },
       end: () => void linger(socket.end()),
       destroy: () => void socket.destroy(),
@@ -142,7 +151,11 @@ export class Service {
       peer.receive(chunk);
       this.host.stir(false);
     });
-    socket.on('drain', () => socket.resume());
+    socket.on('drain', () => {
+      socket.resume();
+      peer.receive();
+      this.host.stir(false);
+    });
     socket.on('error', ignore);
     socket.on('close', () => {
       clearTimeout(timer);
