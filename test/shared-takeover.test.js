@@ -1,18 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { open } from 'spindledb';
 import { Random } from './support/random.js';
-import { Sharer, until } from './support/sharers.js';
-import { assertVerifies, failure, inspect, scratchDirectory } from './support/store.js';
-
-async function clientStore(t, ownerOptions) {
-  const directory = scratchDirectory();
-  const owner = await Sharer.on(t, directory, ownerOptions);
-  const env = await open(directory, { shared: true });
-  t.after(() => env.close());
-  return { directory, owner, env, db: await env.database('main') };
-}
+import { clientStore, Sharer, until } from './support/sharers.js';
+import { assertVerifies, failure } from './support/store.js';
+import { runTakeovers } from './support/takeovers.js';
 
 const fill = (db) => db.batch(Array.from({ length: 5000 }, (_, key) => ({ type: 'put', key, value: key })));
 
@@ -33,7 +25,7 @@ test('when the owner dies, reads are retried, transactions conflict, and writes 
   });
   await db.count();
 
-  owner.freeze();
+  await owner.freeze();
   const reads = [db.get(3), db.range({ lt: 5000 }).values().toArray()];
   const doubted = assert.rejects(db.put('doubt', 1), failure('COMMIT_UNKNOWN'));
   await until(() => reads[0].state === 'execute');
@@ -92,7 +84,7 @@ for (const [how, leave] of [
 }
 
 test('a client that is blocked takes over, also from a thread, with its functions and locks', async (t) => {
-  const { directory, owner, env, db } = await clientStore(t, { thread: true });
+  const { directory, owner, env, db } = await clientStore(t, { owner: { thread: true } });
   const words = await env.database('words', { compare: (a, b) => a.length - b.length });
   const lengths = await words.index('length', { on: (value) => value.length });
   const lock = await db.lock({ key: 'k' });
@@ -107,63 +99,31 @@ test('a client that is blocked takes over, also from a thread, with its function
   assert.equal(await other.run(({ db }) => db.tryLock({ key: 'k' }).then(Boolean)), true);
 });
 
-test('a holder that sleeps through a takeover is told that its lock was lost', async (t) => {
-  const { directory, owner, db } = await clientStore(t);
-  const sleeper = await Sharer.on(t, directory);
-  await sleeper.run(async (self) => void Object.assign(self, { lock: await self.db.lock() }));
-  sleeper.freeze();
+test('a keep hook, an index that is being built, a sequence and deadlines carry over', async (t) => {
+  const { owner, env, db } = await clientStore(t);
+  const cache = await env.database('cache', { cache: { maxRecords: 10, keep: ({ key }) => key === 'kept' } });
+  await env.database('cache');
+  await cache.put('kept', 0);
+  await cache.put('brief', 0, { ttl: 1 });
+  await fill(db);
+  const sequence = await db.sequence('ids');
+  const first = await sequence.next();
+  const building = db.index('odd', { on: (value) => value % 2 });
+  await until(() => building.state !== 'ready');
   await owner.kill();
-  await db.lock();
-  sleeper.other.kill('SIGCONT');
-  await sleeper.run(async ({ env }) => env.stats().then(Boolean));
-  await assert.rejects(
-    sleeper.run(({ lock }) => lock.release()),
-    { code: 'SPINDLE_CONFLICT' },
-  );
+  assert.equal(await (await building).count({ key: 1 }), 2500);
+  assert.ok((await sequence.next()) > first);
+  assert.equal(await cache.has('brief'), false);
+  for (let key = 0; key < 30; key++) await cache.put(key, key, { durability: 'none' });
+  assert.deepEqual([await cache.has('kept'), await cache.has(0)], [true, false]);
+  await assertVerifies(env);
 });
 
-test('four processes count in transactions while owners are killed', async (t) => {
-  const random = Random.for(t);
-  const directory = scratchDirectory();
-  const tally = { begun: 0, done: 0, unknown: 0 };
-  const failures = [];
-  const count = ({ env, db, report }) => {
-    const lane = async () => {
-      for (;;) {
-        // The test hears of an increment before it can commit, so that one cut short by a kill counts as unknown.
-        await new Promise((resolve) => process.send({ note: 'begun' }, resolve));
-        await env
-          .transaction(async (txn) => db.put('n', ((await db.get('n', { txn })) ?? 0) + 1, { txn }))
-          .then(
-            () => 'done',
-            (error) => (error.code === 'SPINDLE_COMMIT_UNKNOWN' ? 'unknown' : `${error.code} ${error.message}`),
-          )
-          .then(report);
-      }
-    };
-    void Promise.all([lane(), lane()]);
-  };
-  const start = async () => {
-    const sharer = await Sharer.on(t, directory);
-    sharer.onNote = (note) => (note in tally ? tally[note]++ : failures.push(note));
-    await sharer.run(count);
-    return sharer;
-  };
-  const sharers = await Promise.all([start(), start(), start(), start()]);
-  const kills = Number(process.env.KILLS ?? 6);
-  for (let round = 0; round < kills; round++) {
-    const enough = tally.done + 1 + random.below(60);
-    await until(() => tally.done >= enough);
-    const pid = await random.pick(sharers).run(async ({ env }) => (await env.stats()).owner.pid);
-    const index = sharers.findIndex((sharer) => sharer.pid === pid);
-    await sharers[index].kill();
-    sharers[index] = await start();
-  }
-  await Promise.all(sharers.map((sharer) => sharer.kill()));
-  const counter = await inspect(directory, (db) => db.get('n'));
-  t.diagnostic(`counter ${counter}, ${JSON.stringify(tally)}`);
-  assert.deepEqual(failures, []);
-  const cutShort = tally.begun - tally.done - tally.unknown;
-  assert.ok(cutShort <= 4 * (kills + 4), `${cutShort} increments have no outcome`);
-  assert.ok(counter >= tally.done && counter <= tally.done + tally.unknown + cutShort);
-});
+for (const [how, rounds, endings] of [
+  ['are killed', 5, ['kill']],
+  ['close or exit', 3, ['close', 'exit']],
+]) {
+  test(`four processes count, lock and append while their owners ${how}`, async (t) => {
+    t.diagnostic(JSON.stringify(await runTakeovers(t, Random.for(t), rounds, endings)));
+  });
+}
