@@ -1,7 +1,7 @@
 /** The process that runs one job for one store. Its argument is the job as JSON; it answers in JSON lines. */
 
 import { writeSync } from 'node:fs';
-import { apart, loadUntilKilled, memory, reopen, throughput } from './jobs.js';
+import { apart, loadUntilKilled, memory, reopen, takeover, throughput } from './jobs.js';
 import { importStore } from './stores/index.js';
 
 const MESSAGE_DESCRIPTOR = 3;
@@ -12,5 +12,5 @@ function tell(message) {
 }
 
 const { job, store, ...settings } = JSON.parse(process.argv[2]);
-const run = { throughput, apart, loadUntilKilled, reopen, memory }[job];
+const run = { throughput, apart, loadUntilKilled, reopen, takeover, memory }[job];
 tell(await run(await importStore(store), settings, tell));

@@ -76,6 +76,20 @@ export async function reopen(open, { directory, records, acknowledged }) {
   return { reopen: { durationMs, records: acknowledged } };
 }
 
+/** Kills a shared store's owner in the middle of a load, and times a client's next read from the kill. */
+export async function takeover(open, { directory, records }) {
+  const store = await open(directory, CACHE_BYTES);
+  const acknowledged = await store.loadThroughOwner(records);
+  const start = performance.now();
+  await store.killOwner();
+  checkValue(await store.get(keyOf(acknowledged - 1)), acknowledged - 1, 0);
+  const durationMs = performance.now() - start;
+
+  for (let id = 0; id < acknowledged; id++) checkValue(await store.get(keyOf(id)), id, 0);
+  await store.close();
+  return { takeover: { durationMs, records: acknowledged } };
+}
+
 /** Loads, reads and scans ten times what the cache holds. Keeps no keys, so the process's memory is the store's. */
 export async function memory(open, { directory, records }) {
   // 32 MiB at the default size. Ten times the usual cache would take longer to load than all else together.
@@ -98,7 +112,7 @@ export async function memory(open, { directory, records }) {
 }
 
 /** Stores the records from `start` up to `end`, making their keys as it goes. */
-async function loadRange(store, start, end, onCommit) {
+export async function loadRange(store, start, end, onCommit) {
   const write = batchWriter(store);
   for (let first = start; first < end; first += BATCH_RECORDS) {
     const ids = Array.from({ length: Math.min(BATCH_RECORDS, end - first) }, (_, i) => first + i);

@@ -5,7 +5,7 @@ import { STORES } from './stores/index.js';
 import { WORKLOADS } from './workloads.js';
 
 const STORE_NAMES = STORES.map(({ name }) => name);
-const WORKLOAD_NAMES = [...WORKLOADS.map(({ name }) => name), 'reopen', 'memory'];
+const WORKLOAD_NAMES = [...WORKLOADS.map(({ name }) => name), 'reopen', 'takeover', 'memory'];
 
 /** With fewer, two writes in flight could meet on one record, and not every store orders those. */
 const MIN_RECORDS = 10_000;

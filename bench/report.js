@@ -69,6 +69,8 @@ export function toMarkdown(report) {
   };
   if (ran('load')) addOther('files after the load, closed', 'load', 'diskBytes', asSize);
   if (ran('reopen')) addOther('open and first read after SIGKILL in a load', 'reopen', 'durationMs', asTime);
+  if (ran('takeover'))
+    addOther("a client's next read after SIGKILL of a loading owner", 'takeover', 'durationMs', asTime);
   if (ran('memory')) {
     const { dataBytes, cacheBytes } = results.spindle.memory;
     addOther(`peak RSS, ${asSize(dataBytes)} over a ${asCacheSize(cacheBytes)} cache`, 'memory', 'peakBytes', asSize);

@@ -16,7 +16,7 @@ const APART = WORKLOADS.filter(({ apart }) => apart).map(({ name }) => name);
 /** Gives `{ workload: figures }` for the chosen workloads that apply to `store`. `signal` kills the running job. */
 export async function runStore(store, { records, workloads: chosen }, signal) {
   const applying = chosen.filter((name) => store.only?.includes(name) ?? true);
-  const workloads = applying.filter((name) => !APART.includes(name));
+  const workloads = applying.filter((name) => !APART.includes(name) && name !== 'takeover');
   const settings = { store: store.name, records, workloads };
   const results = {};
 
@@ -31,6 +31,11 @@ export async function runStore(store, { records, workloads: chosen }, signal) {
   for (const workload of applying.filter((name) => APART.includes(name))) {
     await inTemporaryDirectory(async (directory) => {
       Object.assign(results, await runJob({ job: 'apart', directory, workload, ...settings }, signal));
+    });
+  }
+  if (chosen.includes('takeover') && store.only?.includes('takeover')) {
+    await inTemporaryDirectory(async (directory) => {
+      Object.assign(results, await runJob({ job: 'takeover', directory, ...settings }, signal));
     });
   }
   if (workloads.includes('memory') && !store.peer) {

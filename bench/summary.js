@@ -5,6 +5,7 @@ import { WORKLOADS } from './workloads.js';
 
 const MAX_P99_DELAY_MS = 10;
 const MAX_REOPEN_MS = 5000;
+const MAX_TAKEOVER_MS = 2000;
 const MAX_BYTES_OVER_CACHE = 200e6;
 
 const PEERS = STORES.filter(({ peer }) => peer).map(({ name }) => name);
@@ -18,7 +19,7 @@ export function medians(runs) {
   return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
 }
 
-/** Gives `{ ratio, delay, reopen, memory }`, the first two by workload. What was not measured is left out. */
+/** Gives `{ ratio, delay, reopen, takeover, memory }`, the first two by workload. What was not measured is left out. */
 export function judge(results) {
   const verdicts = { ratio: {}, delay: {} };
   const { spindle = {} } = results;
@@ -44,6 +45,8 @@ export function judge(results) {
     }
   }
   if (spindle.reopen) verdicts.reopen = under(spindle.reopen.durationMs, MAX_REOPEN_MS);
+  const { takeover } = results['spindle-client'] ?? {};
+  if (takeover) verdicts.takeover = under(takeover.durationMs, MAX_TAKEOVER_MS);
   if (spindle.memory) {
     verdicts.memory = under(spindle.memory.peakBytes, spindle.memory.cacheBytes + MAX_BYTES_OVER_CACHE);
   }

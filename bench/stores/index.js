@@ -13,6 +13,8 @@
  * @property {(indexedField?: string) => { putMany, scan }} [objects] Object values. `scan` goes by the index, if any.
  * @property {() => { push, consume }} [queue] Of byte values. Each call is a commit.
  * @property {boolean} [isClient] Whether another process owns it.
+ * @property {(records: number) => number} [loadThroughOwner] Has the owner load on and on. Gives the records stored, once there are that many.
+ * @property {() => unknown} [killOwner]
  * @property {() => unknown} close
  */
 
@@ -21,7 +23,7 @@ export const STORES = [
   { name: 'spindle', adapter: 'spindle' },
   { name: 'spindle-pool', adapter: 'spindle', options: { inlineReads: false }, only: ['get', 'get-256', 'scan'] },
   { name: 'spindle-bdb', adapter: 'spindle-bdb', only: ['db-get'] },
-  { name: 'spindle-client', adapter: 'spindle-client', only: ['client-get', 'client-put'] },
+  { name: 'spindle-client', adapter: 'spindle-client', only: ['client-get', 'client-put', 'takeover'] },
   { name: 'lmdb', adapter: 'lmdb', peer: true },
   { name: 'classic-level', adapter: 'classic-level', peer: true },
   { name: 'better-sqlite3', adapter: 'better-sqlite3', peer: true },
