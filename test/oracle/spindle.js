@@ -116,6 +116,8 @@ export class Spindle {
 
   async end() {
     while (this.transactions.length > 0) await BDB.db_txn_abort(this.transactions.pop());
+    const { error } = await BDB.db_verify(BDB.db_create(this.env), 'db0');
     await BDB.db_env_close(this.env);
+    if (error !== undefined) throw error;
   }
 }
