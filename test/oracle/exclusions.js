@@ -17,12 +17,19 @@ export async function isDefined(recorder, calls, call) {
   if (calls.type === 'HEAP') return isDefinedOnHeap(recorder, calls, call);
   if (calls.type === 'HASH' && isOnCursor(call) && !(await isDefinedOnHash(recorder, calls, call))) return false;
   if (calls.type === 'QUEUE' && !(await isDefinedOnQueue(recorder, calls, call))) return false;
-  if (/BOTH|NOOVERWRITE/.test(call.flags) && (await hasDeletedDuplicate(recorder, calls))) return false;
+  if (/BOTH|NOOVERWRITE|MULTIPLE/.test(call.flags) && (await hasDeletedDuplicate(recorder, calls))) return false;
   if (!isPut(call)) return true;
   // A put that does not fit uses up record numbers, or is let through and overruns a buffer.
   if (isMisfit(calls.database, call))
     return recorder.secondaries.length === 0 && (call.flags === 'CURRENT' || exists());
-  if (calls.type !== 'BTREE' || isAtCursor(call)) return true;
+  // See `upsetsCursor`: a parent's cursors can be neither examined nor closed.
+  if (calls.database.flags === 'RENUMBER' && call.flags !== 'APPEND')
+    return [...recorder.cursors.values()].every(({ depth }) => depth === recorder.depth);
+  if (calls.type !== 'BTREE') return true;
+  // Among duplicates that have a page of their own, this brings a deleted one back.
+  if (isOnCursor(call) && call.flags === 'CURRENT')
+    return !calls.hasDuplicates || (await current(recorder, call.on)).status !== 'KEYEMPTY';
+  if (isAtCursor(call)) return true;
   // libdb sorts a partial new duplicate by its part, not by what it stores.
   if (calls.database.flags.includes('DUPSORT') && isOnCursor(call) && call.partial) return false;
   // A deleted record may linger on its page. A put of an equal key then brings back its spelling, and a partial one its data.
@@ -32,7 +39,7 @@ export async function isDefined(recorder, calls, call) {
   return !mayRevive || exists();
 }
 
-/** While a cursor is on a deleted duplicate, a search for a pair may find that one, or miss the others. */
+/** While a cursor is on a deleted duplicate, a search for a pair may find that one or miss the others, and a bulk read gives garbage. */
 async function hasDeletedDuplicate(recorder, calls) {
   if (calls.type !== 'BTREE' || !calls.hasDuplicates) return false;
   for (const [slot, cursor] of recorder.cursors) {
