@@ -1,29 +1,20 @@
 import { performance } from 'node:perf_hooks';
-import { ByteWriter } from '../common/byte-writer.js';
+import type { ByteWriter } from '../common/byte-writer.js';
 import { Block, copyBytes } from '../common/bytes.js';
 import { messageOf, reviveError, SpindleError } from '../common/errors.js';
 import { MAX_REQUESTS, MIN_PRIORITY } from '../common/limits.js';
 import { Bell } from '../protocol/bell.js';
 import { SlotState } from '../protocol/board.js';
-import {
-  ID_AT,
-  openParcel,
-  PRIORITY_AT,
-  RESULT_HEADER_BYTES,
-  RESULT_KIND_AT,
-  ResultKind,
-} from '../protocol/messages.js';
+import { ID_AT, PRIORITY_AT, RESULT_HEADER_BYTES, RESULT_KIND_AT, ResultKind } from '../protocol/messages.js';
 import type { Call } from '../protocol/operations.js';
 import { Crew, type CrewListener } from './crew.js';
 import { Deliveries } from './deliveries.js';
+import { type Acceptor, Intake } from './intake.js';
 import { Listener } from './listener.js';
 import { settings } from './settings.js';
 import { abortError, type Decoder, Phase, Task, TaskFlag } from './task.js';
 import type { Thread } from './thread.js';
 import { Wreck } from './wreck.js';
-
-/** How many results in a row may come from one thread. Asking the others costs about as much as taking one. */
-const MAX_STREAK = 16;
 
 /** Has to hear when the pool's threads die, and when the last of them has stopped. */
 export interface Tenant {
@@ -32,7 +23,7 @@ export interface Tenant {
 }
 
 /** Sends tasks to the pool's threads and takes in their results. There is one for each calling thread. */
-export class Dispatcher implements CrewListener {
+export class Dispatcher implements CrewListener, Acceptor {
   readonly deliveries = new Deliveries();
   readonly listener = new Listener(this);
   readonly tenants = new Set<Tenant>();
@@ -54,9 +45,7 @@ export class Dispatcher implements CrewListener {
   /** By slot. Null for one whose task was withdrawn, until its thread has said that it saw so. */
   private tasks: (Task<unknown> | null | undefined)[] = [];
   private freeSlots: number[] = [];
-  private scratch: ByteWriter | undefined;
-  private nextThread = 0;
-  private streak = 0;
+  private readonly intake = new Intake(this);
   private usesBell = false;
 
   start(): Crew {
@@ -183,17 +172,7 @@ export class Dispatcher implements CrewListener {
 
   /** Takes in one result, if there is one. With `deliver` it goes straight to its caller. */
   receive(deliver: boolean): boolean {
-    const threads = this.crew?.threads;
-    if (threads === undefined) return false;
-    const last = this.nextThread > 0 ? threads[this.nextThread - 1] : undefined;
-    if (this.streak++ < MAX_STREAK && last?.outbox.hasKnownRecords) return this.receiveFrom(last, deliver);
-    this.streak = 0;
-    for (let tried = 0; tried < threads.length; tried++) {
-      if (this.nextThread >= threads.length) this.nextThread = 0;
-      // In turns, so that a thread that always has results does not hold up the others'.
-      if (this.receiveFrom(threads[this.nextThread++], deliver)) return true;
-    }
-    return false;
+    return this.crew !== undefined && this.intake.take(this.crew.threads, deliver);
   }
 
   /** Moves waiting requests into the rings that have room again. */
@@ -260,24 +239,7 @@ export class Dispatcher implements CrewListener {
     this.listener.restart();
   }
 
-  private receiveFrom(thread: Thread, deliver: boolean): boolean {
-    // Read first: whatever is in the ring by the time that a result has been posted was sent before it.
-    const posted = !thread.outbox.hasKnownRecords && thread.hasPostedResults;
-    // A decoder of the user's may poll or wait while the scratch memory is lent to it.
-    const scratch = this.scratch ?? new ByteWriter(thread.outbox.maxRecordBytes);
-    this.scratch = undefined;
-    const took = thread.outbox.takeAlone(scratch);
-    if (took) this.accept(scratch.block, scratch.length, deliver, false);
-    this.scratch = scratch;
-    if (took || !posted) return took;
-    const result = thread.takePostedResult();
-    if (result === undefined) return false;
-    if ('buffer' in result) this.accept(openParcel(result), result.length, deliver, true);
-    else this.acceptValue(result.id, result.value);
-    return true;
-  }
-
-  private accept(block: Block, length: number, deliver: boolean, owned: boolean): void {
+  accept(block: Block, length: number, deliver: boolean, owned: boolean): void {
     const task = this.vacate(block.view.getInt32(ID_AT, true));
     if (!task) return;
     let error: SpindleError | undefined;
@@ -296,7 +258,7 @@ export class Dispatcher implements CrewListener {
     else this.deliveries.add(task);
   }
 
-  private acceptValue(id: number, value: unknown): void {
+  acceptValue(id: number, value: unknown): void {
     const task = this.vacate(id);
     if (task) this.conclude(task, undefined, value);
   }
