@@ -8,7 +8,7 @@ import { test } from 'node:test';
 import { open } from 'spindledb';
 import * as BDB from 'spindledb/bdb';
 import { clientStore, Sharer, until } from './support/sharers.js';
-import { assertVerifies, failure, scratchDirectory } from './support/store.js';
+import { assertVerifies, failure, freshStore, scratchDirectory } from './support/store.js';
 
 test('a client has the whole API, and sees what the owner has written', async (t) => {
   const { owner, env, db } = await clientStore(t);
@@ -101,6 +101,16 @@ test('a waiting consume crosses processes, and can be aborted', async (t) => {
   await queue.count();
   await env.close();
   await last;
+});
+
+test("a child of a client's transaction begins only after the consume that its parent waits in", async (t) => {
+  const { env, db } = await freshStore(t, { shared: true }, { type: 'queue' });
+  const txn = await env.begin();
+  const [waiting, child] = [db.consume({ wait: true, txn }), env.begin({ parent: txn })];
+  await db.push('job');
+  assert.equal((await waiting).value, 'job');
+  assert.equal(await db.count({ txn: await child }), 0);
+  await txn.abort();
 });
 
 test("a dead client's transactions, snapshots, streams and locks are freed", async (t) => {

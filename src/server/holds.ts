@@ -12,7 +12,7 @@ function ownerOf(request: Incoming): number {
   if (request.op !== Op.begin) return request.context;
   const input = request.input();
   input.u8();
-  return input.u32();
+  return request.client.own(input.u32());
 }
 
 /** Keeps a transaction's requests in call order while one of them waits. Only an abort goes ahead. */
