@@ -79,6 +79,11 @@ test('a flipped bit fails the reads of its page, and no others', async () => {
   const db = await env.database('main');
   await assert.rejects(db.get(20), failure('CORRUPT', place));
   assert.equal(await db.get(0), textOf(0));
+  const cursor = db.cursor();
+  for (const move of [() => cursor.find(20), () => cursor.seekNumber(21), () => cursor.seekNumber(21)]) {
+    await assert.rejects(move(), failure('CORRUPT', place));
+  }
+  assert.deepEqual(await cursor.first(), { key: 0, value: textOf(0) });
   assert.match((await env.verify()).problems[0], place);
   await env.close();
 });

@@ -162,14 +162,18 @@ export function lock(
   else message.u32(0);
 
   let granted: Lock | undefined;
-  const task = newTask<Lock | undefined>(() => granted, 0, context);
+  let closed: SpindleError | undefined;
+  const decode = (): Lock | undefined => {
+    // Too late to be withdrawn, and released again as it arrived.
+    if (closed !== undefined) throw closed;
+    return granted;
+  };
+  const task = newTask(decode, 0, context);
   const request = new Request(task);
-  const close = (): void =>
-    void dispatcher.withdraw(
-      task,
-      new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this request waited for a lock'),
-      true,
-    );
+  const close = (): void => {
+    closed = new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this request waited for a lock');
+    dispatcher.withdraw(task, closed, true);
+  };
   connection.closers.add(close);
   count(owner, 1);
   task.watcher = {

@@ -135,6 +135,7 @@ export class Cursor {
       step = this.enterChild(view, child, first, access);
     }
     if (rank >= step.end || step.end - step.first !== cellCount(step.block.view, 0)) {
+      this.depth = 0;
       throw this.pager.file.damage(step.page, 'it does not hold as many records as its parent says');
     }
     return step;
@@ -146,6 +147,8 @@ export class Cursor {
   }
 
   private enter(depth: number, page: PageNumber, birth: Stamp, first: number, records: number, access: Access): Step {
+    // After a failure it must have no place, or the next move would take a branch for its leaf.
+    this.depth = 0;
     if (depth >= MAX_DEPTH) throw this.pager.file.damage(page, 'the tree above it is too deep');
     this.path[depth] ??= new Step(Block.allocate(this.pager.pageSize));
     const step = this.path[depth];
