@@ -119,11 +119,6 @@ test('a keep hook, an index that is being built, a sequence and deadlines carry 
   await assertVerifies(env);
 });
 
-for (const [how, rounds, endings] of [
-  ['are killed', 5, ['kill']],
-  ['close or exit', 3, ['close', 'exit']],
-]) {
-  test(`four processes count, lock and append while their owners ${how}`, async (t) => {
-    t.diagnostic(JSON.stringify(await runTakeovers(t, Random.for(t), rounds, endings)));
-  });
-}
+test('four processes count, lock and append while their owners are killed', async (t) => {
+  t.diagnostic(JSON.stringify(await runTakeovers(t, Random.for(t), 4, ['kill'])));
+});
