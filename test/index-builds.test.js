@@ -135,7 +135,10 @@ test("an index declared in a child goes with the child's abort, and stays with i
   await env.transaction(async (parent) => {
     for (const name of ['abort', 'commit']) {
       const txn = await env.begin({ parent });
-      await Promise.all([db.index(name, { on: byA, txn }), db.put(name, { a: name }, { txn }), txn[name]()]);
+      const requests = [db.index(name, { on: byA, txn }), db.put(name, { a: name }, { txn })];
+      // An abort does not wait for a function that is loading.
+      if (name === 'abort') await Promise.all(requests);
+      await Promise.all([...requests, txn[name]()]);
       await db.put(`after ${name}`, { a: `after ${name}` }, { txn: parent });
     }
   });
