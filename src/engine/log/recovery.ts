@@ -137,6 +137,8 @@ export function secureLog(directory: Directory, survey: LogSurvey): void {
 function rewrite(file: DiskFile, start: number, end: number): void {
   const bytes = Buffer.allocUnsafe(Math.min(end - start, MAX_FRAME_BYTES));
   try {
+    // The failed sync may have lost the file's growth too, and writing within its size would not bring that back.
+    file.truncate(file.size());
     for (let at = start; at < end; at += bytes.length) {
       file.write(bytes, 0, file.read(bytes, 0, Math.min(end - at, bytes.length), at), at);
     }
