@@ -52,6 +52,18 @@ test('buffered commits that die with the owner fail the next sync', async (t) =>
   await env.sync();
 });
 
+test('a handle that sleeps through a takeover never comes to mean another database', async (t) => {
+  const { directory, owner, env } = await clientStore(t);
+  const sleeper = await Sharer.on(t, directory, { open: { durability: 'none' } });
+  await sleeper.run(async (self) => void Object.assign(self, { own: await self.env.database('own') }));
+  await sleeper.freeze();
+  await owner.kill();
+  const other = await env.database('other');
+  sleeper.thaw();
+  await sleeper.run(({ own }) => own.put('k', 1, { durability: 'sync' }));
+  assert.deepEqual([await other.count(), await (await env.database('own')).get('k')], [0, 1]);
+});
+
 test('a snapshot of a commit that was lost never shows the commit that took its number', async (t) => {
   const { directory, owner, db } = await clientStore(t);
   const sleeper = await Sharer.on(t, directory);

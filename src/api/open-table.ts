@@ -1,3 +1,4 @@
+import { Level } from '../common/durability.js';
 import { invalid } from '../common/errors.js';
 import type { Request } from '../requests/request.js';
 import type { Connection } from './connection.js';
@@ -11,7 +12,7 @@ export function openTable<T>(
   connection: Connection,
   wish: Wish,
   { create, exclusive, clearIfFirst = false }: { create: boolean; exclusive: boolean; clearIfFirst?: boolean },
-  context: Context,
+  given: Context,
   wrap: (table: Table) => T,
 ): Request<T> {
   const { name, code, source } = wish;
@@ -20,6 +21,9 @@ export function openTable<T>(
     throw invalid('clearIfFirst would empty the source file too. Leave one out');
   if (clearIfFirst) connection.assertWritable();
   const limits = connection.preferences.readOnly ? undefined : wish.cache?.limits;
+  // A database that died with its owner could pass its id on to another, while a sharer still has a handle on it.
+  const mayBeLost = connection.session.share !== undefined && given.level === Level.none && settings !== undefined;
+  const context = mayBeLost ? { ...given, level: Level.write } : given;
   let table: () => Table;
   return connection.call(
     'database',
