@@ -6,7 +6,7 @@
 
 import type { ByteReader } from '../common/byte-reader.js';
 import { ByteWriter } from '../common/byte-writer.js';
-import { Slice } from '../common/bytes.js';
+import { idOf, Slice } from '../common/bytes.js';
 import { NEVER } from '../common/deadline-keys.js';
 import { Level } from '../common/durability.js';
 import { CacheStep, Op } from '../protocol/operations.js';
@@ -24,10 +24,6 @@ export interface Write {
 }
 
 type Answer = { readonly value: unknown } | { readonly ticket: number };
-
-function idOf({ block, start, end }: Slice): string {
-  return block.bytes.toString('latin1', start, end);
-}
 
 function* afterAll(requests: Iterable<Request<unknown>>): Routine<void> {
   for (const request of requests) {

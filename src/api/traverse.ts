@@ -2,7 +2,7 @@
 
 import { KEY_CODECS, keyCodecOf, valueCodecOf } from '../codecs/index.js';
 import { Block } from '../common/bytes.js';
-import { describeType, hasCode, invalid, messageOf } from '../common/errors.js';
+import { describeKey, describeType, hasCode, invalid, messageOf } from '../common/errors.js';
 import { BatchStep, Op, ScanFlag } from '../protocol/operations.js';
 import { isThenable, outcomeOf, type Routine } from '../requests/routine.js';
 import { abortError } from '../requests/task.js';
@@ -100,12 +100,6 @@ export function* prune<E>(selection: Selection, predicate: Visitor<E>): Routine<
   return removed;
 }
 
-function showKey(key: unknown): string {
-  const shown = Buffer.isBuffer(key) ? key.toString() : key;
-  const text = JSON.stringify(shown, (_, item) => (typeof item === 'bigint' ? `${item}` : item));
-  return text.length > 100 ? `${text.slice(0, 100)}…` : text;
-}
-
 /** Verifies the store, and then adds what `check` says of each record in one snapshot. */
 export function* verifyRecords(
   connection: Connection,
@@ -149,7 +143,7 @@ function* checkDatabase(selection: Selection, check: Visitor<CheckedRecord>, pro
       }
       const answer = yield* outcomeOf(check({ database, ...entry }));
       if (answer !== false && typeof answer !== 'string') continue;
-      if (!report(`The record ${showKey(entry.key)} of ${where} fails the check${answer ? `: ${answer}` : ''}`))
+      if (!report(`The record ${describeKey(entry.key)} of ${where} fails the check${answer ? `: ${answer}` : ''}`))
         return false;
     }
     return true;

@@ -154,3 +154,8 @@ export function setUint48(view: DataView, at: number, value: number): void {
   view.setUint32(at, value >>> 0, true);
   view.setUint16(at + 4, value < 2 ** 32 ? 0 : Math.floor(value / 2 ** 32), true);
 }
+
+/** Bytes as a string that can key a Map, and compares as they do. */
+export function idOf({ block, start, end }: Slice): string {
+  return block.bytes.toString('latin1', start, end);
+}

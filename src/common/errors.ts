@@ -126,3 +126,10 @@ export function recordError(error: SpindleError): ErrorRecord {
 export function reviveError({ code, message, cause }: ErrorRecord): SpindleError {
   return new SpindleError(code, message, cause && { cause: Object.assign(new Error(cause.message), cause) });
 }
+
+/** A decoded key, short enough for a message. */
+export function describeKey(key: unknown): string {
+  const shown = Buffer.isBuffer(key) ? key.toString() : key;
+  const text = JSON.stringify(shown, (_, item) => (typeof item === 'bigint' ? `${item}` : item));
+  return text.length > 100 ? `${text.slice(0, 100)}…` : text;
+}

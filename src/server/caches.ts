@@ -3,11 +3,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { PutMode } from '../common/actions.js';
 import type { ByteWriter } from '../common/byte-writer.js';
-import { Slice } from '../common/bytes.js';
+import { idOf, Slice } from '../common/bytes.js';
 import { invalid } from '../common/errors.js';
 import { cacheBytes, fitsCache } from '../engine/eviction/accounting.js';
 import type { Evictor } from '../engine/eviction/evictor.js';
-import { idOf } from '../engine/eviction/saved-usage.js';
 import { liveRank } from '../engine/expiry/deadlines.js';
 import type { DatabaseStats } from '../engine/maintenance/database-stats.js';
 import type { CacheSettings, DatabaseSettings } from '../engine/methods/definition.js';

@@ -1,4 +1,4 @@
-import type { Slice } from '../../common/bytes.js';
+import { idOf, type Slice } from '../../common/bytes.js';
 import { Level } from '../../common/durability.js';
 import { bestEffort, ignore } from '../../common/ignore.js';
 import type { KeyRange } from '../../common/key-range.js';
@@ -16,7 +16,7 @@ import { rootOf } from '../txn/view.js';
 import type { Writer } from '../writer.js';
 import { Eviction, isOverLimit } from './eviction.js';
 import { Leases } from './leases.js';
-import { idOf, loadUsage, matchUsage, saveUsage, storedKeyOf } from './saved-usage.js';
+import { loadUsage, matchUsage, saveUsage, storedKeyOf } from './saved-usage.js';
 import type { Usage, Use } from './usage.js';
 
 /** Expired records go before any others, this many at a time. */

@@ -1,7 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import type { Slice } from '../../common/bytes.js';
+import { idOf, type Slice } from '../../common/bytes.js';
 import { deadlineKey } from '../../common/deadline-keys.js';
-import { idOf } from './saved-usage.js';
 
 /** Past this the oldest are dropped, which only keeps their values out of the cache. */
 const MAX_LEASES = 2 ** 16;

@@ -8,7 +8,7 @@
 
 import { ByteReader } from '../../common/byte-reader.js';
 import { ByteWriter } from '../../common/byte-writer.js';
-import { Slice } from '../../common/bytes.js';
+import { idOf, Slice } from '../../common/bytes.js';
 import { joined } from '../../common/pieces.js';
 import { Cursor } from '../btree/cursor.js';
 import type { Pager } from '../cache/pager.js';
@@ -20,10 +20,6 @@ import { type Roots, rootOf } from '../txn/view.js';
 import { Usage, Use } from './usage.js';
 
 const PART_BYTES = 2 ** 16;
-
-export function idOf({ block, start, end }: Slice): string {
-  return block.bytes.toString('latin1', start, end);
-}
 
 export function storedKeyOf(id: string): Slice {
   return Slice.of(Buffer.from(id, 'latin1'));

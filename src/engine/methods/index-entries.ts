@@ -1,7 +1,7 @@
 /** Keeps one index in step with one record. An entry's key is an index key, and its data the primary key. */
 
 import { compareSlices, type Slice } from '../../common/bytes.js';
-import { refusal, SpindleError } from '../../common/errors.js';
+import { describeKey, refusal, SpindleError } from '../../common/errors.js';
 import { hasExpired } from '../expiry/deadlines.js';
 import type { Editor } from './editor.js';
 import { indexKeys, linkOf, type Source } from './index-keys.js';
@@ -19,11 +19,7 @@ const NONE: readonly Slice[] = [];
 
 /** For messages. */
 export function showKey(schema: Schema, key: Slice): string {
-  const decoded = decode(schema.keyCodec, key);
-  const text = JSON.stringify(Buffer.isBuffer(decoded) ? decoded.toString() : decoded, (_, item) =>
-    typeof item === 'bigint' ? `${item}` : item,
-  );
-  return text.length > 100 ? `${text.slice(0, 100)}…` : text;
+  return describeKey(decode(schema.keyCodec, key));
 }
 
 /** The keys of one sorted list that another lacks. */
