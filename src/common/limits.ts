@@ -47,6 +47,11 @@ export const MAX_MEMORY_BACKLOG_BYTES = 64 * MiB;
 /** How long changes go on being recorded after the last feed has closed, or the store has opened. */
 export const FOLLOW_GRACE_MS = 60_000;
 
+/** The sub-databases in one of Berkeley DB's files. */
+export const MAX_BERKELEY_DATABASES = 100_000;
+/** How many of such a file's pages are checked for being reached exactly once, at a bit of memory each. */
+export const MAX_BERKELEY_CENSUS_PAGES = 2 ** 27;
+
 export const MAX_THREADS = 128;
 export const MAX_REQUESTS = 2 ** 24;
 export const MIN_PRIORITY = -4;
