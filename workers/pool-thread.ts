@@ -1,9 +1,11 @@
 /** The entry point of every pool thread. */
 
-import { expose } from 'comlink';
+import { requirePackage } from '../src/common/require.js';
 import { endpointOf } from '../src/protocol/endpoint.js';
 import type { ThreadSetup } from '../src/protocol/messages.js';
 import { Server } from '../src/server/server.js';
+
+const { expose } = requirePackage<typeof import('comlink')>('comlink');
 
 /**
  * The piscina task that sets the thread serving. It returns before the serving starts, because a task that is running

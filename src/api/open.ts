@@ -1,5 +1,7 @@
+import { msgpackLibrary } from '../codecs/msgpack-library.js';
 import type { Durability } from '../common/durability.js';
 import { invalid, overLimit, toSpindleError } from '../common/errors.js';
+import { bestEffort } from '../common/ignore.js';
 import { MAX_CACHE_BYTES, MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
 import { checkBoolean, checkDuration, checkInteger } from '../common/validate.js';
 import type { StoreOptions } from '../engine/open.js';
@@ -50,7 +52,10 @@ const DEFAULT_LOCK_TIMEOUT_MS = 5000;
  * Without `shared`, one thread at a time may have a directory open. Opening it again in that thread gives another handle.
  */
 export function open(path: string | URL | null, options: OpenOptions = {}): Request<Environment> {
-  return openAs(path, options, undefined, (connection) => new Environment(connection));
+  const request = openAs(path, options, undefined, (connection) => new Environment(connection));
+  // While the pool's thread starts, and not when the first value comes.
+  bestEffort(msgpackLibrary);
+  return request;
 }
 
 /** What opening a Berkeley DB home adds. Such a directory may hold other files beside the store. */

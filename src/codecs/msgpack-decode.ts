@@ -1,7 +1,8 @@
 /** Decodes with the MessagePack library, and mends what it would give back changed. */
 
 import { isUint8Array } from 'node:util/types';
-import { Decoder } from '@msgpack/msgpack';
+import type { Decoder } from '@msgpack/msgpack';
+import { msgpackLibrary } from './msgpack-library.js';
 
 /** A decoder holds on to its last input, so larger ones get a decoder of their own. */
 const SHARED_DECODER_BYTES = 2 ** 20;
@@ -17,16 +18,18 @@ const EXACT_NAMES = {
   decode: (bytes: Uint8Array, at: number, length: number): string => asBuffer(bytes).toString('utf8', at, at + length),
 };
 
-const sharedDecoder = new Decoder(OPTIONS);
+let sharedDecoder: Decoder | undefined;
 
 /** Bytes in the result are views of `bytes`, so it must be the caller's to give away. */
 export function decodeOwned(bytes: Buffer): unknown {
+  const library = msgpackLibrary();
   if (bytes.length > EXACT_TEXT_BYTES && bytes.includes(BYTE_ORDER_MARK)) {
-    const typed = new Decoder({ ...OPTIONS, keyDecoder: EXACT_NAMES }).decode(bytes);
-    const raw = new Decoder({ ...OPTIONS, keyDecoder: EXACT_NAMES, rawStrings: true }).decode(bytes);
+    const typed = new library.Decoder({ ...OPTIONS, keyDecoder: EXACT_NAMES }).decode(bytes);
+    const raw = new library.Decoder({ ...OPTIONS, keyDecoder: EXACT_NAMES, rawStrings: true }).decode(bytes);
     return mend(typed, raw);
   }
-  const value = (bytes.length > SHARED_DECODER_BYTES ? new Decoder(OPTIONS) : sharedDecoder).decode(bytes);
+  sharedDecoder ??= new library.Decoder(OPTIONS);
+  const value = (bytes.length > SHARED_DECODER_BYTES ? new library.Decoder(OPTIONS) : sharedDecoder).decode(bytes);
   return KEEPS_BUFFERS ? value : mend(value, value);
 }
 

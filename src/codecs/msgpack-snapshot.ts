@@ -6,9 +6,9 @@
 
 import { constants } from 'node:buffer';
 import { isDate, isUint8Array } from 'node:util/types';
-import { EXT_TIMESTAMP, ExtData, encodeDateToTimeSpec, encodeTimeSpecToTimestamp } from '@msgpack/msgpack';
 import { describeType, type ErrorCode, SpindleError } from '../common/errors.js';
 import { MAX_NESTING_DEPTH, MAX_VALUE_BYTES } from '../common/limits.js';
+import { msgpackLibrary } from './msgpack-library.js';
 import { MAX_BYTES_PER_UNIT } from './raw.js';
 
 const MIN_BIGINT = -(2n ** 63n);
@@ -86,6 +86,7 @@ export class Snapshot {
     }
     if (!isDate(value)) throw new Refusal(`it is ${describeType(value)}. ${ACCEPTED}`);
     if (Number.isNaN(value.getTime())) throw new Refusal('it is an invalid Date');
+    const { EXT_TIMESTAMP, ExtData, encodeDateToTimeSpec, encodeTimeSpecToTimestamp } = msgpackLibrary();
     return new ExtData(EXT_TIMESTAMP, encodeTimeSpecToTimestamp(encodeDateToTimeSpec(value)));
   }
 

@@ -20,12 +20,13 @@
  */
 
 import { isUint8Array } from 'node:util/types';
-import { Encoder, ExtData, type ExtensionCodecType } from '@msgpack/msgpack';
+import type { Encoder, ExtData, ExtensionCodecType } from '@msgpack/msgpack';
 import type { ByteWriter } from '../common/byte-writer.js';
 import type { Block } from '../common/bytes.js';
 import { MAX_NESTING_DEPTH } from '../common/limits.js';
 import type { Codec } from './codec.js';
 import { decodeOwned } from './msgpack-decode.js';
+import { msgpackLibrary } from './msgpack-library.js';
 import { Snapshot } from './msgpack-snapshot.js';
 import { checkSize, readBytes, readText, undecodable, writeBytes, writeText } from './raw.js';
 
@@ -42,7 +43,7 @@ const SHARED_ENCODER_BYTES = 2 ** 18;
 
 /** A snapshot's dates are extensions already. */
 const READY_EXTENSIONS: Pick<ExtensionCodecType<undefined>, 'tryToEncode'> = {
-  tryToEncode: (value): ExtData | null => (value instanceof ExtData ? value : null),
+  tryToEncode: (value): ExtData | null => (value instanceof msgpackLibrary().ExtData ? value : null),
 };
 const OPTIONS = {
   useBigInt64: true,
@@ -51,7 +52,7 @@ const OPTIONS = {
   extensionCodec: READY_EXTENSIONS as ExtensionCodecType<undefined>,
 };
 
-const sharedEncoder = new Encoder(OPTIONS);
+let sharedEncoder: Encoder | undefined;
 
 export const msgpackCodec: Codec = { write: writeValue, read: readValue };
 
@@ -68,9 +69,12 @@ function writeValue(out: ByteWriter, value: unknown): void {
 }
 
 function encoderFor({ minimumBytes, hasNegativeZero }: Snapshot): Encoder {
-  if (minimumBytes <= SHARED_ENCODER_BYTES && !hasNegativeZero) return sharedEncoder;
+  if (minimumBytes <= SHARED_ENCODER_BYTES && !hasNegativeZero) {
+    sharedEncoder ??= new (msgpackLibrary().Encoder)(OPTIONS);
+    return sharedEncoder;
+  }
   const initialBufferSize = minimumBytes + Math.min(minimumBytes, SHARED_ENCODER_BYTES);
-  return new Encoder({ ...OPTIONS, initialBufferSize, forceIntegerToFloat: hasNegativeZero });
+  return new (msgpackLibrary().Encoder)({ ...OPTIONS, initialBufferSize, forceIntegerToFloat: hasNegativeZero });
 }
 
 function writeString(out: ByteWriter, text: string): void {
@@ -129,6 +133,8 @@ function skipHeader(view: DataView, step: number, start: number, end: number): n
 }
 
 function readWithLibrary(bytes: Buffer): unknown {
+  // A failure to load is no fault of the bytes.
+  msgpackLibrary();
   try {
     return decodeOwned(bytes);
   } catch (cause) {

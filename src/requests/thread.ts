@@ -1,13 +1,17 @@
 import { performance } from 'node:perf_hooks';
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { type Remote, wrap } from 'comlink';
-import { Piscina } from 'piscina';
+import type { Remote } from 'comlink';
+import type { Piscina } from 'piscina';
 import { ignore } from '../common/ignore.js';
+import { requirePackage } from '../common/require.js';
 import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
 import { endpointOf } from '../protocol/endpoint.js';
 import type { PostedResult, ThreadControl, ThreadSetup } from '../protocol/messages.js';
 import { createRingMemory, Ring } from '../protocol/ring.js';
 import { Outlet } from './outlet.js';
+
+const comlink = requirePackage<typeof import('comlink')>('comlink');
+const piscina = requirePackage<typeof import('piscina')>('piscina');
 
 const ENTRY_POINT = new URL('../../workers/pool-entry.cjs', import.meta.url).href;
 const RING_BYTES = 2 ** 20;
@@ -38,7 +42,7 @@ export class Thread {
     onDeath: (cause: unknown) => void,
   ) {
     const inbox = new Ring(createRingMemory(RING_BYTES));
-    this.piscina = new Piscina({
+    this.piscina = new piscina.Piscina({
       filename: ENTRY_POINT,
       minThreads: 1,
       maxThreads: 1,
@@ -57,7 +61,7 @@ export class Thread {
     const control = new MessageChannel();
     this.port = data.port1;
     this.controlPort = control.port1;
-    this.control = wrap(endpointOf(control.port1));
+    this.control = comlink.wrap(endpointOf(control.port1));
     this.controlPort.unref();
     this.inbox = new Outlet(inbox, this.port);
     board.clearSeat(seat);

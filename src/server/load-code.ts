@@ -5,6 +5,7 @@ import { readFile } from 'node:fs/promises';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { runInThisContext } from 'node:vm';
 import { describeType, invalid, messageOf, SpindleError } from '../common/errors.js';
+import { requirePackage } from '../common/require.js';
 import type { LoadedCode, UserFunction } from '../engine/methods/user-code.js';
 import type { CodeSource } from '../protocol/operations.js';
 import type { Home } from './home.js';
@@ -24,8 +25,9 @@ const SHARED_NAMES = new Set(
 );
 
 /** The text as an expression, and the names in it that it does not define. */
-async function analyse(text: string): Promise<{ expression: string; free: string[] } | undefined> {
-  const [{ parse }, { analyze }] = await Promise.all([import('acorn'), import('eslint-scope')]);
+function analyse(text: string): { expression: string; free: string[] } | undefined {
+  const { parse } = requirePackage<typeof import('acorn')>('acorn');
+  const { analyze } = requirePackage<typeof import('eslint-scope')>('eslint-scope');
   // A method's text is no expression by itself.
   for (const expression of [`(${text})`, `Object.values({${text}})[0]`]) {
     try {
@@ -45,8 +47,8 @@ function usesOuterThis(scope: unknown): boolean {
   return childScopes.some((child) => child.block.type === 'ArrowFunctionExpression' && child.thisFound);
 }
 
-async function fromText(what: string, text: string): Promise<unknown> {
-  const analysis = await analyse(text);
+function fromText(what: string, text: string): unknown {
+  const analysis = analyse(text);
   if (analysis === undefined)
     throw invalid(`${what} is built in or bound, and so cannot go to another thread. ${ADVICE}`);
   const captured = [...new Set(analysis.free)].filter((name) => !SHARED_NAMES.has(name));
@@ -82,7 +84,7 @@ async function textOfModule(url: string): Promise<string> {
 
 export async function loadCode(option: string, source: CodeSource): Promise<LoadedCode> {
   const { name, version } = source;
-  const run = 'text' in source ? await fromText(option, source.text) : (await importInTime(source.module))[name];
+  const run = 'text' in source ? fromText(option, source.text) : (await importInTime(source.module))[name];
   if (typeof run !== 'function') throw invalid(`${option} names the export ${name}, which is ${describeType(run)}`);
   if (run.constructor.name !== 'Function') throw invalid(`${option} must not be an async function or a generator`);
   const text = 'text' in source ? source.text : `${name} ${run} ${await textOfModule(source.module)}`;
