@@ -7,8 +7,9 @@ import { Random } from './support/random.js';
 import { CursorModel, RecordsModel } from './support/records-model.js';
 import { assertVerifies, failure, scratchDirectory } from './support/store.js';
 import { times } from './support/transactions.js';
+import { trials } from './support/trials.js';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 8);
+const ROUNDS = Number(process.env.ROUNDS ?? trials(3, 8));
 const CALLS_IN_ROUND = 90;
 
 const byBytes = (a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b));

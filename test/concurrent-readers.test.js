@@ -5,6 +5,7 @@ import { open, pool } from 'spindledb';
 import { assertSameItems, BINARY, checkRead, checkWrite, Inputs, Model } from './support/model.js';
 import { Random } from './support/random.js';
 import { assertVerifies, scratchDirectory } from './support/store.js';
+import { trials } from './support/trials.js';
 
 pool.configure({ minParallel: 4, maxParallel: 4 });
 
@@ -66,7 +67,7 @@ for (const inMemory of [false, true]) {
   });
 
   test(`reads of the present see whole commits, and none older than they should, ${where}`, async (t) => {
-    const [GROUPS, MEMBERS, ROUNDS] = [100, 12, 800];
+    const [GROUPS, MEMBERS, ROUNDS] = [trials(40, 100), 12, trials(320, 800)];
     const random = Random.for(t);
     const env = await openTiny(t);
     const db = await env.database('main', { values: 'utf8' });
@@ -109,7 +110,7 @@ for (const inMemory of [false, true]) {
     async function write() {
       for (let round = 1; round <= ROUNDS; round++) {
         await rewrite(round % GROUPS, round);
-        if (round % 100 === 0) await env.checkpoint();
+        if (round % GROUPS === 0) await env.checkpoint();
       }
     }
     await race(write, [point('get'), point('get'), point('getSync'), many, many, all].map(checked));

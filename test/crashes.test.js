@@ -4,10 +4,12 @@ import { newTotals, runPlan } from './simulation/campaigns.js';
 import { SYNC_KINDS } from './simulation/disk.js';
 import { DURABILITIES, WORKLOADS } from './simulation/workloads.js';
 import { Random } from './support/random.js';
+import { trials } from './support/trials.js';
 
 const MIN_CRASH_POINTS = 2000;
-/** The soak cuts the access methods' workloads at every step, and this test at one in so many. */
-const TABLES_STRIDE = 3;
+/** The soak cuts every step, and this test one in so many: of the access methods' workloads, and of the others. */
+const TABLES_STRIDE = trials(6, 3);
+const PLAIN_STRIDE = trials(2, 1);
 const MAX_CANARY_RUNS = 50;
 
 test('a crash at any step leaves a prefix of the commit order, with all that was promised', (t) => {
@@ -19,7 +21,7 @@ test('a crash at any step leaves a prefix of the commit order, with all that was
   for (let run = 0; run < workloads.length || totals.crashPoints < MIN_CRASH_POINTS; run++) {
     const workload = workloads[run % workloads.length];
     const durability = durabilities[(run + shift) % durabilities.length];
-    const stride = WORKLOADS[workload].tables ? TABLES_STRIDE : 1;
+    const stride = WORKLOADS[workload].tables ? TABLES_STRIDE : PLAIN_STRIDE;
     runPlan({ campaign: 'crashes', workload, durability, stride, seed: random.below(2 ** 31) }, totals);
   }
   t.diagnostic(`${totals.crashPoints} crash points, ${totals.duringRecovery} of them in or just after a recovery`);

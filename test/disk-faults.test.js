@@ -7,10 +7,11 @@ import { newTotals, runPlan } from './simulation/campaigns.js';
 import { DURABILITIES, WORKLOADS } from './simulation/workloads.js';
 import { Random } from './support/random.js';
 import { assertVerifies, scratchDirectory } from './support/store.js';
+import { trials } from './support/trials.js';
 
-/** The soak fails every step. Here only the shortest workload gets that, and the longest is sampled already. */
-const SAMPLING_STRIDE = 12;
-const STRIDES = { 'short sessions': 1, 'more than a frame': 5 };
+/** The soak fails every step. Here the shortest workload comes closest to that, and the longest is sampled already. */
+const SAMPLING_STRIDE = trials(18, 12);
+const STRIDES = { 'short sessions': trials(2, 1), 'more than a frame': 5 };
 /** The data model's workloads are slower, so each run takes only a few, and fewer of their steps. */
 const TABLE_WORKLOADS = 3;
 const TABLES_STRIDE = 24;

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { DISTANT, INSTANT, reaped, tick, withoutReaper } from './support/expiry.js';
 import { Random } from './support/random.js';
 import { assertVerifies, freshStore } from './support/store.js';
+import { trials } from './support/trials.js';
 
 const KEYS = 60;
 const LONG = 'x'.repeat(300);
@@ -171,7 +172,7 @@ for (const [kind, options] of Object.entries(KINDS)) {
     const writeSome = async (txn) => {
       for (let count = random.pick([3, 10, 60]); count > 0; count--) await trial.write(txn);
     };
-    for (let round = 0; round < 6; round++) {
+    for (let round = 0; round < trials(3, 6); round++) {
       await writeSome(undefined);
       await trial.check(undefined);
       await env.transaction(

@@ -8,6 +8,7 @@ import { MixedWorkload } from './support/mixed-workload.js';
 import { Random } from './support/random.js';
 import { startScenario } from './support/scenario.js';
 import { assertVerifies, scratchDirectory } from './support/store.js';
+import { trials } from './support/trials.js';
 
 const QUICK = { durability: 'none' };
 
@@ -24,7 +25,7 @@ test('a follower that is restarted at random, as its source is, ends equal to it
   const random = Random.for(t);
   const [from, to] = [scratchDirectory(), scratchDirectory()];
   await (await open(from, { keepLogs: true })).close();
-  for (let round = 0; round < 4; round++) {
+  for (let round = 0; round < trials(2, 4); round++) {
     if (round % 2 === 1) await killSource(from, random);
     const [source, copy] = await Promise.all([open(from, QUICK), open(to, QUICK)]);
     const stop = new AbortController();
@@ -47,7 +48,7 @@ test('a store in memory can be followed too', async (t) => {
   t.after(() => Promise.all([source.close(), copy.close()]));
   const anchor = source.changes();
   const workload = await MixedWorkload.open(source, Random.for(t));
-  for (let round = 0; round < 6; round++) {
+  for (let round = 0; round < trials(3, 6); round++) {
     await workload.run(25);
     await follow(source, copy, { wait: false });
     await assertEqualStores(source, copy);

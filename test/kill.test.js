@@ -6,6 +6,7 @@ import { contentAfter, LAST } from './support/ledger.js';
 import { Random } from './support/random.js';
 import { startScenario } from './support/scenario.js';
 import { fingerprint, inspect, scratchDirectory } from './support/store.js';
+import { trials } from './support/trials.js';
 
 /** Gives the last commit that the writer was told of. An `early` kill may land in its opening and recovery. */
 async function killWriter(directory, durability, random, early) {
@@ -35,7 +36,7 @@ for (const durability of ['sync', 'write', 'none']) {
     const random = Random.for(t);
     const directory = scratchDirectory();
     let floor = 0;
-    for (let round = 0; round < 3; round++) {
+    for (let round = 0; round < trials(2, 3); round++) {
       let acknowledged = await killWriter(directory, durability, random, false);
       if (round % 2 === 1) acknowledged = Math.max(acknowledged, await killWriter(directory, durability, random, true));
       if (durability !== 'none') floor = Math.max(floor, acknowledged);

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterEach, beforeEach, describe, test } from 'node:test';
+import { after, afterEach, beforeEach, describe, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { acquire, Claim, isLockEntry } from '../dist/src/lock/index.js';
 
@@ -15,28 +15,43 @@ const NAME = '0123456789abcdef';
 
 let root;
 let directory;
-let children;
+/** The holders of the running test, and those that earlier tests have left as good as new. */
+let holders;
+const spares = [];
 
 /** Wraps a lock-holder process once it is ready for commands. */
-async function control(child) {
+async function control(child, isReusable = false) {
   const exited = once(child, 'exit');
   const kill = () => {
     child.kill('SIGKILL');
     return exited;
   };
-  children.push(kill);
-  await once(child, 'message');
   const ask = async (command, argument) => {
+    if (command === 'stake' || command === 'releaseAtExit') holder.isReusable = false;
     child.send({ command, argument });
     const [{ value, error }] = await once(child, 'message');
     if (error) throw Object.assign(new Error(error.message), error);
     return value;
   };
-  return { child, exited, kill, ask };
+  const holder = { child, exited, kill, ask, isReusable };
+  holders.push(holder);
+  await once(child, 'message');
+  return holder;
 }
 
-function start(path = directory, platform = '') {
-  return control(fork(HOLDER, [path, platform]));
+async function start(path = directory, platform = '') {
+  const spare = platform === '' ? spares.pop() : undefined;
+  if (spare === undefined) return control(fork(HOLDER, [path, platform]), platform === '');
+  holders.push(spare);
+  await spare.ask('moveTo', path);
+  return spare;
+}
+
+/** A holder that has had any signal may be dead or stopped. */
+async function retire(holder) {
+  if (!holder.isReusable || holder.child.killed || !holder.child.connected) return holder.kill();
+  spares.push(holder);
+  await holder.ask('moveTo', '');
 }
 
 async function startOwner(path, platform) {
@@ -60,13 +75,15 @@ describe('the directory lock', { skip: process.platform === 'win32', timeout: 18
     root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'spindle-lock-')));
     directory = join(root, 'store');
     fs.mkdirSync(directory);
-    children = [];
+    holders = [];
   });
 
   afterEach(async () => {
-    await Promise.all(children.map((kill) => kill()));
+    await Promise.all(holders.map(retire));
     fs.rmSync(root, { recursive: true });
   });
+
+  after(() => Promise.all(spares.map(({ kill }) => kill())));
 
   test('refuses a second process until the first releases, and leaves no file of its own', async () => {
     const [owner, other] = await Promise.all([startOwner(), start()]);
@@ -129,9 +146,8 @@ describe('the directory lock', { skip: process.platform === 'win32', timeout: 18
 
   test('leaks no descriptor, whether it is won, refused or probed', async () => {
     const path = makeLongDirectory();
-    const holders = await Promise.all([start(path), start(path)]);
-    const [owner, other] = holders;
-    const count = () => Promise.all(holders.map((holder) => holder.ask('countDescriptors')));
+    const [owner, other] = await Promise.all([start(path), start(path)]);
+    const count = () => Promise.all([owner, other].map((holder) => holder.ask('countDescriptors')));
     // A thread's first connection opens a descriptor that libuv keeps in reserve.
     await owner.ask('take');
     await other.ask('cycle', 1);

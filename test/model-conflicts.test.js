@@ -8,9 +8,10 @@ import { test } from 'node:test';
 import { Random } from './support/random.js';
 import { failure, freshStore } from './support/store.js';
 import { times } from './support/transactions.js';
+import { trials } from './support/trials.js';
 
 const FAST = { durability: 'none' };
-const ROUNDS = Number(process.env.ROUNDS ?? 60);
+const ROUNDS = Number(process.env.ROUNDS ?? trials(25, 60));
 const KEYS = 12;
 const backwards = (a, b) => b - a;
 

@@ -3,8 +3,9 @@ import { open } from 'spindledb';
 import { assertSameItems, BINARY, checkRead, checkWrite, Inputs, Model } from './support/model.js';
 import { Random } from './support/random.js';
 import { assertVerifies, scratchDirectory } from './support/store.js';
+import { trials } from './support/trials.js';
 
-const STEPS = 1000;
+const STEPS = trials(500, 1000);
 
 for (const [title, options, inMemory] of [
   ['a tiny cache', { pageSize: 4096, cacheSize: 1 }],

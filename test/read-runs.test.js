@@ -5,6 +5,7 @@ import { assertSameItems } from './support/model.js';
 import { restorePoolAfter, times } from './support/pool.js';
 import { Random } from './support/random.js';
 import { freshStore } from './support/store.js';
+import { trials } from './support/trials.js';
 
 for (const cacheSize of [2 ** 25, 2 ** 20]) {
   test(`gets that a thread takes together each get their own answer, with a cache of ${cacheSize} bytes`, async (t) => {
@@ -18,7 +19,7 @@ for (const cacheSize of [2 ** 25, 2 ** 20]) {
     const put = (key) => ({ type: 'put', key, value: values[key] });
     await db.batch(times(values.length, put));
 
-    for (let round = 0; round < 5; round++) {
+    for (let round = 0; round < trials(2, 5); round++) {
       pool.configure({ maxParallel: 0 });
       const reads = times(3000, () => {
         const key = random.below(values.length + 1000);

@@ -5,8 +5,10 @@ import { findAnomalies } from './support/history.js';
 import { ListWorkload } from './support/list-workload.js';
 import { Random } from './support/random.js';
 import { assertVerifies, freshStore, scratchDirectory } from './support/store.js';
+import { trials } from './support/trials.js';
 
 const PATIENT = { lockTimeout: 60_000 };
+const ATTEMPTS = trials(1000, 3000);
 const threads = new Set();
 process.on('worker', (thread) => {
   threads.add(thread);
@@ -46,9 +48,9 @@ for (const durability of ['sync', 'none']) {
   test(`concurrent histories are serializable, with durability ${durability}`, async (t) => {
     const workload = new ListWorkload(Random.for(t));
     await workload.attach((await freshStore(t, { ...PATIENT, durability })).env);
-    await workload.run(16, () => workload.history.length > 3000);
+    await workload.run(16, () => workload.history.length > ATTEMPTS);
     assert.deepEqual(findAnomalies(workload.history, await workload.lists()), []);
-    assert.ok(workload.committed > 600);
+    assert.ok(workload.committed > ATTEMPTS / 5);
   });
 }
 
@@ -56,7 +58,7 @@ test('histories stay serializable, and lose nothing acknowledged, while pool thr
   const random = Random.for(t);
   const directory = scratchDirectory();
   const workload = new ListWorkload(random);
-  for (let kills = 0; kills < 10; kills++) {
+  for (let kills = 0; kills < trials(4, 10); kills++) {
     const env = await open(directory, { ...PATIENT, cacheSize: 1, durability: random.pick(['sync', 'write']) });
     await workload.attach(env);
     let killAt = workload.history.length + 50 + random.below(400);

@@ -74,6 +74,8 @@ test('a snapshot of a commit that was lost never shows the commit that took its 
   });
   await sleeper.freeze();
   await owner.kill();
+  // A write would be in doubt if it went out before this process had heard of the death. A read is sent again.
+  await db.count();
   await db.put('k', 'later');
   sleeper.thaw();
   await assert.rejects(

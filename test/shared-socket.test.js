@@ -9,6 +9,7 @@ import { open } from 'spindledb';
 import { Random } from './support/random.js';
 import { Sharer, until } from './support/sharers.js';
 import { assertVerifies, freshStore, scratchDirectory } from './support/store.js';
+import { trials } from './support/trials.js';
 
 const [HELLO, REQUEST] = [1, 4];
 
@@ -82,7 +83,7 @@ test('requests of random bytes leave the owner running and the store sound', asy
   const random = Random.for(t);
   const { directory, env, db } = await freshStore(t, { shared: true, durability: 'none' });
   await db.put('k', 1);
-  for (let round = 0; round < 300; round++) {
+  for (let round = 0; round < trials(100, 300); round++) {
     const noise = Buffer.from(random.bytes(random.below(64)).map((byte) => (random.chance(0.7) ? 0 : byte)));
     // Not the database of the test, whose values would be garbage afterwards.
     const bytes = request(random.below(46), Buffer.concat([Buffer.of(random.pick([0, 1, 5, 17]), 0, 0, 0), noise]));

@@ -5,6 +5,7 @@ import { Random } from './support/random.js';
 import { clientStore, Sharer, until } from './support/sharers.js';
 import { assertVerifies, failure } from './support/store.js';
 import { runTakeovers } from './support/takeovers.js';
+import { trials } from './support/trials.js';
 
 const fill = (db) => db.batch(Array.from({ length: 5000 }, (_, key) => ({ type: 'put', key, value: key })));
 
@@ -120,5 +121,5 @@ test('a keep hook, an index that is being built, a sequence and deadlines carry 
 });
 
 test('four processes count, lock and append while their owners are killed', async (t) => {
-  t.diagnostic(JSON.stringify(await runTakeovers(t, Random.for(t), 4, ['kill'])));
+  t.diagnostic(JSON.stringify(await runTakeovers(t, Random.for(t), trials(2, 4), ['kill'])));
 });

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { Random } from './support/random.js';
 import { failure, freshStore } from './support/store.js';
 import { fill, times } from './support/transactions.js';
+import { trials } from './support/trials.js';
 
 test('a write from outside never joins, sees or is undone by an open transaction', async (t) => {
   const { env, db } = await freshStore(t);
@@ -130,7 +131,7 @@ test('concurrent transfers keep their total in every snapshot', async (t) => {
     const [bank, key] = [random.pick(banks), random.below(random.chance(0.5) ? 5 : 200)];
     await bank.put(key, (await bank.get(key, { txn })) + amount, { txn });
   };
-  let left = 2000;
+  let left = trials(500, 2000);
   const transfer = async () => {
     while (left-- > 0) {
       const amount = random.below(50);

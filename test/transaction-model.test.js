@@ -4,9 +4,10 @@ import { open } from 'spindledb';
 import { Random } from './support/random.js';
 import { assertVerifies, scratchDirectory } from './support/store.js';
 import { TINY_CACHE, times } from './support/transactions.js';
+import { trials } from './support/trials.js';
 
 const KEYS = 2500;
-const STEPS = 2500;
+const STEPS = trials(1250, 2500);
 const NAMES = ['first', 'second'];
 
 /** Drives one family of transactions after another, beside a stack of plain copies of the databases. */

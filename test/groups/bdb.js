@@ -1,0 +1,6 @@
+// These share a process. See test/run.js.
+import '../bdb-environment.test.js';
+import '../bdb-files.test.js';
+import '../bdb-records.test.js';
+import '../bdb-traces.test.js';
+import '../bdb-transactions.test.js';

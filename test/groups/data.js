@@ -1,0 +1,20 @@
+// These share a process. See test/run.js.
+import '../arguments.test.js';
+import '../records.test.js';
+import '../cursors.test.js';
+import '../databases.test.js';
+import '../database-upkeep.test.js';
+import '../access-methods.test.js';
+import '../indexes.test.js';
+import '../index-builds.test.js';
+import '../foreign-keys.test.js';
+import '../queues.test.js';
+import '../sequences.test.js';
+import '../user-functions.test.js';
+import '../recno-source.test.js';
+import '../model.test.js';
+import '../snapshot.test.js';
+import '../read-runs.test.js';
+import '../codecs.test.js';
+import '../msgpack-field.test.js';
+import '../parts.test.js';
