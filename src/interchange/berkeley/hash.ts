@@ -46,9 +46,13 @@ export function* hashRecords(walk: Walk, metadata: HashMetadata): Generator<Berk
   }
 }
 
+function doublingOf(bucket: number): number {
+  return 32 - Math.clz32(bucket);
+}
+
 /** Returns false for a bucket that was never written. */
 function readFirstPage(walk: Walk, page: Page, metadata: HashMetadata, bucket: number): boolean {
-  const doubling = 32 - Math.clz32(bucket);
+  const doubling = doublingOf(bucket);
   const number = (bucket + metadata.doublings[doubling]) >>> 0;
   if (!walk.file.canLinkTo(number)) {
     throw walk.file.damage(metadata.number, DOUBLINGS_AT + 4 * doubling, `bucket ${bucket} is put at page ${number}`);
@@ -62,10 +66,13 @@ function readFirstPage(walk: Walk, page: Page, metadata: HashMetadata, bucket: n
 }
 
 /**
- * The buckets that a table is created with stay blank until they are used or split. Splits go round the table in order,
- * and write both halves, so a blank page in any other place is one that was lost.
+ * The buckets that a table is created with stay blank until they are used or split. They lie in one run, and there are
+ * two unless it has a fill factor. Splits go round the table in order and write both halves. So a blank page in any
+ * other place is one that was lost.
  */
-function mayBeUnwritten({ lastBucket }: HashMetadata, bucket: number): boolean {
+function mayBeUnwritten({ lastBucket, fillFactor, doublings }: HashMetadata, bucket: number): boolean {
+  if (fillFactor === 0 && lastBucket > 1) return false;
+  if (doublings[doublingOf(bucket)] !== doublings[0]) return false;
   const bucketsBeforeRound = 2 ** (31 - Math.clz32(lastBucket + 1));
   return bucket < bucketsBeforeRound && bucket + bucketsBeforeRound > lastBucket;
 }

@@ -12,6 +12,7 @@
  *   80  4  length of fixed records      72  4  the last bucket
  *   84  4  their padding byte           76  4  mask for a key's hash
  *   88  4  root page                    80  4  the smaller mask, for where that gives no bucket yet
+ *                                       84  4  keys wanted in a bucket, or 0
  *                                       92  4  the hash of a set string, which tells the function
  *                                       96     32 numbers: for each doubling, what to add to a bucket to get its page
  *
@@ -38,6 +39,7 @@ const ROOT_AT = 88;
 const LAST_BUCKET_AT = 72;
 const HIGH_MASK_AT = 76;
 const LOW_MASK_AT = 80;
+const FILL_FACTOR_AT = 84;
 const SAMPLE_HASH_AT = 92;
 export const DOUBLINGS_AT = 96;
 const DOUBLINGS = 32;
@@ -78,6 +80,7 @@ export interface HashMetadata extends CommonMetadata {
   readonly lastBucket: number;
   readonly highMask: number;
   readonly lowMask: number;
+  readonly fillFactor: number;
   readonly sampleHash: number;
   readonly doublings: readonly number[];
 }
@@ -135,7 +138,8 @@ function treeMetadata(page: Page): TreeMetadata {
   const flags = page.uint32(FLAGS_AT);
   const isRecno = (flags & TreeFlag.recno) !== 0;
   const duplicates = duplicatesOf(flags, TreeFlag);
-  const misplaced = isRecno ? duplicates !== undefined : flags & (TreeFlag.fixed | TreeFlag.renumber);
+  const counted = isRecno || (flags & TreeFlag.counted) !== 0;
+  const misplaced = (counted && duplicates !== undefined) || (!isRecno && flags & (TreeFlag.fixed | TreeFlag.renumber));
   if (misplaced || flags >= 2 * TreeFlag.compressed) throw page.damage(FLAGS_AT, `the flags ${flags} make no sense`);
   if (flags & TreeFlag.compressed) throw unreadable(page.file.label, 'holds a compressed Berkeley DB btree');
   const fixed = { recordLength: page.uint32(RECORD_LENGTH_AT), pad: page.uint32(PAD_AT) & 0xff };
@@ -145,7 +149,7 @@ function treeMetadata(page: Page): TreeMetadata {
     duplicates,
     sharesFile: (flags & TreeFlag.shares) !== 0,
     root: page.link(ROOT_AT),
-    counted: isRecno || (flags & TreeFlag.counted) !== 0,
+    counted,
     slots: { renumber: (flags & TreeFlag.renumber) !== 0, ...(flags & TreeFlag.fixed ? fixed : undefined) },
   };
 }
@@ -165,6 +169,7 @@ function hashMetadata(page: Page): HashMetadata {
     lastBucket,
     highMask: page.uint32(HIGH_MASK_AT),
     lowMask: page.uint32(LOW_MASK_AT),
+    fillFactor: page.uint32(FILL_FACTOR_AT),
     sampleHash: page.uint32(SAMPLE_HASH_AT),
     doublings: Array.from({ length: DOUBLINGS }, (_, index) => page.uint32(DOUBLINGS_AT + 4 * index)),
   };
