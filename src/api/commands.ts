@@ -5,6 +5,7 @@ import { Action, isEdit } from '../common/actions.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { SpindleError } from '../common/errors.js';
+import { idCounter } from '../common/ids.js';
 import { ignore } from '../common/ignore.js';
 import { type CommandHead, writeCommandHead } from '../protocol/commands.js';
 import { Op } from '../protocol/operations.js';
@@ -66,7 +67,7 @@ export function readSize(table: Table, input: ByteReader): number | undefined {
   return input.f64();
 }
 
-let lastId = 0;
+const nextId = idCounter();
 const dropped = new FinalizationRegistry<CursorLink>((link) => link.discard());
 
 /** A cursor on the writer's thread, which hears of it with its first command. */
@@ -79,8 +80,7 @@ export class CursorLink {
     readonly table: Table,
     readonly context: Context,
   ) {
-    lastId = (lastId % 0x3fffffff) + 1;
-    this.id = lastId;
+    this.id = nextId();
   }
 
   /** Closes it when `handle`, which it must not refer to, has been collected. */

@@ -18,7 +18,7 @@ import type { Table } from './table.js';
 import { stateOf, type TransactionState } from './transaction-state.js';
 
 /** Outside a transaction, these run in slices between other requests. */
-const LONG_CALLS: ReadonlySet<CallName> = new Set(['verify', 'index', 'databaseStats']);
+const LONG_CALLS: ReadonlySet<CallName> = new Set(['index', 'databaseStats']);
 
 /** What one `open` chose for itself. */
 export interface Preferences {
@@ -149,15 +149,17 @@ export class Connection {
     const reader = txn?.scope === Scope.snapshot ? txn : isLong ? session : undefined;
     if (reader !== undefined) session.keepOpen();
     if (reader === txn) txn?.readSent();
+    let leaveQueue: (() => void) | undefined;
     task.watcher = {
       arrived(done) {
+        leaveQueue?.();
         if (done.error === undefined) arrived?.(done.output as Output);
         reader?.arrived(done);
       },
     };
     session.hasWritten ||= writes;
     const send = (): void => session.call(task, this.forExit(context), name, input);
-    if (isLong) admitLongJob(task, context.priority, send);
+    if (isLong) leaveQueue = admitLongJob(task, context.priority, send);
     else send();
     return request;
   }

@@ -17,6 +17,7 @@ import type { Connection } from './connection.js';
 import { Database } from './database.js';
 import { DATABASE_OPTIONS, type DatabaseOptions } from './database-options.js';
 import { type ChangesOptions, changes, type Feed } from './feed.js';
+import { JOB_OPTIONS, type JobOptions, runJob } from './jobs/run-job.js';
 import type { Context } from './message.js';
 import { openTable } from './open-table.js';
 import {
@@ -40,7 +41,7 @@ import { Wish } from './wish.js';
 export interface EnvironmentStats extends WriterStats, SharingStats {}
 
 /** The options of `env.verify`. */
-export interface VerifyOptions extends RequestOptions {
+export interface VerifyOptions extends JobOptions {
   /** Called for each record of each database. `false`, or a string that says why, reports it as a problem. */
   check?: (record: CheckedRecord) => unknown;
 }
@@ -54,7 +55,7 @@ export interface Verification {
 
 const DATABASE = signature('database', DATABASE_OPTIONS, WRITE_OPTIONS);
 const DATABASES = signature('databases', READ_OPTIONS);
-const VERIFY = signature('verify', ['check'], REQUEST_OPTIONS);
+const VERIFY = signature('verify', ['check'], JOB_OPTIONS);
 const BEGIN = signature('begin', BEGIN_OPTIONS);
 const DATABASE_NAME = 'The name of a database';
 
@@ -183,9 +184,9 @@ export class Environment implements AsyncDisposable {
     return attempt(() => {
       const context = connection.context(options, VERIFY);
       const check = options?.check;
-      if (check === undefined) return connection.call('verify', null, context, report);
-      checkFunction('check', check);
-      return runRoutine(verifyRecords(connection, context, check));
+      if (check !== undefined) checkFunction('check', check);
+      const pages = runJob(connection, 'verify', null, { context, onProgress: options?.onProgress, convert: report });
+      return check === undefined ? pages : runRoutine(verifyRecords(connection, context, pages, check));
     });
   }
 

@@ -1,5 +1,6 @@
 import { Block } from '../common/bytes.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { idCounter } from '../common/ids.js';
 import { ignore } from '../common/ignore.js';
 import { checkBoolean, checkDuration, checkName } from '../common/validate.js';
 import { RESULT_HEADER_BYTES } from '../protocol/messages.js';
@@ -61,12 +62,7 @@ const TRY_LOCK = signature('tryLock', ['key', 'shared', 'owner'], REQUEST_OPTION
 const LOCKS = signature('locks', REQUEST_OPTIONS);
 const OWNER: unique symbol = Symbol('owner');
 const named = new WeakMap<Connection, Map<string, Owner>>();
-let lastId = 0;
-
-function nextId(): number {
-  lastId = (lastId % 0x3fffffff) + 1;
-  return lastId;
-}
+const nextId = idCounter();
 
 function ownerOf(connection: Connection, given: unknown): Owner {
   if (given === undefined) return { id: nextId(), name: '', connection, uses: 0 };

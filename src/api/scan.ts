@@ -1,6 +1,7 @@
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
 import type { Slice } from '../common/bytes.js';
+import { idCounter } from '../common/ids.js';
 import { NO_BOUND, Op, ScanFlag } from '../protocol/operations.js';
 import type { Window } from './bounds.js';
 import type { Context } from './message.js';
@@ -12,7 +13,7 @@ const FIRST_BATCH_RECORDS = 128;
 const MAX_BATCH_RECORDS = 1024;
 const MAX_BATCH_BYTES = 2 ** 18;
 
-let lastId = 0;
+const nextId = idCounter();
 
 /** Which records a pass is over: those of a window, or with `terms`, those of a join. */
 export interface Selection {
@@ -35,8 +36,7 @@ export class Scan<T> extends Reading<T> {
     private readonly parts: number,
   ) {
     super(selection.table, selection.terms === undefined ? Op.scan : Op.join, selection.context);
-    lastId = (lastId + 1) & 0x3fffffff;
-    this.id = lastId;
+    this.id = nextId();
     this.passed = selection.window.offset;
   }
 

@@ -58,7 +58,7 @@ export class Session implements Tenant, Watcher {
   private readonly trees = new Map<TreeId, Tree>();
   /** Requests that other threads than the writer may be running, and long jobs. Closing waits for them. */
   private loose = 0;
-  private readonly readsInParts = new Set<Task<unknown>>();
+  private readonly inParts = new Set<Task<unknown>>();
   private released = false;
   /** The store from the start of closing until no thread uses it. */
   private retired: Store | undefined;
@@ -173,13 +173,23 @@ export class Session implements Tenant, Watcher {
 
   /** Keeps the store open, and the snapshot pinned, until the last part of a read has been delivered. */
   keepReadable(task: Task<unknown>, snapshot: TransactionState): void {
-    this.keepOpen();
+    this.keepFor(task);
     snapshot.readSent();
-    this.readsInParts.add(task);
     task.whenDone = () => {
-      this.readsInParts.delete(task);
+      this.inParts.delete(task);
       snapshot.arrived(task);
     };
+  }
+
+  /** Keeps the store open for a task that is sent more than once, until `doneWith`. */
+  keepFor(task: Task<unknown>): void {
+    this.keepOpen();
+    this.inParts.add(task);
+  }
+
+  doneWith(task: Task<unknown>): void {
+    this.inParts.delete(task);
+    this.arrived();
   }
 
   arrived(): void {
@@ -214,7 +224,10 @@ export class Session implements Tenant, Watcher {
     };
     // Only the delivery of one part asks for the next.
     task.hurry = () => {
-      for (const read of this.readsInParts) if (read.phase === Phase.arrived) dispatcher.deliveries.deliverQueued(read);
+      for (const other of this.inParts) {
+        if (other.phase === Phase.arrived) dispatcher.deliveries.deliverQueued(other);
+        else if (other.phase === Phase.held) other.hurry?.();
+      }
     };
     dispatcher.hold(task);
     if (this.loose === 0) this.whenNoneLoose();

@@ -7,6 +7,7 @@ import { ByteWriter } from '../common/byte-writer.js';
 import { Slice } from '../common/bytes.js';
 import { Level } from '../common/durability.js';
 import { invalid, SpindleError } from '../common/errors.js';
+import { idCounter, MAX_ID } from '../common/ids.js';
 import { ignore } from '../common/ignore.js';
 import { checkInteger } from '../common/validate.js';
 import { Op, Stage } from '../protocol/operations.js';
@@ -47,10 +48,8 @@ const WRITE_STREAM = signature('createWriteStream', ['mode'], WRITE_OPTIONS);
 /** Fits a ring, and takes well under a millisecond to copy. */
 const PART_BYTES = 2 ** 18;
 
-const MAX_ID = 0x3fffffff;
-
 /** Begins anywhere, since a transaction that an earlier process prepared keeps the ids of its streams reserved. */
-let lastId = Math.floor(Math.random() * MAX_ID);
+const nextId = idCounter(Math.floor(Math.random() * MAX_ID));
 
 const dropped = new FinalizationRegistry<Upload>((upload) => void upload.discard());
 
@@ -147,8 +146,7 @@ class Upload {
     private readonly mode: number,
     private readonly context: Context,
   ) {
-    lastId = (lastId % MAX_ID) + 1;
-    this.id = lastId;
+    this.id = nextId();
   }
 
   async add(chunk: Buffer): Promise<void> {

@@ -2,6 +2,7 @@ import { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Slice } from '../common/bytes.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
+import { idCounter } from '../common/ids.js';
 import { bestEffort, ignore } from '../common/ignore.js';
 import { ALL_TREES } from '../common/journal-entries.js';
 import type { KeyRange } from '../common/key-range.js';
@@ -26,7 +27,7 @@ export interface Interest {
   readonly context: Context;
 }
 
-let lastId = 0;
+const nextId = idCounter();
 
 /** The user's decoders run later, where they may do as they like. */
 function copyReply(input: ByteReader): ByteReader {
@@ -58,8 +59,7 @@ export class Subscription implements Follower {
 
   constructor(private readonly interest: Interest) {
     const { connection, table, after, waits, context } = interest;
-    lastId = (lastId % 0x3fffffff) + 1;
-    this.id = lastId;
+    this.id = nextId();
     this.decoder = new ChangeDecoder(table);
     this.commit = after === undefined ? 0 : after + 1;
     this.until = waits ? Number.POSITIVE_INFINITY : 0;

@@ -3,6 +3,7 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Level } from '../common/durability.js';
 import { describeType, hasReason, invalid, SpindleError, tooManyPins } from '../common/errors.js';
+import { idCounter } from '../common/ids.js';
 import { MAX_PINNED_VERSIONS, MAX_TIMER_MS } from '../common/limits.js';
 import type { VersionTable } from '../engine/txn/version-table.js';
 import { Scope } from '../protocol/messages.js';
@@ -34,13 +35,8 @@ export function onceCommitted({ txn }: Pick<Context, 'txn'>, step: () => void): 
   else state.committers = [...(state.committers ?? []), step];
 }
 
-let lastId = 0;
+const nextId = idCounter();
 let lastSerial = 0;
-
-function nextId(): number {
-  lastId = (lastId % 0x3fffffff) + 1;
-  return lastId;
-}
 
 /**
  * A transaction or snapshot as the calling thread sees it. The user's handle points here and nothing here points back,

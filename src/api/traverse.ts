@@ -100,13 +100,14 @@ export function* prune<E>(selection: Selection, predicate: Visitor<E>): Routine<
   return removed;
 }
 
-/** Verifies the store, and then adds what `check` says of each record in one snapshot. */
+/** Adds to the verification of the pages what `check` says of each record in one snapshot. */
 export function* verifyRecords(
   connection: Connection,
   given: Context,
+  pages: PromiseLike<Verification>,
   check: Visitor<CheckedRecord>,
 ): Routine<Verification> {
-  const problems = yield* outcomeOf(connection.call('verify', null, given, (found) => found));
+  const { problems } = yield* outcomeOf(pages);
   const isSound = problems.length === 0;
   const snapshot = TransactionState.snapshot(connection, false);
   const context = { ...given, txn: snapshot };

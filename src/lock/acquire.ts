@@ -136,3 +136,8 @@ function perhapsLocked(directory: string, cause: unknown): SpindleError {
 function inTheWay(directory: string, path: string): SpindleError {
   return invalid(`Could not lock ${directory}: ${path} was not made by Spindle. Move it, or choose another directory`);
 }
+
+/** Takes the lock, or without a ticket only makes sure that nobody holds it. */
+export function lockDirectory(directory: string, ticket: Ticket | undefined): Promise<void> {
+  return ticket === undefined ? assertUnlocked(directory) : acquire(ticket);
+}

@@ -32,7 +32,7 @@
  * Sockets and pipes belong to one kernel: the lock does not keep out another machine on a network file system.
  */
 
-export { acquire, assertUnlocked } from './acquire.js';
+export { acquire, assertUnlocked, lockDirectory } from './acquire.js';
 export { Claim, type Ticket } from './claim.js';
 export { isLockEntry } from './names.js';
 export { type Seat, takeSeat } from './seat.js';

@@ -14,6 +14,7 @@ import type { StoreOptions } from '../engine/open.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import type { StoreMemory } from '../engine/store.js';
 import type { Ticket } from '../lock/index.js';
+import type { JobCall, JobNews } from './jobs.js';
 
 export const Op = {
   /** key field → u8 found, the value */
@@ -240,7 +241,8 @@ export interface Calls {
   checkpoint: { input: null; output: null };
   stats: { input: null; output: WriterStats & SharingStats };
   locks: { input: TreeId; output: LockRecord[] };
-  verify: { input: null; output: string[] };
+  job: { input: JobCall; output: JobNews };
+  stopJob: { input: number; output: null };
   /** With `readOnly` it only checks that the store agrees. */
   keepLogs: { input: { wanted: boolean; readOnly: boolean }; output: null };
   prepared: { input: null; output: string[] };
@@ -264,3 +266,9 @@ export const COMMITTING_CALLS: ReadonlySet<CallName> = new Set([
   'dropSequence',
   'resolvePrepared',
 ]);
+
+export function isCommitting(call: Call | undefined): boolean {
+  return (
+    call !== undefined && (call.name === 'job' ? (call.input as JobCall).commits : COMMITTING_CALLS.has(call.name))
+  );
+}

@@ -1,4 +1,5 @@
 import type PQueue from 'p-queue';
+import { ignore } from '../common/ignore.js';
 import { dispatcher } from './dispatcher.js';
 import { settings } from './settings.js';
 import { Phase, type Task } from './task.js';
@@ -17,21 +18,25 @@ const waiting: Job[] = [];
 
 const mostAtOnce = (): number => Math.max(settings.maxParallel - 1, 1);
 
-/** Calls `send` when the job's turn has come. Long jobs go by priority, and leave a thread for other requests. */
-export function admitLongJob<T>(task: Task<T>, priority: number, send: () => void): void {
-  const { watcher } = task;
+/**
+ * Calls `send` when the job's turn has come. Long jobs go by priority, and leave a thread for other requests.
+ * Gives a function that ends the turn.
+ */
+export function admitLongJob<T>(task: Task<T>, priority: number, send: () => void): () => void {
+  let leave: () => void = ignore;
   const finished = new Promise<void>((resolve) => {
-    task.watcher = {
-      arrived(arrived) {
-        task.hurry = undefined;
-        running.delete(job);
-        watcher?.arrived(arrived);
-        resolve();
-      },
+    leave = () => {
+      running.delete(job);
+      resolve();
     };
   });
+  let isStarted = false;
   const start = (): Promise<void> => {
-    if (task.phase === Phase.held) send();
+    if (!isStarted && task.phase === Phase.held) {
+      isStarted = true;
+      task.hurry = undefined;
+      send();
+    }
     return finished;
   };
   const job: Job = { start, priority };
@@ -46,6 +51,7 @@ export function admitLongJob<T>(task: Task<T>, priority: number, send: () => voi
   } else if (waiting.push(job) === 1) {
     import('p-queue').then(({ default: Queue }) => handOver(new Queue({ autoStart: false })), startWaiting);
   }
+  return leave;
 }
 
 function handOver(loaded: PQueue): void {

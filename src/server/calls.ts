@@ -1,10 +1,8 @@
 /** The handlers of calls on an open environment. See `Calls` in protocol/operations.ts. */
 
 import { Slice } from '../common/bytes.js';
-import { takeCensus } from '../engine/maintenance/census.js';
 import { measureDatabase } from '../engine/maintenance/database-stats.js';
 import { statsOf } from '../engine/maintenance/stats.js';
-import { verify } from '../engine/maintenance/verify.js';
 import { dropDatabase, EVERYTHING, listDatabases, listNames, renameDatabase } from '../engine/methods/databases.js';
 import { treeKey } from '../engine/methods/definition.js';
 import { indexesOf } from '../engine/methods/index-builder.js';
@@ -61,13 +59,16 @@ export const CALL_HANDLERS: CallHandlers = {
       });
       return;
     }
-    const pin = request.scope === Scope.snapshot ? request.context : store.versions.pinCurrent();
-    if (request.scope === Scope.snapshot) store.versions.pinAgain(pin);
-    const steps = function* (): Generator<number> {
-      const records = methods.read(store.viewOf(pin), undefined, tree);
-      return withCacheStats(records, yield* measureDatabase(records));
-    };
-    home.startLongJob(request, steps(), () => store.versions.unpin(pin));
+    home.jobs.runFor(request, function* () {
+      const pin = request.scope === Scope.snapshot ? request.context : store.versions.pinCurrent();
+      if (request.scope === Scope.snapshot) store.versions.pinAgain(pin);
+      try {
+        const records = methods.read(store.viewOf(pin), undefined, tree);
+        return withCacheStats(records, yield* measureDatabase(records));
+      } finally {
+        store.versions.unpin(pin);
+      }
+    });
   },
 
   sequence(home, request, { tree, name, isRecord, settings, exclusive }) {
@@ -109,9 +110,6 @@ export const CALL_HANDLERS: CallHandlers = {
     else request.settle();
   },
 
-  verify(home, request) {
-    const { writer } = home;
-    const census = takeCensus(writer);
-    home.startLongJob(request, verify(writer.store, census), () => writer.store.versions.unpin(census.pin));
-  },
+  job: ({ jobs }, request, call) => jobs.exchange(request, call),
+  stopJob: ({ jobs }, request, id) => jobs.abort(request, id),
 };

@@ -3,8 +3,9 @@ import { ChoreState } from '../engine/chores/chore.js';
 import { openInMemory, openOnDisk } from '../engine/open.js';
 import { Directory } from '../engine/storage/files.js';
 import { NodeStorage } from '../engine/storage/node-storage.js';
+import type { Storage } from '../engine/storage/storage.js';
 import { Store, type StoreMemory } from '../engine/store.js';
-import { acquire, assertUnlocked } from '../lock/index.js';
+import { lockDirectory } from '../lock/index.js';
 import type { Board } from '../protocol/board.js';
 import { Descriptors } from '../protocol/descriptors.js';
 import { Scope, type ThreadControl } from '../protocol/messages.js';
@@ -100,14 +101,14 @@ export class Environments implements ThreadControl, Host {
     if (request.cancelled) {
       request.settle();
     } else if (name === 'open') {
-      void this.await(request, this.open(request, input as OpenInput));
+      this.await(request, this.open(request, input as OpenInput));
     } else if (name === 'close') {
       request.claim();
       this.closeHome(request.environment);
       request.settle();
     } else {
       const pending = CALL_HANDLERS[name as keyof typeof CALL_HANDLERS](this.homeOf(request), request, input as never);
-      if (pending instanceof Promise) void this.await(request, pending);
+      if (pending instanceof Promise) this.await(request, pending);
     }
   }
 
@@ -116,17 +117,17 @@ export class Environments implements ThreadControl, Host {
   }
 
   /** Keeps the event loop turning for a call that needs it. */
-  private async await(request: Incoming, pending: Promise<unknown>): Promise<void> {
+  private await(request: Incoming, pending: Promise<unknown>): void {
+    this.keepTurning(pending.catch((error) => request.settle(toSpindleError(error))));
+  }
+
+  private readonly keepTurning = (pending: Promise<unknown>): void => {
     this.opening++;
-    try {
-      await pending;
-    } catch (error) {
-      request.settle(toSpindleError(error));
-    } finally {
+    void pending.finally(() => {
       this.opening--;
       this.stir(false);
-    }
-  }
+    });
+  };
 
   private async open(request: Incoming, input: OpenInput): Promise<void> {
     const { directory, ticket, news } = input;
@@ -137,17 +138,15 @@ export class Environments implements ThreadControl, Host {
       this.members.set(request.environment, new Member(this, request.environment, input, request));
       return;
     }
-    if (directory !== null) await (ticket === undefined ? assertUnlocked(directory) : acquire(ticket));
+    if (directory !== null) await lockDirectory(directory, ticket);
     const { memory, pager } = this.openHome(request.environment, input).writer.store;
     answer(request, { memory, pageSize: pager.pageSize });
   }
 
   openHome(environment: number, { directory, options, descriptors }: OpenInput): Home {
-    const writer =
-      directory === null
-        ? openInMemory(options)
-        : openOnDisk(new NodeStorage(directory, new Descriptors(descriptors), options.fileMode), options);
-    const home = new Home(writer, this.board, this.seat);
+    const storageAt = (path: string): Storage => new NodeStorage(path, new Descriptors(descriptors), options.fileMode);
+    const writer = directory === null ? openInMemory(options) : openOnDisk(storageAt(directory), options);
+    const home = new Home(writer, this.board, this.seat, { keepTurning: this.keepTurning, storageAt });
     this.homesById.set(environment, home);
     this.homes = [...this.homesById.values()];
     this.stores.set(environment, writer.store);

@@ -1,12 +1,12 @@
 import { performance } from 'node:perf_hooks';
 import { Level } from '../common/durability.js';
-import { SpindleError, toSpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { ChoreState } from '../engine/chores/chore.js';
 import { Evictor } from '../engine/eviction/evictor.js';
 import { Reaper } from '../engine/expiry/reaper.js';
 import { type Methods, methodsOf } from '../engine/methods/methods.js';
 import { clearLeftovers, hasLeftovers } from '../engine/methods/staging.js';
+import type { Storage } from '../engine/storage/storage.js';
 import { ownJob } from '../engine/txn/job.js';
 import type { Writer } from '../engine/writer.js';
 import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
@@ -14,13 +14,11 @@ import type { Client } from './client.js';
 import { Consumers } from './consumers.js';
 import { Feeds } from './feeds.js';
 import { Holds } from './holds.js';
-import type { Incoming } from './incoming.js';
+import { JobRunner } from './jobs/runner.js';
 import { Locks } from './locks.js';
 import { Openers } from './openers.js';
 import { Sources } from './source/sources.js';
 
-/** A long job runs for this long at a time, and then lets requests in. */
-const SLICE_MS = 0.5;
 /** A sync quicker than this costs less to wait for than to hand over, when nothing else is to be done. */
 const QUICK_SYNC_MS = 1;
 /** A chore that was offered, and that no other thread has taken by then, is done here. */
@@ -29,10 +27,12 @@ const HANDOVER_MS = 2;
 const WATCH_MS = 50;
 const NEVER = Number.POSITIVE_INFINITY;
 
-interface LongJob {
-  readonly request: Incoming;
-  readonly steps: Generator<unknown, unknown>;
-  readonly cleanUp: () => void;
+/** What a home needs of its thread. */
+export interface HomeHost {
+  /** Keeps the thread's event loop turning until `pending` has resolved. */
+  keepTurning(pending: Promise<unknown>): void;
+  /** A directory whose open files are closed with the environment's, should the thread die. */
+  storageAt(directory: string): Storage;
 }
 
 /** An environment on the thread that is its writer: decides who does its chores, and keeps what waits going. */
@@ -41,6 +41,7 @@ export class Home {
   readonly holds = new Holds();
   readonly consumers: Consumers;
   readonly sources = new Sources(this);
+  readonly jobs = new JobRunner(this);
   readonly locks = new Locks();
   readonly openers = new Openers();
   /** In a shared store, all who have it open. */
@@ -53,7 +54,6 @@ export class Home {
   private readonly reaper: Reaper;
   /** Steps that are to run when no other request is under way. */
   private steps: (() => void)[] = [];
-  private readonly longJobs: LongJob[] = [];
   private syncMs = 0;
   private syncOfferedAt = NEVER;
   private checkpointOfferedAt = NEVER;
@@ -62,6 +62,7 @@ export class Home {
     readonly writer: Writer,
     private readonly board: Board,
     private readonly seat: number,
+    readonly host: HomeHost,
   ) {
     this.methods = methodsOf(writer.store);
     this.methods.published = () => writer.history.published.view;
@@ -95,11 +96,6 @@ export class Home {
     );
   }
 
-  startLongJob(request: Incoming, steps: Generator<unknown, unknown>, cleanUp: () => void): void {
-    this.longJobs.push({ request, steps, cleanUp });
-    request.claim();
-  }
-
   later(step: () => void): void {
     this.steps.push(step);
   }
@@ -118,9 +114,7 @@ export class Home {
     if (synced || checkpointed) this.writer.advance();
     const fed = this.feeds.tend(nudged);
     const freed = this.consumers.tend(false) || this.steps.length > 0 || fed;
-    return (
-      this.runLongJob() || freed || synced || checkpointed || (!moreWaiting && this.writer.workshop.pages.warmUp())
-    );
+    return this.jobs.tend() || freed || synced || checkpointed || (!moreWaiting && this.writer.workshop.pages.warmUp());
   }
 
   close(): void {
@@ -128,15 +122,13 @@ export class Home {
     this.consumers.close();
     this.locks.close();
     this.feeds.close();
-    for (const { request, cleanUp } of this.longJobs.splice(0)) {
-      cleanUp();
-      request.settle(new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job ran'));
-    }
+    this.jobs.stop();
     try {
       this.evictor.save();
       this.writer.close();
     } finally {
       this.runSteps();
+      this.jobs.close();
     }
   }
 
@@ -191,25 +183,5 @@ export class Home {
     if (sleeper >= 0) board.wake(sleeper);
     else board.wantHelper();
     return sleeper >= 0;
-  }
-
-  private runLongJob(): boolean {
-    const job = this.longJobs.shift();
-    if (job === undefined) return false;
-    const { request, steps } = job;
-    let failure: SpindleError | undefined;
-    try {
-      if (request.interrupted) throw new SpindleError('SPINDLE_ABORTED', 'The job was aborted');
-      const until = performance.now() + SLICE_MS;
-      let step = steps.next();
-      while (!step.done && performance.now() < until) step = steps.next();
-      if (!step.done) return this.longJobs.push(job) > 0;
-      request.output = step.value;
-    } catch (error) {
-      failure = toSpindleError(error);
-    }
-    job.cleanUp();
-    request.settle(failure);
-    return true;
   }
 }

@@ -2,6 +2,7 @@
 
 import { compareSlices } from '../../common/bytes.js';
 import { messageOf } from '../../common/errors.js';
+import type { BeginPhase } from '../../common/progress.js';
 import { Cursor } from '../btree/cursor.js';
 import { sizeProblem } from '../eviction/accounting.js';
 import { deadlineProblem, strayDeadlines } from '../expiry/check-deadlines.js';
@@ -88,7 +89,16 @@ function* indexProblem(index: Records): Check {
 }
 
 /** What needs a function that has not been handed over is not checked. */
-export function* checkContents(methods: Methods, roots: Roots): Generator<number, string[]> {
+export function* checkContents(methods: Methods, roots: Roots, beginPhase: BeginPhase): Generator<number, string[]> {
+  let checked = 0;
+  // A store with nothing to check here has no such phase.
+  function* counting(check: Check): Check {
+    for (let step = check.next(); ; step = check.next()) {
+      if (step.done) return step.value;
+      if (checked === 0) beginPhase('records', 'records');
+      yield ++checked;
+    }
+  }
   const problems: string[] = [];
   const cursor = new Cursor(methods.pager);
   const names = new Map([...listNames(cursor, roots)].map(([name, tree]) => [tree, name]));
@@ -102,10 +112,10 @@ export function* checkContents(methods: Methods, roots: Roots): Generator<number
     const what = `${index ? 'index' : 'database'} ${JSON.stringify(index?.name ?? names.get(tree))}`;
     try {
       const problem =
-        (yield* orderProblem(records)) ??
-        (yield* indexProblem(records)) ??
-        (yield* deadlineProblem(records)) ??
-        (yield* sizeProblem(records));
+        (yield* counting(orderProblem(records))) ??
+        (yield* counting(indexProblem(records))) ??
+        (yield* counting(deadlineProblem(records))) ??
+        (yield* counting(sizeProblem(records)));
       if (problem !== undefined) problems.push(`The ${what} is wrong: ${problem}`);
     } catch (error) {
       problems.push(`The ${what} could not be checked: ${messageOf(error)}`);

@@ -1,5 +1,7 @@
 import { Block, Slice } from '../../common/bytes.js';
 import { messageOf } from '../../common/errors.js';
+import { ignore } from '../../common/ignore.js';
+import type { BeginPhase } from '../../common/progress.js';
 import { Cursor } from '../btree/cursor.js';
 import { headLength, largeLength, TOP_POINTER_AT, ValueGeometry } from '../btree/large-value.js';
 import { cellAt, cellCount, childAt, childRecords, isLarge, keyOf, recordsBefore, storedOf } from '../btree/node.js';
@@ -33,8 +35,8 @@ const MAX_PROBLEMS = 100;
 type Walk<T = void> = Generator<number, T>;
 
 /** Checks every page of the census's version, as the disk has it, and gives the problems. The caller unpins. */
-export function verify(store: Store, census: Census): Walk<string[]> {
-  return new Verifier(store, census).run();
+export function verify(store: Store, census: Census, beginPhase: BeginPhase = ignore): Walk<string[]> {
+  return new Verifier(store, census).run(beginPhase);
 }
 
 class Verifier {
@@ -52,11 +54,12 @@ class Verifier {
     this.geometry = new ValueGeometry(store.pager.pageSize);
   }
 
-  *run(): Walk<string[]> {
+  *run(beginPhase: BeginPhase): Walk<string[]> {
     const { problems, store, census } = this;
     const catalog = store.versions.catalogOf(census.pin);
     const methods = methodsOf(store);
     const view = store.viewOf(census.pin);
+    beginPhase('pages', 'pages', new PageSet(census.used).size);
     yield* this.checkTree(catalog);
     try {
       const roots = this.listRoots(catalog);
@@ -68,7 +71,8 @@ class Verifier {
     }
     // Below a damaged page, many are unreached for that reason alone.
     if (problems.length === 0) this.checkSpace();
-    if (problems.length === 0) for (const problem of yield* checkContents(methods, view)) this.report(problem);
+    if (problems.length > 0) return problems;
+    for (const problem of yield* checkContents(methods, view, beginPhase)) this.report(problem);
     return problems;
   }
 

@@ -10,6 +10,12 @@ export class PageSet {
     return index < 0 ? 0 : 8 * index + 32 - Math.clz32(this.bits[index]);
   }
 
+  get size(): number {
+    let count = 0;
+    for (let byte of this.bits) for (; byte !== 0; byte &= byte - 1) count++;
+    return count;
+  }
+
   has(page: PageNumber): boolean {
     return page >> 3 < this.bits.length && (this.bits[page >> 3] & (1 << (page & 7))) !== 0;
   }

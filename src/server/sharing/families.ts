@@ -1,4 +1,4 @@
-import { COMMITTING_CALLS, isWrite, Op } from '../../protocol/operations.js';
+import { isCommitting, isWrite, Op } from '../../protocol/operations.js';
 import type { Incoming } from '../incoming.js';
 
 /** A transaction with all those within it. */
@@ -32,7 +32,7 @@ export class Families {
   note(request: Incoming): Family {
     const { op, call } = request;
     const family = this.find(request) ?? this.join(request);
-    family.hasWritten ||= isWrite(op) || (call !== undefined && COMMITTING_CALLS.has(call.name));
+    family.hasWritten ||= isWrite(op) || isCommitting(call);
     return family;
   }
 

@@ -10,8 +10,8 @@ import {
   type Call,
   type CallName,
   type Calls,
-  COMMITTING_CALLS,
   type DatabaseInput,
+  isCommitting,
   isWrite,
   Op,
   Stage,
@@ -172,7 +172,7 @@ export class Ledger {
   /** Whether carrying it out may change the store. */
   commits(request: Incoming): boolean {
     const { op, scope, context, call } = request;
-    if (scope < Scope.transaction) return isWrite(op) || (call !== undefined && COMMITTING_CALLS.has(call.name));
+    if (scope < Scope.transaction) return isWrite(op) || isCommitting(call);
     const family = this.families.find(request);
     return family?.root === context && (op === Op.prepare || (op === Op.commit && family.hasWritten));
   }

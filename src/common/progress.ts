@@ -1,0 +1,14 @@
+/** How far a long job has come. Each phase counts from 0. */
+export interface Progress {
+  readonly phase: string;
+  readonly unit: 'bytes' | 'pages' | 'records';
+  readonly done: number;
+  /** Absent where it is not known in advance. */
+  readonly total?: number;
+}
+
+/** Work that yields often, so that its thread can do other things. A number says how much of the phase is done. */
+export type Steps<T = void> = Generator<unknown, T>;
+
+/** Begins a phase of the work. */
+export type BeginPhase = (phase: string, unit: Progress['unit'], total?: number) => void;

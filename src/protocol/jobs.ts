@@ -1,0 +1,30 @@
+/**
+ * Long jobs. One runs by itself on the writer's thread, in slices between other requests. Its caller keeps one `job`
+ * call out, which is answered when there is news, and made again until the answer has the result.
+ */
+
+import type { Progress } from '../common/progress.js';
+
+/** A new job is an entry here, a line in server/jobs/table.ts, and a method that calls `runJob`. */
+export interface Jobs {
+  verify: { input: null; output: string[] };
+}
+export type JobName = keyof Jobs;
+
+export interface JobCall {
+  readonly id: number;
+  /** Whether the job may change what the store holds, so that its outcome is in doubt if it is cut off. */
+  readonly commits: boolean;
+  /** In the first call. */
+  readonly start?: { readonly name: JobName; readonly input: unknown; readonly wantsProgress: boolean };
+  /** After an answer that wanted input: the next bytes, or null at their end. */
+  readonly chunk?: Uint8Array | null;
+}
+
+/** It has at most one of the last three. */
+export interface JobNews {
+  readonly progress: Progress | undefined;
+  readonly chunk?: Uint8Array;
+  readonly wantsInput?: boolean;
+  readonly result?: { readonly output: unknown };
+}

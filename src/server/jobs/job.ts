@@ -1,0 +1,186 @@
+import { performance } from 'node:perf_hooks';
+import { Level } from '../../common/durability.js';
+import { SpindleError, toSpindleError } from '../../common/errors.js';
+import type { BeginPhase, Progress, Steps } from '../../common/progress.js';
+import type { Draft } from '../../engine/txn/draft.js';
+import type { Job as Turn, Waiter } from '../../engine/txn/job.js';
+import type { Client } from '../client.js';
+import type { Home } from '../home.js';
+import type { Incoming } from '../incoming.js';
+
+/** A job runs for this long at a time, and then lets requests in. */
+const SLICE_MS = 0.5;
+/** It goes on working while the caller takes one chunk and this many wait. */
+const MAX_QUEUED_CHUNKS = 2;
+
+export type JobBody<Input, Output> = (job: Job, input: Input) => Steps<Output>;
+
+/**
+ * A long job, as its own code sees it. That code is a generator, and delegates to the methods here with `yield*`.
+ * When the job is stopped, the reason is thrown once, at a `yield` or from one of those methods. Its `catch` and
+ * `finally` blocks may then yield and commit as ever, unless the environment is closing: then nothing can be waited for.
+ */
+export class Job {
+  readonly client: Client;
+  /** The durability that the caller asked for. */
+  readonly level: Level;
+  readonly lockTimeout: number;
+  progress: { -readonly [Field in keyof Progress]: Progress[Field] } | undefined;
+  readonly output: Uint8Array[] = [];
+  /** The caller's next chunk, or null at the end. */
+  input: Uint8Array | null | undefined;
+  wantsInput = false;
+  ending: { output: unknown } | { error: SpindleError } | undefined;
+  private readonly steps: Steps<unknown>;
+  private stopped: SpindleError | undefined;
+  private isStoppable = true;
+  /** While the job waits: whether that is over. */
+  private until: (() => boolean) | undefined;
+
+  constructor(
+    readonly home: Home,
+    request: Incoming,
+    body: (job: Job) => Steps<unknown>,
+  ) {
+    this.client = request.client;
+    this.level = request.level;
+    this.lockTimeout = request.lockTimeout;
+    this.steps = body(this);
+  }
+
+  readonly beginPhase: BeginPhase = (phase, unit, total) => {
+    this.progress = total === undefined ? { phase, unit, done: 0 } : { phase, unit, done: 0, total };
+  };
+
+  /** From here on an abort comes too late. */
+  passPointOfNoReturn(): void {
+    this.throwIfStopped();
+    this.isStoppable = false;
+  }
+
+  /** Waits until the turn that `start` is given has been settled. An abort withdraws it only if it has not begun. */
+  *wait(start: (turn: Turn) => void, level: Level = Level.none): Steps {
+    this.throwIfStopped();
+    this.assertOpen();
+    const isStopping = (): boolean => this.isStopping;
+    let claimed = false;
+    let outcome: { error: SpindleError | undefined } | undefined;
+    const settle: Waiter['settle'] = (error) => {
+      outcome = { error };
+    };
+    start({
+      level,
+      lockTimeout: this.lockTimeout,
+      get cancelled() {
+        return !claimed && isStopping();
+      },
+      claim() {
+        claimed ||= !isStopping();
+        return claimed;
+      },
+      settle,
+    });
+    yield* this.pause(() => outcome !== undefined);
+    if (outcome?.error !== undefined) throw outcome.error;
+    if (!claimed) this.throwIfStopped();
+  }
+
+  /** Makes one commit, in its turn among other writes. `change` may run more than once. */
+  *commit<T>(change: (draft: Draft) => T, level: Level = Level.none): Steps<T> {
+    let result: T | undefined;
+    const run = (draft: Draft): void => {
+      result = change(draft);
+    };
+    yield* this.wait((turn) => this.home.writer.write(turn, run), level);
+    return result as T;
+  }
+
+  /** Keeps the thread's event loop turning until `promise` has settled, which it must soon do. */
+  *await<T>(promise: Promise<T>): Steps<T> {
+    let outcome: { value: T } | { error: unknown } | undefined;
+    this.home.host.keepTurning(
+      promise.then(
+        (value) => (outcome = { value }),
+        (error) => (outcome = { error }),
+      ),
+    );
+    yield* this.pause(() => outcome !== undefined);
+    if (outcome === undefined || 'error' in outcome) throw outcome?.error;
+    return outcome.value;
+  }
+
+  /** Hands the caller a chunk, which must not change afterwards. Best up to 1 MiB, in an ArrayBuffer of its own. */
+  *send(chunk: Uint8Array): Steps {
+    yield* this.pause(() => this.output.length < MAX_QUEUED_CHUNKS || this.isStopping);
+    this.throwIfStopped();
+    this.output.push(chunk);
+  }
+
+  /** The caller's next chunk, which is not empty, or nothing at the end. */
+  *receive(): Steps<Buffer | undefined> {
+    this.wantsInput = this.input === undefined;
+    yield* this.pause(() => this.input !== undefined || this.isStopping);
+    this.wantsInput = false;
+    this.throwIfStopped();
+    const { input } = this;
+    if (input === null || input === undefined) return undefined;
+    this.input = undefined;
+    return Buffer.from(input.buffer, input.byteOffset, input.length);
+  }
+
+  stop(reason: SpindleError): void {
+    this.stopped ??= reason;
+    this.output.length = 0;
+  }
+
+  /** Runs for one slice, and says whether it could. */
+  run(): boolean {
+    const { steps, home } = this;
+    if (this.ending !== undefined || (this.until?.() === false && !home.closed)) return false;
+    const end = performance.now() + SLICE_MS;
+    try {
+      do {
+        const reason = this.until === undefined ? this.takeReason() : undefined;
+        const step = reason === undefined ? steps.next() : steps.throw(reason);
+        if (step.done) this.ending = { output: step.value };
+        else if (typeof step.value === 'number' && this.progress !== undefined) this.progress.done = step.value;
+      } while (this.ending === undefined && this.until === undefined && performance.now() < end);
+    } catch (error) {
+      this.ending = { error: toSpindleError(error) };
+    }
+    return true;
+  }
+
+  private get isStopping(): boolean {
+    return this.stopped !== undefined && this.isStoppable;
+  }
+
+  private takeReason(): SpindleError | undefined {
+    if (!this.isStopping) return undefined;
+    this.isStoppable = false;
+    return this.stopped;
+  }
+
+  private throwIfStopped(): void {
+    const reason = this.takeReason();
+    if (reason !== undefined) throw reason;
+  }
+
+  private assertOpen(): void {
+    if (!this.home.closed) return;
+    this.isStoppable = false;
+    throw closedUnderJob();
+  }
+
+  private *pause(isOver: () => boolean): Steps {
+    try {
+      for (this.until = isOver; !isOver(); yield) this.assertOpen();
+    } finally {
+      this.until = undefined;
+    }
+  }
+}
+
+export function closedUnderJob(): SpindleError {
+  return new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job ran');
+}
