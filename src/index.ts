@@ -22,6 +22,7 @@ export type { Lock, LockInfo, LockOptions, TryLockOptions } from './api/lock.js'
 export { type OpenOptions, open } from './api/open.js';
 export type { CommitOptions, ReadOptions, RequestOptions, WriteOptions } from './api/options.js';
 export type { Estimate, Ordering, RangeOptions } from './api/ordering.js';
+export type { Password } from './api/password.js';
 export type { PreparedTransaction } from './api/prepared.js';
 export type { Entry, IndexEntry, IndexRange, Items, Range } from './api/range.js';
 export type { TransactionOptions } from './api/run-transaction.js';

@@ -4,7 +4,7 @@ import { mkdirSync, readdirSync, realpathSync, rmdirSync, rmSync, statSync } fro
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describeType, invalid, ioError, messageOf, systemCode } from '../common/errors.js';
-import { DATA_FILE, isTemporary, noStoreAt, segmentsIn } from '../engine/storage/files.js';
+import { DATA_FILE, isTemporary, KEY_FILE, noStoreAt, segmentsIn } from '../engine/storage/files.js';
 import { Claim, isLockEntry } from '../lock/index.js';
 
 /** What systems and tools leave in a directory that people think of as empty. */
@@ -65,7 +65,7 @@ export function eraseStore(directory: string): void {
   try {
     const names = readdirSync(directory);
     // Logs without their data file would be taken for damage, so that goes last.
-    const own = names.filter((name) => segmentsIn([name]).length > 0 || isTemporary(name)).concat(DATA_FILE);
+    const own = names.filter((name) => segmentsIn([name]).length > 0 || isTemporary(name)).concat(KEY_FILE, DATA_FILE);
     for (const name of own) rmSync(join(directory, name), { force: true });
     if (names.every((name) => own.includes(name))) rmdirSync(directory);
   } catch (error) {

@@ -29,6 +29,7 @@ import {
   WRITE_OPTIONS,
   type WriteOptions,
 } from './options.js';
+import { checkPassword, type Password } from './password.js';
 import { PreparedTransaction } from './prepared.js';
 import { runTransaction, type TransactionCallback, type TransactionOptions } from './run-transaction.js';
 import { writeSources } from './source.js';
@@ -187,6 +188,15 @@ export class Environment implements AsyncDisposable {
       if (check !== undefined) checkFunction('check', check);
       const pages = runJob(connection, 'verify', null, { context, onProgress: options?.onProgress, convert: report });
       return check === undefined ? pages : runRoutine(verifyRecords(connection, context, pages, check));
+    });
+  }
+
+  /** Wraps an encrypted store's key in a new password. Backups made before it keep the old one. */
+  changePassword(password: Password, options?: RequestOptions): Request<void> {
+    return attempt(() => {
+      const context = this.#plain('changePassword', options);
+      const plan = { context, onProgress: undefined, convert: ignore, commits: true };
+      return runJob(this.#connection, 'changePassword', checkPassword(password), plan);
     });
   }
 

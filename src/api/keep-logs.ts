@@ -1,11 +1,11 @@
 /** The `keepLogs` option of `open`. It is a call on the open store, which another handle or process may have opened. */
 
 import { invalid } from '../common/errors.js';
-import { ignore } from '../common/ignore.js';
 import { checkBoolean } from '../common/validate.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { AGAIN, Phase, type Task, TaskFlag } from '../requests/task.js';
 import type { Connection } from './connection.js';
+import { abandonOpening, innerStep } from './opening-steps.js';
 
 /** Makes the result of the task that opens a store, or has the task go on. */
 type Finish<T> = (connection: Connection, opening: Task<T>) => T | typeof AGAIN;
@@ -21,21 +21,11 @@ export function keepingLogs<T>(option: unknown, inMemory: boolean, wrap: (connec
     opening.watcher = undefined;
     opening.decode = () => wrap(connection);
     dispatcher.hold(opening);
-    const setting = step(({ error }) => {
+    const setting = innerStep(({ error }) => {
       if (error === undefined) dispatcher.conclude(opening, undefined);
-      else
-        session.close(
-          step(() => dispatcher.conclude(opening, error)),
-          defaults,
-        );
+      else abandonOpening(opening, session, error, defaults);
     });
     session.call(setting, defaults, 'keepLogs', { wanted, readOnly: preferences.readOnly });
     return AGAIN;
   };
-}
-
-function step(then: (task: Task<void>) => void): Task<void> {
-  const task = dispatcher.create(ignore, TaskFlag.internal | TaskFlag.step | TaskFlag.firm);
-  task.whenDone = () => then(task);
-  return task;
 }

@@ -15,6 +15,7 @@ import { flushAtExit } from './exit.js';
 import { keepingLogs } from './keep-logs.js';
 import { BARE_CONTEXT, type Context } from './message.js';
 import { COMMIT_OPTIONS, type RequestOptions, signature } from './options.js';
+import { joinSession, optionalPassword, type Password } from './password.js';
 import { Session, sessions } from './session.js';
 
 /** The options of `open`. Sizes are bytes, and times milliseconds. */
@@ -37,11 +38,13 @@ export interface OpenOptions extends RequestOptions {
   shared?: boolean;
   /** Keeps the log, so that `changes` can go on from any later commit. It is stored, and holds until it is `false`. */
   keepLogs?: boolean;
+  /** Encrypts a new store, and is then needed to open it. Without it the data cannot be recovered. */
+  password?: Password;
 }
 
 const OPEN = signature(
   'open',
-  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout', 'shared', 'keepLogs'],
+  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout', 'shared', 'keepLogs', 'password'],
   COMMIT_OPTIONS,
 );
 const DEFAULT_CACHE_BYTES = 2 ** 26;
@@ -86,13 +89,16 @@ export function openAs<T>(
       throw invalid('An environment in memory is always new, and so must be writable');
     const shared = checkBoolean('shared', options.shared ?? false);
     if (path === null && shared) throw invalid('An environment in memory cannot be shared. Give it a directory');
+    const password = optionalPassword(options.password);
+    if (path === null && password)
+      throw invalid('An environment in memory writes nothing to encrypt. Leave password out');
     const finish = keepingLogs(options.keepLogs, path === null, wrap);
     const place =
       path === null || context.signal?.aborted ? undefined : findPlace(path, create && !readOnly, home !== undefined);
     const task = newTask<T>((_, self) => finish(new Connection(self.output as Session, preferences), self), 0, context);
     const request = new Request(task);
     flushAtExit(sessions);
-    connect(task, place, store, options, context);
+    connect(task, place, store, options, password, context);
     return request;
   } catch (error) {
     return refused(error);
@@ -120,19 +126,19 @@ function connect<T>(
   place: Place | undefined,
   options: StoreOptions,
   given: OpenOptions,
+  password: Uint8Array | undefined,
   context: Context,
 ): void {
   const session = place && sessions.get(place.identity);
   try {
     if (session === undefined) {
-      new Session(place, options, given.shared === true).open(task, context);
+      new Session(place, options, given.shared === true).open(task, context, password);
     } else if (session.isOpen) {
       checkShareable(session, options, given);
-      session.handles++;
-      dispatcher.conclude(task, undefined, session);
+      joinSession(task, session, password, context);
     } else {
       dispatcher.hold(task);
-      session.whenChanged(() => task.phase === Phase.held && connect(task, place, options, given, context));
+      session.whenChanged(() => task.phase === Phase.held && connect(task, place, options, given, password, context));
     }
   } catch (error) {
     dispatcher.conclude(task, toSpindleError(error));

@@ -39,6 +39,7 @@ export class Session implements Tenant, Watcher {
   readonly id = ++lastId;
   /** True from the end of opening to the start of closing. */
   isOpen = false;
+  isEncrypted = false;
   pageSize = 0;
   /** Present while it is open, unless it is shared and has another owner. */
   store: Store | undefined;
@@ -85,7 +86,8 @@ export class Session implements Tenant, Watcher {
   }
 
   /** Opens the store. The session is the task's output. */
-  open<T>(task: Task<T>, context: Context): void {
+  open<T>(task: Task<T>, context: Context, password: Uint8Array | undefined): void {
+    this.isEncrypted = password !== undefined;
     const directory = this.place?.directory ?? null;
     task.watcher = {
       arrived: (arrived) => {
@@ -108,6 +110,7 @@ export class Session implements Tenant, Watcher {
       directory,
       ticket: this.claim?.ticket,
       options,
+      password,
       descriptors: descriptors.memory,
       thread: threadId,
       news: this.share?.memory,

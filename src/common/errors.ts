@@ -91,6 +91,19 @@ export function corrupt(file: string, place: string, problem: string): SpindleEr
   return new SpindleError('SPINDLE_CORRUPT', message);
 }
 
+export function wrongPassword(path: string): SpindleError {
+  return new SpindleError('SPINDLE_PASSWORD', `The password is wrong for ${path}`);
+}
+
+export function passwordNeeded(path: string): SpindleError {
+  return new SpindleError('SPINDLE_PASSWORD', `${path} is encrypted. Give its password`);
+}
+
+export function notEncrypted(path: string): SpindleError {
+  const wayOut = 'Leave the password out, or dump it and load that into a new store that has one';
+  return new SpindleError('SPINDLE_PASSWORD', `${path} is not encrypted. ${wayOut}`);
+}
+
 /** Names a value's type for a message, without printing what may be private or huge. */
 export function describeType(value: unknown): string {
   if (value === null || value === undefined) return String(value);

@@ -24,6 +24,8 @@ export const MAX_MESSAGE_BYTES = 2 * GiB - MiB;
 export const MAX_NESTING_DEPTH = 100;
 /** The name of a database, or the id of a prepared transaction, as UTF-8. */
 export const MAX_NAME_BYTES = 1024;
+/** As UTF-8. A key file of that size fits. */
+export const MAX_PASSWORD_BYTES = 64 * KiB;
 
 export const MIN_PAGE_BYTES = 4 * KiB;
 export const MAX_PAGE_BYTES = 64 * KiB;

@@ -47,6 +47,8 @@ export class Checkpointer {
   failure: SpindleError | undefined;
   running: Checkpoint | undefined;
   completed = 0;
+  /** For the headers to come. A new one calls for a checkpoint as a commit does. */
+  keySlot: Buffer | undefined;
   /** Whether the header names a segment that this run writes to. Until it does, nothing may be committed. */
   private started = false;
   private paused: SpindleError | undefined;
@@ -63,11 +65,14 @@ export class Checkpointer {
     private readonly firstSegment: number,
     private readonly budgetBytes: number,
     private readonly replayShare: number,
-  ) {}
+  ) {
+    this.keySlot = durable.header.keySlot;
+  }
 
   /** Whether the data file holds every commit. */
   get isCurrent(): boolean {
-    return this.durable.version === this.writer.history.tip && this.writer.committer.isEmpty;
+    const { version, header } = this.durable;
+    return version === this.writer.history.tip && this.writer.committer.isEmpty && header.keySlot === this.keySlot;
   }
 
   get logBytes(): number {
@@ -195,6 +200,7 @@ export class Checkpointer {
         logSegment,
         catalog: version.view.catalog,
         spaceMap,
+        keySlot: this.keySlot,
       };
       const start = {
         bytes: log.bytes,
@@ -205,7 +211,7 @@ export class Checkpointer {
       };
       committer.checkpointStamp = version.stamp;
       this.running = { header, version, mapPages, start };
-      this.chore.post(this.listDirtyPages(new Set(mapPages)), encodeHeader(header));
+      this.chore.post(this.listDirtyPages(new Set(mapPages)), encodeHeader(header, directory.cipher));
     } catch (error) {
       account.abort();
       throw error;

@@ -6,8 +6,10 @@ import { MIN_PAGE_BYTES } from '../common/limits.js';
 import { TreeRoot } from './btree/tree-root.js';
 import { type LogSurvey, replayLog, secureLog, surveyLog } from './log/recovery.js';
 import { loadSpaceMap } from './maintenance/space-map.js';
+import { cipherOf } from './storage/cipher.js';
 import { DATA_FILE, Directory, type DiskFile, isTemporary, noStoreAt, segmentsIn } from './storage/files.js';
 import { encodeHeader, type Header, HeaderCopies, NO_SPACE_MAP, STORE_ID_BYTES } from './storage/header.js';
+import { mendSpareSlot, type StoreKey } from './storage/key-slot.js';
 import { createOverlay } from './storage/page-file.js';
 import { FIRST_PAGE } from './storage/page-format.js';
 import { Space } from './storage/space.js';
@@ -29,6 +31,8 @@ export interface StoreOptions {
   /** The permissions of new files, before the umask. For whoever makes the `Storage`. */
   readonly fileMode?: number;
   readonly tuning?: Tuning;
+  /** For an encrypted store. */
+  readonly key?: StoreKey;
 }
 
 export const DEFAULT_TUNING: Tuning = { checkpointBytes: 2 ** 26, spoolBytes: 2 ** 25 };
@@ -51,7 +55,7 @@ export function openInMemory({ cacheBytes, pageSize = MIN_PAGE_BYTES }: StoreOpt
  * for the cache has written to free pages by the time it meets a damaged one.
  */
 export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
-  const directory = new Directory(storage);
+  const directory = new Directory(storage, cipherOf(options.key?.key));
   const names = directory.list();
   const dataFile = names.includes(DATA_FILE)
     ? directory.open(DATA_FILE, options.readOnly ? 'read' : 'write')
@@ -63,6 +67,7 @@ export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
       throw invalid(`${dataFile.path} is not a Spindle data file. It was left alone`);
     }
     const header = copies.newest();
+    copies.authenticate(directory.cipher);
     if (options.pageSize !== undefined && options.pageSize !== header.pageSize) {
       throw invalid(`The store's pageSize is ${header.pageSize}, not ${options.pageSize}. Leave the option out`);
     }
@@ -83,6 +88,7 @@ export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
       file.beforeWrite?.();
       if (journal?.keepsLogs(view)) secureLog(directory, survey);
       if (!header.clean || !writer.disk?.hasSoundMap) secure(writer);
+      unlessDiskIsFull(() => mendSpareSlot(directory, header.keySlot));
     }
     return writer;
   } catch (error) {
@@ -99,19 +105,23 @@ function createDataFile(directory: Directory, names: readonly string[], options:
   const storeId = Buffer.alloc(STORE_ID_BYTES);
   for (let at = 0; at < STORE_ID_BYTES; at += 4) storeId.writeUInt32LE(storage.random(), at);
   const pageSize = options.pageSize ?? MIN_PAGE_BYTES;
-  const header = encodeHeader({
-    pageSize,
-    clean: true,
-    storeId,
-    generation: 1,
-    stamp: 0,
-    commit: 0,
-    time: storage.now(),
-    pageCount: FIRST_PAGE,
-    logSegment: 1,
-    catalog: new TreeRoot(CATALOG_TREE),
-    spaceMap: NO_SPACE_MAP,
-  });
+  const header = encodeHeader(
+    {
+      pageSize,
+      clean: true,
+      storeId,
+      generation: 1,
+      stamp: 0,
+      commit: 0,
+      time: storage.now(),
+      pageCount: FIRST_PAGE,
+      logSegment: 1,
+      catalog: new TreeRoot(CATALOG_TREE),
+      spaceMap: NO_SPACE_MAP,
+      keySlot: options.key && Buffer.from(options.key.slot),
+    },
+    directory.cipher,
+  );
   const content = Block.zeroed(FIRST_PAGE * pageSize).bytes;
   for (let page = 0; page < FIRST_PAGE; page++) content.set(header, page * pageSize);
   return directory.create(DATA_FILE, content);
@@ -125,7 +135,10 @@ function storeOf(
   { readOnly, cacheBytes }: StoreOptions,
 ): Store {
   const overlay = readOnly && survey.lastCommit > header.commit ? createOverlay(header.pageCount) : undefined;
-  return new Store(createStoreMemory(cacheBytes, header.pageSize, dataFile.handle, overlay), directory);
+  return new Store(
+    createStoreMemory(cacheBytes, header.pageSize, dataFile.handle, overlay, directory.cipher?.key),
+    directory,
+  );
 }
 
 function recover(
@@ -166,8 +179,12 @@ function recover(
  * On a full disk the store opens all the same, and its first write tries again.
  */
 function secure(writer: Writer): void {
+  unlessDiskIsFull(() => writer.admit());
+}
+
+function unlessDiskIsFull(write: () => void): void {
   try {
-    writer.admit();
+    write();
   } catch (error) {
     if (!hasCode(error, 'SPINDLE_DISK_FULL')) throw error;
   }

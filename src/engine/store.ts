@@ -6,6 +6,7 @@ import { Pager } from './cache/pager.js';
 import { CheckpointChore, checkpointChoreBytes } from './chores/checkpoint-chore.js';
 import { CHORE_BYTES } from './chores/chore.js';
 import { LogSyncChore } from './chores/log-sync-chore.js';
+import { cipherOf } from './storage/cipher.js';
 import { DATA_FILE, type Directory } from './storage/files.js';
 import { type Overlay, PageFile } from './storage/page-file.js';
 import { type Pin, VERSION_TABLE_BYTES, VersionTable } from './txn/version-table.js';
@@ -20,6 +21,8 @@ export interface StoreMemory {
   readonly overlay: Overlay | undefined;
   /** The open data file, if there is one. */
   readonly dataHandle: number | undefined;
+  /** The data key of an encrypted store. */
+  readonly key: Uint8Array | undefined;
 }
 
 /** The allocator may clear a buffer up to this size by writing to all of it. A larger one takes memory as it is used. */
@@ -30,6 +33,7 @@ export function createStoreMemory(
   pageSize: number,
   dataHandle: number | undefined,
   overlay: Overlay | undefined,
+  key?: Uint8Array,
 ): StoreMemory {
   const cache = createCacheMemory(cacheBytes, pageSize);
   return {
@@ -39,6 +43,8 @@ export function createStoreMemory(
     checkpoint: new SharedArrayBuffer(checkpointChoreBytes(cache.frameCount)),
     overlay,
     dataHandle,
+    // A Buffer may be a view on a pool, all of which would be posted.
+    key: key && Uint8Array.from(key),
   };
 }
 
@@ -59,7 +65,8 @@ export class Store {
     directory: Directory | undefined,
   ) {
     const file = memory.dataHandle === undefined ? undefined : directory?.adopt(DATA_FILE, memory.dataHandle);
-    this.pager = new Pager(new PageCache(memory.cache), new PageFile(memory.cache.pageSize, file, memory.overlay));
+    const pages = new PageFile(memory.cache.pageSize, file, memory.overlay, cipherOf(memory.key));
+    this.pager = new Pager(new PageCache(memory.cache), pages);
     this.versions = new VersionTable(memory.versions);
     this.lookup = new Lookup(this.pager);
     this.catalogLookup = new Lookup(this.pager);

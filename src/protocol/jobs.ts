@@ -8,6 +8,8 @@ import type { Progress } from '../common/progress.js';
 /** A new job is an entry here, a line in server/jobs/table.ts, and a method that calls `runJob`. */
 export interface Jobs {
   verify: { input: null; output: string[] };
+  checkPassword: { input: Uint8Array; output: null };
+  changePassword: { input: Uint8Array; output: null };
 }
 export type JobName = keyof Jobs;
 

@@ -145,6 +145,7 @@ export interface OpenInput {
   /** Absent where the directory cannot be written to, and can only be checked for an owner. */
   readonly ticket: Ticket | undefined;
   readonly options: StoreOptions;
+  readonly password: Uint8Array | undefined;
   /** Where the writer lists its descriptors (descriptors.ts). */
   readonly descriptors: SharedArrayBuffer;
   /** The caller's `threadId`. */

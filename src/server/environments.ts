@@ -15,6 +15,7 @@ import { CALLER } from './client.js';
 import { executeOnWriter, executeRead } from './execute.js';
 import { Home } from './home.js';
 import type { Incoming } from './incoming.js';
+import { findKey } from './passwords.js';
 import { answer } from './scopes.js';
 import type { Member } from './sharing/member.js';
 import type { Host } from './sharing/ownership.js';
@@ -130,7 +131,7 @@ export class Environments implements ThreadControl, Host {
   };
 
   private async open(request: Incoming, input: OpenInput): Promise<void> {
-    const { directory, ticket, news } = input;
+    const { directory, ticket, news, password, options } = input;
     if (!request.claim()) return request.settle();
     CALLER.thread = input.thread;
     if (news !== undefined) {
@@ -139,7 +140,10 @@ export class Environments implements ThreadControl, Host {
       return;
     }
     if (directory !== null) await lockDirectory(directory, ticket);
-    const { memory, pager } = this.openHome(request.environment, input).writer.store;
+    const mayCreate = options.create && !options.readOnly;
+    const key = password && (await findKey(new NodeStorage(directory as string), password, mayCreate));
+    const { memory, pager } = this.openHome(request.environment, { ...input, options: { ...options, key } }).writer
+      .store;
     answer(request, { memory, pageSize: pager.pageSize });
   }
 

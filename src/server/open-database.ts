@@ -50,6 +50,9 @@ function hasChanged(definition: Definition, functions: Functions): boolean {
 function open(home: Home, request: Incoming, input: DatabaseInput, functions: Functions, keep?: LoadedCode): void {
   const { name, settings, exclusive, source, limits, clearIfFirst = false } = input;
   const { methods, writer, sources, openers } = home;
+  if (source !== undefined && writer.store.memory.key !== undefined) {
+    throw invalid('A source file would hold the records of an encrypted store as plain text. Leave source out');
+  }
   const mustClear = ({ tree }: Definition): boolean => clearIfFirst && !openers.has(tree);
   const watchCache = ({ tree, cache }: Definition): void => {
     const watched = cache && home.evictor.cacheOf(tree);

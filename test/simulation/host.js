@@ -9,6 +9,8 @@ import { verify } from '../../dist/src/engine/maintenance/verify.js';
 import { methodsOf } from '../../dist/src/engine/methods/methods.js';
 import { clearLeftovers, hasLeftovers } from '../../dist/src/engine/methods/staging.js';
 import { openOnDisk } from '../../dist/src/engine/open.js';
+import { KEY_BYTES } from '../../dist/src/engine/storage/cipher.js';
+import { KEY_SLOT_BYTES } from '../../dist/src/engine/storage/key-slot.js';
 import { applyToDraft, readState, sameState, valueTag } from './changes.js';
 import { assertMirrors } from './mirror.js';
 import { SequenceLedger } from './sequence-ledger.js';
@@ -16,10 +18,14 @@ import { lendAll } from './tables.js';
 
 const ORDINARY_CODES = ['SPINDLE_CONFLICT', 'SPINDLE_CLOSED'];
 
+/** The engine never looks into the slot, so no password need be derived. */
+export const KEY = { key: Buffer.alloc(KEY_BYTES, 'key'), slot: Buffer.alloc(KEY_SLOT_BYTES, 'slot') };
+
 export function openStore(disk, settings = {}) {
   const { pageSize, checkpointBytes = 2 ** 15, readOnly = false } = settings;
   const tuning = { checkpointBytes, spoolBytes: 0, journalBytes: 2 ** 12 };
-  return openOnDisk(disk, { cacheBytes: 0, pageSize, create: !readOnly, readOnly, tuning });
+  const key = settings.encrypted ? KEY : undefined;
+  return openOnDisk(disk, { cacheBytes: 0, pageSize, create: !readOnly, readOnly, tuning, key });
 }
 
 export function problemsOf(writer) {

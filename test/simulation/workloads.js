@@ -76,6 +76,7 @@ export function randomSettings(random) {
     pageSize: random.pick([4096, 4096, 4096, 8192]),
     checkpointBytes: random.pick([2 ** 12, 2 ** 15, 2 ** 17, 2 ** 22]),
     keepsLogs: random.chance(0.2),
+    encrypted: random.chance(0.25),
   };
 }
 

@@ -45,7 +45,7 @@ export interface JobPlan<Output, T> {
   readonly sink?: JobSink;
 }
 
-const nextId = idCounter();
+export const nextJobId: () => number = idCounter();
 
 /**
  * Runs a long job. Its request settles only when the job has ended and tidied up, so the outcome is certain. Closing
@@ -67,7 +67,7 @@ export function runJob<Name extends JobName, T>(
 }
 
 class JobCaller<Output, T> implements Follower {
-  private readonly id = nextId();
+  private readonly id = nextJobId();
   private readonly task: Task<T>;
   /** Whether the pool knows the job, and is waiting to hear from us. */
   private isRunning = false;

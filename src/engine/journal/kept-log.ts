@@ -75,7 +75,7 @@ export class KeptLog {
   }
 
   private readerOf(file: DiskFile, segment: number): SegmentReader {
-    const reader = new SegmentReader(file);
+    const reader = new SegmentReader(file, this.disk.directory.cipher);
     const { storeId, number } = reader.header;
     if (!storeId.equals(this.disk.checkpoint.header.storeId)) throw reader.damage(0, 'it belongs to another store');
     if (number !== segment) throw reader.damage(0, `it was written as ${logName(number)}`);

@@ -21,14 +21,17 @@
  *   30  u48  the file's size at that sync
  *   36  u48  the last commit of the frame's unit
  *   42  u48  when it was written, in milliseconds since 1970
- *   48  32   zero; room for a cipher's nonce and tag
+ *   48  32   zero, or the seal (storage/cipher.ts) and 4 zeros
  *   80       payload: whole operations (redo-format.ts), padded with zeros
+ *
+ * In an encrypted store the payload is encrypted, with the segment's header and bytes 4 to 48 as context.
  *
  * A unit is any number of `more` frames and then an `end` frame. It holds whole commits, and counts only when
  * complete. A `next` frame closes a segment, and says that the following one exists.
  */
 
 import { Block, copyBytes, getUint48, type Slice, setUint48 } from '../../common/bytes.js';
+import { type Cipher, SEAL_BYTES } from '../storage/cipher.js';
 import { STORE_ID_BYTES } from '../storage/header.js';
 import { checksum } from '../storage/page-format.js';
 
@@ -59,6 +62,7 @@ const SYNCED_AT = 24;
 const SYNCED_SIZE_AT = 30;
 const COMMIT_AT = 36;
 const TIME_AT = 42;
+const SEAL_AT = 48;
 
 export interface SegmentHeader {
   readonly number: number;
@@ -106,8 +110,42 @@ export function frameBytes(payloadBytes: number): number {
   return FRAME_HEADER_BYTES + ((payloadBytes + FRAME_ALIGNMENT - 1) & -FRAME_ALIGNMENT);
 }
 
+/** Encrypts the frames of one segment, and ties them to it. */
+export class FrameCipher {
+  private readonly context = Buffer.alloc(SEGMENT_HEADER_BYTES + SEAL_AT - POSITION_AT);
+
+  constructor(
+    private readonly cipher: Cipher,
+    segmentHeader: Buffer,
+  ) {
+    segmentHeader.copy(this.context, 0, 0, SEGMENT_HEADER_BYTES);
+  }
+
+  seal(block: Block, at: number): void {
+    this.cipher.seal(...this.partsOf(block, at));
+  }
+
+  /** Gives the payload, or nothing if the frame has been changed. */
+  open(block: Block, at: number): Buffer | undefined {
+    return this.cipher.open(...this.partsOf(block, at));
+  }
+
+  private partsOf(block: Block, at: number): [Uint8Array, Uint8Array, Uint8Array] {
+    this.context.set(block.part(at + POSITION_AT, SEAL_AT - POSITION_AT), SEGMENT_HEADER_BYTES);
+    const payload = block.part(at + FRAME_HEADER_BYTES, block.view.getUint32(at + LENGTH_AT, true));
+    return [this.context, payload, block.part(at + SEAL_AT, SEAL_BYTES)];
+  }
+}
+
 /** Writes a frame at the start of `block`, and gives its checksum. */
-export function encodeFrame(block: Block, salt: number, position: number, header: FrameHeader, payload: Slice): number {
+export function encodeFrame(
+  block: Block,
+  salt: number,
+  position: number,
+  header: FrameHeader,
+  payload: Slice,
+  cipher?: FrameCipher,
+): number {
   const { view } = block;
   const length = frameBytes(payload.length);
   for (let at = KIND_AT; at < FRAME_HEADER_BYTES; at += 8) view.setFloat64(at, 0);
@@ -122,6 +160,7 @@ export function encodeFrame(block: Block, salt: number, position: number, header
   setUint48(view, COMMIT_AT, header.commit);
   setUint48(view, TIME_AT, header.time);
   copyBytes(payload.block, payload.start, block, FRAME_HEADER_BYTES, payload.length);
+  cipher?.seal(block, 0);
   const sum = checksum(block, POSITION_AT, length, salt);
   view.setUint32(0, sum, true);
   return sum;

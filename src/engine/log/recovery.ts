@@ -33,7 +33,7 @@ export interface LogSurvey {
 function withSegment<T>(directory: Directory, number: number, use: (reader: SegmentReader) => T): T {
   const file = directory.open(logName(number), 'read');
   try {
-    return use(new SegmentReader(file));
+    return use(new SegmentReader(file, directory.cipher));
   } finally {
     file.close();
   }

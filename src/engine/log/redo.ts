@@ -2,6 +2,7 @@ import { ByteWriter } from '../../common/byte-writer.js';
 import { Block, copyBytes, Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
+import { type Cipher, SEAL_BYTES } from '../storage/cipher.js';
 import { type Directory, type DiskFile, spoolName } from '../storage/files.js';
 import { checksum, type TreeId } from '../storage/page-format.js';
 import { MAX_PAYLOAD_BYTES } from './log-format.js';
@@ -38,13 +39,27 @@ interface Spooled {
   readonly position: number;
   readonly length: number;
   readonly checksum: number;
+  /** In an encrypted store. */
+  readonly seal: Buffer | undefined;
 }
 
-function readSpooled(spooled: Spooled): Block {
-  const { file, position, length } = spooled;
+const NO_CONTEXT = new Uint8Array(0);
+
+function writeSpooled(file: DiskFile, position: number, bytes: Buffer, cipher: Cipher | undefined): Spooled {
+  // The bytes must outlive a write that fails.
+  const block = new Block(cipher ? Buffer.from(bytes) : bytes);
+  const seal = cipher && Buffer.alloc(SEAL_BYTES);
+  if (seal !== undefined) cipher?.seal(NO_CONTEXT, block.bytes, seal);
+  file.write(block.bytes, 0, bytes.length, position);
+  return { file, position, length: bytes.length, checksum: checksum(block, 0, bytes.length), seal };
+}
+
+function readSpooled(spooled: Spooled, cipher: Cipher | undefined): Block {
+  const { file, position, length, seal } = spooled;
   const block = Block.allocate(length);
   if (file.read(block.bytes, 0, length, position) === length && checksum(block, 0, length) === spooled.checksum) {
-    return block;
+    const plain = seal === undefined ? block.bytes : cipher?.open(NO_CONTEXT, block.bytes, seal);
+    if (plain !== undefined) return new Block(plain);
   }
   const message = `${file.path} is damaged at offset ${position}: it does not hold what was written. Check the disk`;
   throw new SpindleError('SPINDLE_CORRUPT', message);
@@ -159,7 +174,11 @@ export class Redo {
   chunk(index: number): Slice {
     if (index === this.chunks.length) return this.tail.content(this.slice);
     const { length, content } = this.chunks[index];
-    return this.slice.set(content instanceof Block ? content : readSpooled(content), 0, length);
+    return this.slice.set(
+      content instanceof Block ? content : readSpooled(content, this.spooler?.directory.cipher),
+      0,
+      length,
+    );
   }
 
   /** Forgets what was added since `bytes` had this value. */
@@ -216,13 +235,9 @@ export class Redo {
         this.spool = { name, file: spooler.directory.open(name, 'create'), size: 0 };
       }
       const { file, size: position } = this.spool;
-      file.write(tail.block.bytes, 0, length, position);
+      const content = writeSpooled(file, position, tail.block.bufferPart(0, length), spooler.directory.cipher);
       this.spool.size += length;
-      this.chunks.push({
-        start,
-        length,
-        content: { file, position, length, checksum: checksum(tail.block, 0, length) },
-      });
+      this.chunks.push({ start, length, content });
       tail.length = 0;
     }
     this.tailStart = start + length;

@@ -1,11 +1,13 @@
 import { Block, Slice } from '../../common/bytes.js';
 import { corrupt, type SpindleError } from '../../common/errors.js';
+import { type Cipher, TAMPERED } from '../storage/cipher.js';
 import type { DiskFile } from '../storage/files.js';
 import {
   decodeFrame,
   decodeSegmentHeader,
   FRAME_ALIGNMENT,
   FRAME_HEADER_BYTES,
+  FrameCipher,
   type FrameHeader,
   frameBytes,
   LENGTH_AT,
@@ -29,17 +31,22 @@ export class SegmentReader {
   readonly header: SegmentHeader;
   readonly size: number;
   private readonly salt: number;
+  private readonly cipher: FrameCipher | undefined;
   private readonly window: Block;
   private windowStart = 0;
   private windowEnd = 0;
 
-  constructor(private readonly file: DiskFile) {
+  constructor(
+    private readonly file: DiskFile,
+    cipher?: Cipher,
+  ) {
     const bytes = Buffer.alloc(SEGMENT_HEADER_BYTES);
     file.read(bytes, 0, bytes.length, 0);
     const header = decodeSegmentHeader(bytes);
     if (header === undefined) throw this.damage(0, 'its header is not valid');
     this.header = header;
     this.salt = header.salt;
+    this.cipher = cipher && new FrameCipher(cipher, bytes);
     this.size = file.size();
     this.window = Block.allocate(Math.min(this.size, 2 * MAX_FRAME_BYTES));
   }
@@ -79,6 +86,11 @@ export class SegmentReader {
     const header = decodeFrame(window, at, length, this.salt);
     if (header === undefined) return undefined;
     const payload = new Slice().set(window, at + FRAME_HEADER_BYTES, at + FRAME_HEADER_BYTES + payloadBytes);
+    if (this.cipher !== undefined) {
+      const plain = this.cipher.open(window, at);
+      if (plain === undefined) throw this.damage(position, TAMPERED);
+      payload.assign(Slice.of(plain));
+    }
     return Object.assign(header, { position, end: position + length, payload });
   }
 

@@ -6,6 +6,7 @@ import {
   encodeFrame,
   encodeSegmentHeader,
   FRAME_HEADER_BYTES,
+  FrameCipher,
   FrameKind,
   frameBytes,
   MAX_FRAME_BYTES,
@@ -39,6 +40,7 @@ export class SegmentWriter {
   readonly number: number;
   readonly file: DiskFile;
   private readonly salt: number;
+  private readonly cipher: FrameCipher | undefined;
   private previous: number;
   /**
    * True while the disk may hold, at `end`, some of a unit that was reported as failed. Even a part must go before
@@ -59,6 +61,7 @@ export class SegmentWriter {
     this.number = header.number;
     this.salt = encodeSegmentHeader(content, header, directory.storage.random());
     this.previous = this.salt;
+    this.cipher = directory.cipher && new FrameCipher(directory.cipher, content.bytes);
     this.file = directory.create(logName(header.number), content.bytes);
   }
 
@@ -76,7 +79,7 @@ export class SegmentWriter {
       const kind = redo === undefined ? FrameKind.next : last ? FrameKind.end : FrameKind.more;
       const length = frameBytes(payload.length);
       const header = { previous, kind, failures, synced, syncedSize, commit, time };
-      previous = encodeFrame(frameBlock, this.salt, end, header, payload);
+      previous = encodeFrame(frameBlock, this.salt, end, header, payload, this.cipher);
       if (end + length > this.size && length <= SMALL_FRAME_BYTES) this.layZeros();
       try {
         this.file.write(frameBlock.bytes, 0, length, end);

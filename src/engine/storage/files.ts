@@ -2,9 +2,11 @@
 
 import { ioError, messageOf, SpindleError } from '../../common/errors.js';
 import { bestEffort } from '../../common/ignore.js';
+import type { Cipher } from './cipher.js';
 import type { OpenMode, Storage, StorageFile } from './storage.js';
 
 export const DATA_FILE = 'spindle.data';
+export const KEY_FILE = 'spindle.key';
 const TEMPORARY_SUFFIX = '.tmp';
 const LOG_NAME = /^spindle-(\d{10})\.log$/;
 const TEMPORARY_NAME = /^spindle[.-].*\.tmp$/;
@@ -113,7 +115,11 @@ export class DiskFile {
 }
 
 export class Directory {
-  constructor(readonly storage: Storage) {}
+  /** `cipher` is for the logs and spools in it. */
+  constructor(
+    readonly storage: Storage,
+    readonly cipher?: Cipher,
+  ) {}
 
   list(): string[] {
     return attempt(`list ${this.storage.pathOf('')}`, () => this.storage.list());

@@ -5,7 +5,7 @@
  *     8  u32  CRC-32 of bytes 12 to 512
  *    12  u32  format version. Every version keeps the fields up to here.
  *    16  u32  page size
- *    20  u32  flags: 1 = closed cleanly, so no log need exist. A reader refuses any flag that it does not know.
+ *    20  u32  flags: 1 = closed cleanly, so no log need exist; 2 = encrypted. A reader refuses any other.
  *    24  16   the store's id, which its log segments repeat
  *    40  f64  generation: of two valid copies the higher counts
  *    48  f64  the last stamp given to a page
@@ -15,18 +15,23 @@
  *    76  u32  the log segment that holds the next commit
  *    80  20   root of the catalog (btree/tree-root.ts)
  *   100  18   the space map, as a large value without head (btree/large-value.ts); zero in a new store
- *   118       zero
+ *   128  96   if encrypted, the wrapped key (key-slot.ts)
+ *   484  28   if encrypted, the seal (cipher.ts) of no text, with bytes 12 to 484 as context
+ *
+ * The rest is zero.
  *
  * A checkpoint writes and syncs one copy, then the other, so either alone is enough to open the store.
  */
 
 import { Block, Slice } from '../../common/bytes.js';
-import { corrupt, SpindleError } from '../../common/errors.js';
+import { corrupt, passwordNeeded, SpindleError } from '../../common/errors.js';
 import { MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../../common/limits.js';
 import { HEAD_AT } from '../btree/large-value.js';
 import { TreeRoot } from '../btree/tree-root.js';
 import { CATALOG_TREE } from '../txn/system-trees.js';
+import { type Cipher, SEAL_BYTES, TAMPERED } from './cipher.js';
 import type { DiskFile } from './files.js';
+import { KEY_SLOT_BYTES } from './key-slot.js';
 import { checksum, type Stamp } from './page-format.js';
 
 export const FORMAT_VERSION = 1;
@@ -47,7 +52,11 @@ const PAGE_COUNT_AT = 72;
 const LOG_SEGMENT_AT = 76;
 const CATALOG_AT = 80;
 const SPACE_MAP_AT = 100;
+const KEY_SLOT_AT = 128;
+const SEAL_AT = HEADER_BYTES - SEAL_BYTES;
 const CLEAN = 1;
+const ENCRYPTED = 2;
+const NO_TEXT = new Uint8Array(0);
 
 export interface Header {
   readonly pageSize: number;
@@ -61,17 +70,20 @@ export interface Header {
   readonly logSegment: number;
   readonly catalog: TreeRoot;
   readonly spaceMap: Slice;
+  /** Present in an encrypted store. */
+  readonly keySlot?: Buffer;
 }
 
 export const NO_SPACE_MAP: Slice = Slice.of(Buffer.alloc(HEAD_AT));
 
-export function encodeHeader(header: Header): Buffer {
+/** A header with a key slot needs the cipher. */
+export function encodeHeader(header: Header, cipher?: Cipher): Buffer {
   const block = Block.zeroed(HEADER_BYTES);
   const { bytes, view } = block;
   bytes.set(MAGIC);
   view.setUint32(VERSION_AT, FORMAT_VERSION, true);
   view.setUint32(PAGE_SIZE_AT, header.pageSize, true);
-  view.setUint32(FLAGS_AT, header.clean ? CLEAN : 0, true);
+  view.setUint32(FLAGS_AT, (header.clean ? CLEAN : 0) | (header.keySlot ? ENCRYPTED : 0), true);
   bytes.set(header.storeId, STORE_ID_AT);
   view.setFloat64(GENERATION_AT, header.generation, true);
   view.setFloat64(STAMP_AT, header.stamp, true);
@@ -81,11 +93,15 @@ export function encodeHeader(header: Header): Buffer {
   view.setUint32(LOG_SEGMENT_AT, header.logSegment, true);
   header.catalog.write(view, CATALOG_AT);
   bytes.set(header.spaceMap.toBuffer(), SPACE_MAP_AT);
+  if (header.keySlot !== undefined) {
+    bytes.set(header.keySlot, KEY_SLOT_AT);
+    (cipher as Cipher).seal(bytes.subarray(VERSION_AT, SEAL_AT), NO_TEXT, bytes.subarray(SEAL_AT));
+  }
   view.setUint32(CHECKSUM_AT, checksum(block, VERSION_AT, HEADER_BYTES), true);
   return bytes;
 }
 
-function decodeHeader(block: Block): Header {
+export function decodeHeader(block: Block): Header {
   const { bytes, view } = block;
   return {
     pageSize: view.getUint32(PAGE_SIZE_AT, true),
@@ -99,7 +115,17 @@ function decodeHeader(block: Block): Header {
     logSegment: view.getUint32(LOG_SEGMENT_AT, true),
     catalog: new TreeRoot(CATALOG_TREE).read(view, CATALOG_AT),
     spaceMap: new Slice().set(block, SPACE_MAP_AT, SPACE_MAP_AT + HEAD_AT),
+    keySlot: keySlotOf(block),
   };
+}
+
+function keySlotOf({ bytes, view }: Block): Buffer | undefined {
+  const isEncrypted = (view.getUint32(FLAGS_AT, true) & ENCRYPTED) !== 0;
+  return isEncrypted ? bytes.subarray(KEY_SLOT_AT, KEY_SLOT_AT + KEY_SLOT_BYTES) : undefined;
+}
+
+export function isAuthentic({ bytes }: Block, cipher: Cipher): boolean {
+  return cipher.open(bytes.subarray(VERSION_AT, SEAL_AT), NO_TEXT, bytes.subarray(SEAL_AT, HEADER_BYTES)) !== undefined;
 }
 
 /** Both copies of the header, as the file has them. */
@@ -123,6 +149,17 @@ export class HeaderCopies {
 
   newest(): Header {
     return decodeHeader(this.copies[this.newestIndex()]);
+  }
+
+  get keySlots(): Buffer[] {
+    return this.copies.filter(isValid).flatMap((copy) => keySlotOf(copy) ?? []);
+  }
+
+  /** Throws unless the newest copy was written under this cipher, or without one is not encrypted. */
+  authenticate(cipher: Cipher | undefined): void {
+    const newest = this.copies[this.newestIndex()];
+    if (cipher === undefined && keySlotOf(newest) !== undefined) throw passwordNeeded(this.file.path);
+    if (cipher !== undefined && !isAuthentic(newest, cipher)) throw corrupt(this.file.path, 'page 0', TAMPERED);
   }
 
   /**
@@ -189,5 +226,7 @@ function isValid(block: Block): boolean {
 }
 
 function isNewer({ view }: Block): boolean {
-  return view.getUint32(VERSION_AT, true) > FORMAT_VERSION || (view.getUint32(FLAGS_AT, true) & ~CLEAN) !== 0;
+  return (
+    view.getUint32(VERSION_AT, true) > FORMAT_VERSION || (view.getUint32(FLAGS_AT, true) & ~(CLEAN | ENCRYPTED)) !== 0
+  );
 }

@@ -1,8 +1,9 @@
 import type { Block } from '../../common/bytes.js';
 import { corrupt, overLimit, type SpindleError } from '../../common/errors.js';
 import { MAX_MEMORY_STORE_BYTES } from '../../common/limits.js';
+import { type Cipher, TAMPERED } from './cipher.js';
 import type { DiskFile } from './files.js';
-import { type PageNumber, pageProblem, type Stamp, sealPage } from './page-format.js';
+import { type PageNumber, pageProblem, type Stamp, sealPage, unsealPage } from './page-format.js';
 
 const GROWTH_BYTES = 2 ** 20;
 
@@ -28,26 +29,33 @@ export class PageFile {
     readonly pageSize: number,
     readonly file: DiskFile | undefined,
     private readonly overlay: Overlay | undefined,
+    /** For the file. An overlay is as plain as the cache. */
+    readonly cipher?: Cipher,
   ) {}
 
   /** Reads a page into the start of `into`, and gives what is wrong with it, if anything. */
   read(page: PageNumber, birth: Stamp, into: Block): string | undefined {
-    const { pageSize, overlay } = this;
+    const { pageSize, overlay, cipher } = this;
     if (overlay !== undefined && page >= overlay.firstPage) {
       const at = (page - overlay.firstPage) * pageSize;
       if (at + pageSize > overlay.memory.byteLength) return 'it was never written';
       into.bytes.set(new Uint8Array(overlay.memory, at, pageSize));
-    } else if (page < 0 || this.file?.read(into.bytes, 0, pageSize, page * pageSize) !== pageSize) {
+      return pageProblem(into, pageSize, page, birth);
+    }
+    if (page < 0 || this.file?.read(into.bytes, 0, pageSize, page * pageSize) !== pageSize) {
       return 'the file ends before it';
     }
-    return pageProblem(into, pageSize, page, birth);
+    const problem = pageProblem(into, pageSize, page, birth);
+    if (problem !== undefined || cipher === undefined) return problem;
+    return unsealPage(into, 0, pageSize, cipher) ? undefined : TAMPERED;
   }
 
-  /** Checksums and writes `count` consecutive pages from the start of a private block. */
+  /** Seals and writes `count` consecutive pages from the start of a private block. */
   write(first: PageNumber, count: number, from: Block): void {
     const { pageSize, overlay } = this;
     const length = count * pageSize;
-    for (let base = 0; base < length; base += pageSize) sealPage(from, base, pageSize);
+    const cipher = overlay === undefined ? this.cipher : undefined;
+    for (let base = 0; base < length; base += pageSize) sealPage(from, base, pageSize, cipher);
     if (overlay === undefined) {
       this.beforeWrite?.();
       this.file?.write(from.bytes, 0, length, first * pageSize);

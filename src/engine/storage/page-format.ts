@@ -10,7 +10,10 @@
  *   20  u32  the tree that the page belongs to
  *   24  8    (for tree nodes)
  *   32       body
- *  −28  28   zero; room for a cipher's nonce and tag
+ *  −28  28   zero, or the seal (cipher.ts)
+ *
+ * In an encrypted store bytes 16 up to the seal are encrypted, with bytes 4 to 16 as context. The checksum is of what
+ * is on the disk, so it tells damage from tampering, and can be checked without the key.
  *
  * A pointer to a page is its bytes 4 to 16: number and stamp. No two pages are ever given one stamp, and a page is
  * written at most once under its stamp, so a pointer names exactly one content. A page is valid when its checksum
@@ -19,6 +22,7 @@
 
 import { crc32 } from 'node:zlib';
 import type { Block } from '../../common/bytes.js';
+import { type Cipher, SEAL_BYTES } from './cipher.js';
 
 export type PageNumber = number & { readonly unit?: 'page' };
 /** A whole number that grows with every page made. */
@@ -37,7 +41,7 @@ export const KIND_AT = 16;
 export const LEVEL_AT = 17;
 export const TREE_AT = 20;
 export const BODY_AT = 32;
-export const SEAL_BYTES = 28;
+export { SEAL_BYTES };
 export const POINTER_BYTES = 12;
 
 export function bodyBytes(pageSize: number): number {
@@ -74,8 +78,25 @@ export function checksum(block: Block, start: number, end: number, seed = 0): nu
   return crc32(block.part(start, end - start), seed);
 }
 
-export function sealPage(block: Block, base: number, pageSize: number): void {
+export function sealPage(block: Block, base: number, pageSize: number, cipher?: Cipher): void {
+  cipher?.seal(...sealedParts(block, base, pageSize));
   block.view.setUint32(base + CHECKSUM_AT, checksum(block, base + IDENTITY_AT, base + pageSize), true);
+}
+
+/** Decrypts a page in place, and says whether it was as it had been sealed. */
+export function unsealPage(block: Block, base: number, pageSize: number, cipher: Cipher): boolean {
+  const plain = cipher.open(...sealedParts(block, base, pageSize));
+  if (plain !== undefined) block.bytes.set(plain, base + KIND_AT);
+  return plain !== undefined;
+}
+
+function sealedParts(block: Block, base: number, pageSize: number): [Uint8Array, Uint8Array, Uint8Array] {
+  const sealAt = pageSize - SEAL_BYTES;
+  return [
+    block.part(base + IDENTITY_AT, POINTER_BYTES),
+    block.part(base + KIND_AT, sealAt - KIND_AT),
+    block.part(base + sealAt, SEAL_BYTES),
+  ];
 }
 
 /** Why a page from the disk is not the one that was asked for, if it is not. */

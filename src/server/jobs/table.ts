@@ -8,6 +8,8 @@ type JobTable = { [Name in JobName]: () => Promise<JobBody<Jobs[Name]['input'], 
 /** A thread loads a job's code when it first runs one. */
 const JOBS: JobTable = {
   verify: async () => (await import('./verify.js')).verifyStore,
+  checkPassword: async () => (await import('./password.js')).checkPassword,
+  changePassword: async () => (await import('./password.js')).changePassword,
 };
 
 const loaded = new Map<JobName, JobBody<never, unknown>>();

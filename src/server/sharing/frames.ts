@@ -42,13 +42,18 @@ export const FrameType = {
 } as const;
 export type FrameType = (typeof FrameType)[keyof typeof FrameType];
 
-/** Who a client is, and what it had with the last owner. */
-export interface Hello {
+export interface Identity {
   /** The name of its claim on the directory's lock. */
   readonly claim: string | undefined;
   readonly pid: number;
   readonly thread: number;
   readonly readOnly: boolean;
+  /** That it has an encrypted store's key (passwords.ts). */
+  readonly proof: Uint8Array | undefined;
+}
+
+/** Who a client is, and what it had with the last owner. */
+export interface Hello extends Identity {
   /** Each with the commit that it shows, or −1 if any will do. */
   readonly snapshots: readonly (readonly [id: number, commit: number])[];
   /** The calls that opened its databases and indexes. */

@@ -3,12 +3,16 @@ import { clearInterval, setInterval } from 'node:timers';
 import { setTimeout as pause } from 'node:timers/promises';
 import { hasCode, invalid, SpindleError, toSpindleError } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
+import type { StoreOptions } from '../../engine/open.js';
+import type { StoreKey } from '../../engine/storage/key-slot.js';
+import { NodeStorage } from '../../engine/storage/node-storage.js';
 import { clearMark, connectToOwner } from '../../lock/index.js';
 import { News } from '../../protocol/messages.js';
 import type { OpenInput } from '../../protocol/operations.js';
 import type { Incoming } from '../incoming.js';
+import { findKey, newKey, proofOf } from '../passwords.js';
 import { answer } from '../scopes.js';
-import type { Welcome } from './frames.js';
+import type { Identity, Welcome } from './frames.js';
 import { Loopback } from './loopback.js';
 import { type Host, Ownership } from './ownership.js';
 import { Relay, type RelayListener } from './relay.js';
@@ -36,6 +40,8 @@ export class Member implements RelayListener {
   private mayOwnAt = 0;
   private closing: Incoming | undefined;
   private isOver = false;
+  /** Kept from the first time, since the password may change while the store is open. */
+  private key: StoreKey | undefined;
 
   constructor(
     private readonly host: Host,
@@ -131,15 +137,21 @@ export class Member implements RelayListener {
 
   private async tryToJoin(): Promise<void> {
     const { directory, ticket, options, thread } = this.input;
-    const who = { claim: ticket?.name, pid: process.pid, thread, readOnly: options.readOnly };
+    const who = (): Identity => {
+      const proof = this.key && proofOf(this.key.key);
+      return { claim: ticket?.name, pid: process.pid, thread, readOnly: options.readOnly, proof };
+    };
+    const hasKey = (await this.unlock(false)) !== undefined;
     const socket = this.ownership === undefined ? await connectToOwner(directory as string) : undefined;
+    // The store may have been made since the look for its key.
+    if (socket !== undefined && this.input.password !== undefined && !hasKey) return void socket.destroy();
     if (socket !== undefined) {
       const wire = {
         write: (bytes: Buffer) => void socket.write(bytes),
         end: () => void socket.end(),
         destroy: () => void socket.destroy(),
       };
-      const receive = this.relay.connect(wire, who);
+      const receive = this.relay.connect(wire, who());
       socket.on('data', (chunk) => {
         receive(chunk);
         this.host.stir(false);
@@ -149,7 +161,16 @@ export class Member implements RelayListener {
     }
     if (this.ownership === undefined && this.mayOwn) await this.tryToOwn();
     if (this.ownership !== undefined)
-      this.loopback = new Loopback(this.ownership.service, (wire) => this.relay.connect(wire, who));
+      this.loopback = new Loopback(this.ownership.service, (wire) => this.relay.connect(wire, who()));
+  }
+
+  /** A new key is not kept, since the store that it is for may not come to be. */
+  private async unlock(mayCreate: boolean): Promise<StoreKey | undefined> {
+    const { directory, password } = this.input;
+    if (password === undefined) return undefined;
+    const storage = new NodeStorage(directory as string);
+    this.key ??= await findKey(storage, password, false);
+    return this.key ?? (mayCreate ? newKey(password) : undefined);
   }
 
   /** A process that is ending takes over only if it has to. */
@@ -163,7 +184,13 @@ export class Member implements RelayListener {
     // A store that has gone from under its users is not made anew.
     const options =
       this.opening === undefined ? { ...input.options, create: false, pageSize: undefined } : input.options;
-    this.ownership = await Ownership.take(host, environment, input, options, () => this.makeWay());
+    let key: StoreKey | undefined;
+    const withKey = async (): Promise<StoreOptions> => {
+      key = await this.unlock(options.create && !options.readOnly);
+      return { ...options, key };
+    };
+    this.ownership = await Ownership.take(host, environment, input, withKey, () => this.makeWay());
+    if (this.ownership !== undefined) this.key = key;
     if (this.ownership === undefined || options.readOnly) return;
     // Stored before `isExiting` is read, and the calling thread does the reverse, so one of the two sees to the goodbyes.
     Atomics.store(this.news, News.isOwner, 1);

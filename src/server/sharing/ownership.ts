@@ -31,12 +31,12 @@ export class Ownership {
     readonly service: Service,
   ) {}
 
-  /** Gives nothing while another sharer has the lock. `onWriter` is for a read-only owner, which has to make way. */
+  /** Gives nothing while another sharer has the lock. `options` runs under it. `onWriter` is for a read-only owner, which has to make way. */
   static async take(
     host: Host,
     environment: number,
     input: OpenInput,
-    options: StoreOptions,
+    options: () => Promise<StoreOptions>,
     onWriter: () => void,
   ): Promise<Ownership | undefined> {
     const directory = input.directory as string;
@@ -44,7 +44,7 @@ export class Ownership {
     if (seat === undefined) return undefined;
     let ownership: Ownership | undefined;
     try {
-      const home = host.openHome(environment, { ...input, options: { ...options, tuning: SHARED_TUNING } });
+      const home = host.openHome(environment, { ...input, options: { ...(await options()), tuning: SHARED_TUNING } });
       home.hasHelpers = false;
       ownership = new Ownership(host, seat, new Service(host, environment, home, onWriter));
       await ownership.service.start(input.ticket, join(directory, DATA_FILE));

@@ -11,7 +11,7 @@ import {
   FrameReader,
   FrameType,
   FrameWriter,
-  type Hello,
+  type Identity,
   MAGIC,
   PROTOCOL_VERSION,
   type Welcome,
@@ -83,7 +83,7 @@ export class Relay {
   }
 
   /** Says hello, and gives the function that takes what comes back, or nothing once the connection has ended. */
-  connect(wire: Wire, who: Omit<Hello, keyof Ledger['held']>): (chunk: Buffer | undefined) => void {
+  connect(wire: Wire, who: Identity): (chunk: Buffer | undefined) => void {
     const frames = new FrameWriter(wire);
     const reader = new FrameReader((type, content) => this.frames === frames && this.handle(type, content));
     const version = Buffer.alloc(4);

@@ -1,7 +1,8 @@
-import { randomUUID } from 'node:crypto';
+import { randomUUID, timingSafeEqual } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { Level } from '../../common/durability.js';
+import { notEncrypted, passwordNeeded, wrongPassword } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
 import { discardAllStaged, hasLeftovers } from '../../engine/methods/staging.js';
 import { ownJob } from '../../engine/txn/job.js';
@@ -9,6 +10,7 @@ import { ServiceSocket, sweepClaim, type Ticket } from '../../lock/index.js';
 import { Client } from '../client.js';
 import type { Home } from '../home.js';
 import type { Incoming } from '../incoming.js';
+import { proofOf } from '../passwords.js';
 import type { Hello, Wire } from './frames.js';
 import { Gathering } from './gathering.js';
 import type { Host } from './ownership.js';
@@ -68,6 +70,7 @@ export class Service {
   }
 
   greet(peer: Peer, hello: Hello): void {
+    this.checkProof(hello.proof);
     const client = new Client(++this.lastSerial, hello.pid, hello.thread);
     const { claim } = hello;
     // What it sent before it gave up on us has been reported as in doubt, and must not run after what it sends now.
@@ -133,6 +136,15 @@ export class Service {
       this.gathering.end();
       await Promise.all([...this.sockets].map(linger));
     }
+  }
+
+  private checkProof(proof: Uint8Array | undefined): void {
+    const { store, disk } = this.home.writer;
+    const path = disk?.dataFile.path as string;
+    const wanted = store.memory.key && proofOf(store.memory.key);
+    if (wanted === undefined && proof === undefined) return;
+    if (wanted === undefined || proof === undefined) throw proof ? notEncrypted(path) : passwordNeeded(path);
+    if (proof.length !== wanted.length || !timingSafeEqual(proof, wanted)) throw wrongPassword(path);
   }
 
   private accept(socket: Socket): void {
