@@ -3,6 +3,7 @@ export type { BatchOperation } from './api/batch.js';
 export type { BeginOptions } from './api/begin.js';
 export type { Bounds, KeyPrefix } from './api/bounds.js';
 export type { BackingStore, CacheEntry, CacheOptions } from './api/cache-options.js';
+export type { CacheShare } from './api/cache-size.js';
 export type { Change, DatabaseChange, RecordChange } from './api/change-events.js';
 export type { UserCode } from './api/code.js';
 export type { ConsumeOptions } from './api/consume.js';
@@ -19,6 +20,15 @@ export type { JobOptions } from './api/jobs/run-job.js';
 export type { ByteSource } from './api/jobs/streams.js';
 export type { JoinOptions, JoinTerms } from './api/join.js';
 export type { Lock, LockInfo, LockOptions, TryLockOptions } from './api/lock.js';
+export type {
+  CheckpointDiagnostic,
+  CommitDiagnostic,
+  Diagnostic,
+  LockWaitDiagnostic,
+  RequestDiagnostic,
+  StatsDiagnostic,
+} from './api/monitoring/channels.js';
+export type { RequestKind, RequestStats } from './api/monitoring/request-meters.js';
 export { type OpenOptions, open } from './api/open.js';
 export type { CommitOptions, ReadOptions, RequestOptions, WriteOptions } from './api/options.js';
 export type { Estimate, Ordering, RangeOptions } from './api/ordering.js';
@@ -33,6 +43,7 @@ export type { CheckedRecord } from './api/traverse.js';
 export type { CustomEncoding, KeyEncodingName, OrderedKey, ValueEncodingName } from './codecs/index.js';
 export type { Durability } from './common/durability.js';
 export { type ErrorCode, SpindleError } from './common/errors.js';
+export type { Spread } from './common/histogram.js';
 export type { Progress } from './common/progress.js';
 export type { ByPageKind, CacheStats, DatabaseStats } from './engine/maintenance/database-stats.js';
 export type { AccessMethod, CachePolicy, OnDelete } from './engine/methods/definition.js';

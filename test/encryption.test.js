@@ -208,7 +208,10 @@ test('a changed password replaces the old one at once, in every copy of the key'
 });
 
 test('a sharer needs the password, takes over after it has changed, and reads the kept log', async (t) => {
-  const { directory, owner, env, db } = await clientStore(t, { password, owner: { open: { password, keepLogs: true } } });
+  const { directory, owner, env, db } = await clientStore(t, {
+    password,
+    owner: { open: { password, keepLogs: true } },
+  });
   const first = await env.lastCommit();
   await assert.rejects(
     owner.run(({ open }, path) => open(path, { shared: true }), directory),
@@ -219,7 +222,8 @@ test('a sharer needs the password, takes over after it has changed, and reads th
   await owner.kill();
   assert.equal(await db.get('a'), SECRET);
   const stranger = new Sharer(t, { thread: true });
-  const join = (given) => stranger.run(({ open }, path, password) => open(path, { shared: true, password }), directory, given);
+  const join = (given) =>
+    stranger.run(({ open }, path, password) => open(path, { shared: true, password }), directory, given);
   await assert.rejects(join(undefined), { code: 'SPINDLE_PASSWORD', message: /is encrypted/ });
   await assert.rejects(join(password), { code: 'SPINDLE_PASSWORD', message: /is wrong/ });
   // More than the journal's tree keeps.

@@ -19,6 +19,7 @@ const MAY_LOAD = {
     'src/engine/btree/lookup.js',
     'src/engine/btree/tree-root.js',
     'src/engine/cache/pager.js',
+    'src/engine/monitoring/tally.js',
     'src/engine/txn/system-trees.js',
     'src/engine/storage/files.js',
     'src/engine/storage/node-storage.js',

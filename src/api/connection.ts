@@ -9,7 +9,7 @@ import { type CallName, type Calls, COMMITTING_CALLS, isWrite, type Op } from '.
 import { dispatcher } from '../requests/dispatcher.js';
 import { admitLongJob } from '../requests/long-jobs.js';
 import { Request } from '../requests/request.js';
-import { AGAIN, abortError, type Decoder, type Task, TaskFlag } from '../requests/task.js';
+import { AGAIN, abortError, type Decoder, type Observer, type Task, TaskFlag } from '../requests/task.js';
 import { exiting } from './exit.js';
 import { BARE_CONTEXT, type Context } from './message.js';
 import type { Signature, WriteOptions } from './options.js';
@@ -92,8 +92,8 @@ export class Connection {
       throw new SpindleError('SPINDLE_READ_ONLY', 'The environment was opened with readOnly');
   }
 
-  /** Sends a read or a write of a database. */
-  request<T>(op: Op, message: ByteWriter, context: Context, decode: Decoder<T>): Request<T> {
+  /** Sends a read or a write of a database. A call whose encoding may take long has started its `observer` before that. */
+  request<T>(op: Op, message: ByteWriter, context: Context, decode: Decoder<T>, observer?: Observer): Request<T> {
     const { txn } = context;
     let flags = 0;
     this.check(txn);
@@ -104,6 +104,7 @@ export class Connection {
     }
     const task = newTask(decode, flags, context);
     const request = new Request(task);
+    task.observer = observer;
     this.session.send(task, op, message, this.forExit(context));
     return request;
   }
@@ -145,6 +146,7 @@ export class Connection {
     const flags = (writes && txn === undefined ? TaskFlag.commits : 0) | (isLong ? TaskFlag.interruptible : 0);
     const task = newTask<T>((_, { output }) => convert(output as Output), flags, context);
     const request = new Request(task);
+    task.observer = session.requests.startCall(name);
     // Closing waits for a long job, and a snapshot stays pinned for whatever reads it.
     const reader = txn?.scope === Scope.snapshot ? txn : isLong ? session : undefined;
     if (reader !== undefined) session.keepOpen();

@@ -106,17 +106,19 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
     const table = this.#table;
     const { connection, tree, values } = table;
     const context = connection.context(options, GET_SYNC);
+    const stopwatch = connection.session.requests.byKind.get.start();
     const pin = pinOf(context);
     const message = table.message();
     const start = table.writeKey(message, key);
     const stored = pin === null ? undefined : table.storedKey(encodedKey.set(message.block, start, message.length));
     const store = connection.check(context.txn);
     if (pin === null || stored === undefined || store === undefined) {
-      return connection.request(Op.get, message, context, this.#asValue).wait();
+      return connection.request(Op.get, message, context, this.#asValue, stopwatch).wait();
     }
     let value = readCached(store, tree, pin, encodedKey, stored, values);
     if (value === UNCACHED) value = readBlocking(store, tree, pin, encodedKey, stored, values);
     recycle(message);
+    stopwatch.answeredInline(tree.name);
     return value as V | undefined;
   }
 
@@ -179,6 +181,7 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
   #lookUp<T>(op: Op, key: K, context: Context, decode: Decoder<T>): Request<T> {
     const table = this.#table;
     const { connection } = table;
+    const stopwatch = connection.session.requests.start(op);
     const message = table.message();
     const start = table.writeKey(message, key);
     const pin = pinOf(context);
@@ -189,9 +192,10 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
       const value = stored === undefined ? UNCACHED : readCached(store, table.tree, pin, encodedKey, stored, codec);
       if (value !== UNCACHED) {
         recycle(message);
+        stopwatch?.answeredInline(table.tree.name);
         return answered((op === Op.get ? value : value === true) as T);
       }
     }
-    return connection.request(op, message, context, decode);
+    return connection.request(op, message, context, decode, stopwatch);
   }
 }

@@ -74,12 +74,13 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseRecords<K, V>
     const table = this[TABLE];
     try {
       const context = table.connection.context(options, PUT);
+      const stopwatch = table.connection.session.requests.byKind.put.start();
       const message = table.message();
       message.u8(checkMode(options?.mode));
       table.writeKey(message, key);
       table.writeValue(message, value);
       if (options?.ttl !== undefined) message.f64(deadlineAfter(options.ttl));
-      return table.connection.request(Op.put, message, context, asBoolean);
+      return table.connection.request(Op.put, message, context, asBoolean, stopwatch);
     } catch (error) {
       return refused(error);
     }
@@ -104,9 +105,10 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseRecords<K, V>
     const table = this[TABLE];
     return attempt(() => {
       const context = table.connection.context(options, BATCH);
+      const stopwatch = table.connection.session.requests.byKind.batch.start();
       const message = table.message();
       writeBatch(table, message, operations);
-      return table.connection.request(Op.batch, message, context, ignore);
+      return table.connection.request(Op.batch, message, context, ignore, stopwatch);
     });
   }
 
@@ -138,12 +140,13 @@ export class Database<K = OrderedKey, V = unknown> extends DatabaseRecords<K, V>
     const table = this[TABLE];
     try {
       const context = table.connection.context(options, PUSH);
+      const stopwatch = table.connection.session.requests.byKind.push.start();
       if (table.definition.keys !== 'number')
         throw invalid(`push is for a recno, queue or heap, and this is a ${this.type}`);
       const message = table.message();
       table.writeValue(message, value);
       if (options?.ttl !== undefined) message.f64(deadlineAfter(options.ttl));
-      return table.connection.request(Op.push, message, context, asNumber);
+      return table.connection.request(Op.push, message, context, asNumber, stopwatch);
     } catch (error) {
       return refused(error);
     }

@@ -19,6 +19,7 @@ import { DATABASE_OPTIONS, type DatabaseOptions } from './database-options.js';
 import { type ChangesOptions, changes, type Feed } from './feed.js';
 import { JOB_OPTIONS, type JobOptions, runJob } from './jobs/run-job.js';
 import type { Context } from './message.js';
+import type { RequestKind, RequestStats } from './monitoring/request-meters.js';
 import { openTable } from './open-table.js';
 import {
   READ_OPTIONS,
@@ -38,8 +39,13 @@ import { onceCommitted, TransactionState } from './transaction-state.js';
 import { type CheckedRecord, checkFunction, verifyRecords } from './traverse.js';
 import { Wish } from './wish.js';
 
-/** What `env.stats()` gives. Sizes are bytes. */
-export interface EnvironmentStats extends WriterStats, SharingStats {}
+/** What `env.stats()` gives. Sizes are bytes, and times milliseconds. */
+export interface EnvironmentStats extends WriterStats, SharingStats {
+  /** The calling thread's own, through all its handles on the store. */
+  readonly requests: Readonly<Record<RequestKind, RequestStats>>;
+  /** Events that this thread fetched too late to publish on their channels. */
+  readonly missedEvents: number;
+}
 
 /** The options of `env.verify`. */
 export interface VerifyOptions extends JobOptions {
@@ -72,7 +78,7 @@ export class Environment implements AsyncDisposable {
 
   /** The store's directory, without symbolic links, or null in memory. */
   get path(): string | null {
-    return this.#connection.session.place?.directory ?? null;
+    return this.#connection.session.path;
   }
 
   /** Opens a cache in front of a store, and makes it if there is none. */
@@ -173,9 +179,12 @@ export class Environment implements AsyncDisposable {
     });
   }
 
-  /** Sizes, and who holds what. */
+  /** Sizes, who holds what, and the counts and times of all that has been done since opening. */
   stats(options?: RequestOptions): Request<EnvironmentStats> {
-    return attempt(() => this.#connection.call('stats', null, this.#plain('stats', options), (stats) => stats));
+    const { monitor } = this.#connection.session;
+    return attempt(() =>
+      this.#connection.call('stats', null, this.#plain('stats', options), (stats) => monitor.complete(stats)),
+    );
   }
 
   /** Checks every page on disk, every tree and index, and the free space, while reads and writes go on. */

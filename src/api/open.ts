@@ -1,13 +1,14 @@
 import { msgpackLibrary } from '../codecs/msgpack-library.js';
 import type { Durability } from '../common/durability.js';
-import { invalid, overLimit, toSpindleError } from '../common/errors.js';
+import { invalid, toSpindleError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
-import { MAX_CACHE_BYTES, MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
+import { MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
 import { checkBoolean, checkDuration, checkInteger } from '../common/validate.js';
 import type { StoreOptions } from '../engine/open.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { Request, refused } from '../requests/request.js';
 import { Phase, type Task } from '../requests/task.js';
+import { type CacheShare, cacheBytesOf } from './cache-size.js';
 import { Connection, newTask, type Preferences, readContext } from './connection.js';
 import { findPlace, type Place } from './directory.js';
 import { Environment } from './environment.js';
@@ -20,8 +21,8 @@ import { Session, sessions } from './session.js';
 
 /** The options of `open`. Sizes are bytes, and times milliseconds. */
 export interface OpenOptions extends RequestOptions {
-  /** The page cache, which all threads share. Default 64 MiB; rounded up to 64 pages. */
-  cacheSize?: number;
+  /** The page cache, which all threads share: bytes, or a share of memory. Default 64 MiB; rounded up to 64 pages. */
+  cacheSize?: number | CacheShare;
   /** For a new store: a power of two from 4,096 (the default) to 65,536. */
   pageSize?: number;
   /** What writes get unless they ask otherwise. Default `sync`. */
@@ -109,15 +110,14 @@ function checkSizes({ cacheSize = DEFAULT_CACHE_BYTES, pageSize }: OpenOptions):
   cacheBytes: number;
   pageSize?: number;
 } {
-  checkInteger('cacheSize', cacheSize, 1, Number.POSITIVE_INFINITY);
-  if (cacheSize > MAX_CACHE_BYTES) throw overLimit('cacheSize', cacheSize, MAX_CACHE_BYTES);
+  const cacheBytes = cacheBytesOf(cacheSize);
   if (
     pageSize !== undefined &&
     Math.log2(checkInteger('pageSize', pageSize, MIN_PAGE_BYTES, MAX_PAGE_BYTES)) % 1 !== 0
   ) {
     throw invalid(`pageSize must be a power of two, not ${pageSize}`);
   }
-  return { cacheBytes: cacheSize, pageSize };
+  return { cacheBytes, pageSize };
 }
 
 /** Makes a session, shares the one that there is, or waits for one that is opening or closing. */
@@ -153,7 +153,7 @@ function checkShareable(
   let held: string | undefined;
   if (shared !== undefined && shared !== (share !== undefined)) held = `shared ${!shared}`;
   if (open.readOnly && !wanted.readOnly) held = 'readOnly true';
-  if (cacheSize !== undefined && cacheSize !== open.cacheBytes) held = `cacheSize ${open.cacheBytes}`;
+  if (cacheSize !== undefined && wanted.cacheBytes !== open.cacheBytes) held = `cacheSize ${open.cacheBytes}`;
   if (wanted.pageSize !== undefined && wanted.pageSize !== pageSize) held = `pageSize ${pageSize}`;
   if (held !== undefined)
     throw invalid(`This thread already has the store open, with ${held}. Close it first, or agree`);

@@ -37,6 +37,7 @@ export class Preparation {
     connection.assertWritable();
     const task = newTask(() => undefined, TaskFlag.commits, context);
     const request = new Request(task);
+    task.observer = connection.session.requests.byKind[commit ? 'commit' : 'abort'].start();
     this.resolved = commit ? 'committed' : 'aborted';
     task.watcher = {
       arrived: ({ error }) => {

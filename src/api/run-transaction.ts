@@ -1,4 +1,4 @@
-import { describeType, hasCode, invalid } from '../common/errors.js';
+import { describeType, hasCode, invalid, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { checkInteger } from '../common/validate.js';
 import { Locking } from '../protocol/operations.js';
@@ -79,6 +79,7 @@ class Runner<T> implements Driver<T> {
 
   async run(): Promise<void> {
     const { signal } = this.plan.context;
+    const stopwatch = this.plan.connection.session.requests.byKind.transaction.start();
     let state: TransactionState | undefined;
     try {
       for (let run = 0; ; run++) {
@@ -90,6 +91,7 @@ class Runner<T> implements Driver<T> {
           const result = await this.call(state);
           committing = true;
           await (state.abortion ?? commit(state, signal && { signal }));
+          stopwatch.finished(undefined);
           return this.resolve(result);
         } catch (error) {
           // Only its own conflicts count: any other that the callback throws is some other transaction's.
@@ -104,6 +106,8 @@ class Runner<T> implements Driver<T> {
       }
     } catch (error) {
       if (state !== undefined) await abort(state).catch(ignore);
+      // A callback that throws an error of its own has aborted the transaction.
+      stopwatch.finished(error instanceof SpindleError ? error.code : 'SPINDLE_ABORTED');
       this.reject(error);
     } finally {
       this.done = true;

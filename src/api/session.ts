@@ -3,6 +3,7 @@ import type { ByteWriter } from '../common/byte-writer.js';
 import { Level } from '../common/durability.js';
 import type { SpindleError } from '../common/errors.js';
 import { Roster } from '../common/roster.js';
+import { Lane } from '../engine/monitoring/tally.js';
 import type { StoreOptions } from '../engine/open.js';
 import { Directory } from '../engine/storage/files.js';
 import { NodeStorage } from '../engine/storage/node-storage.js';
@@ -11,7 +12,16 @@ import { Store, type StoreMemory } from '../engine/store.js';
 import type { Claim } from '../lock/index.js';
 import { Descriptors } from '../protocol/descriptors.js';
 import { REQUEST_HEADER_BYTES, Scope } from '../protocol/messages.js';
-import { type CallName, type Calls, isRead, Op, type OpenOutput, TreeFlag } from '../protocol/operations.js';
+import {
+  type CallName,
+  type Calls,
+  isRead,
+  isWrite,
+  Op,
+  type OpenOutput,
+  TREE_MASK,
+  TreeFlag,
+} from '../protocol/operations.js';
 import type { Crew } from '../requests/crew.js';
 import { dispatcher, type Tenant } from '../requests/dispatcher.js';
 import { Phase, type Task, TaskFlag, type Watcher } from '../requests/task.js';
@@ -19,6 +29,8 @@ import type { Thread } from '../requests/thread.js';
 import { type Place, stakeClaim } from './directory.js';
 import { exiting } from './exit.js';
 import { address, BARE_CONTEXT, type Context, newMessage, recycle } from './message.js';
+import { Monitor } from './monitoring/monitor.js';
+import { RequestMeters, Timing } from './monitoring/request-meters.js';
 import { Share } from './share.js';
 import type { TransactionState } from './transaction-state.js';
 import { Tree } from './tree.js';
@@ -52,6 +64,8 @@ export class Session implements Tenant, Watcher {
   /** Whether it has been sent anything that may have to be written out before the process ends. */
   hasWritten = false;
   readonly transactions = new Roster<TransactionState>();
+  readonly requests: RequestMeters;
+  readonly monitor = new Monitor(this);
   private readonly crew: Crew;
   private readonly home: Thread;
   private readonly claim: Claim | undefined;
@@ -71,6 +85,7 @@ export class Session implements Tenant, Watcher {
     readonly options: StoreOptions,
     shared: boolean,
   ) {
+    this.requests = new RequestMeters(this.path);
     this.share = shared ? new Share() : undefined;
     if (exiting) this.share?.noteExit();
     this.claim = place && stakeClaim(place.directory, options.readOnly, shared);
@@ -85,10 +100,15 @@ export class Session implements Tenant, Watcher {
     dispatcher.tenants.add(this);
   }
 
+  /** Null in memory. */
+  get path(): string | null {
+    return this.place?.directory ?? null;
+  }
+
   /** Opens the store. The session is the task's output. */
   open<T>(task: Task<T>, context: Context, password: Uint8Array | undefined): void {
     this.isEncrypted = password !== undefined;
-    const directory = this.place?.directory ?? null;
+    const directory = this.path;
     task.watcher = {
       arrived: (arrived) => {
         if (this.failure !== undefined) return;
@@ -98,6 +118,7 @@ export class Session implements Tenant, Watcher {
         this.pageSize = pageSize;
         this.handles = 1;
         this.attach(memory);
+        this.monitor.start();
         this.share?.whenOwner(
           () => this.isOpen && this.tell('adopt', ({ output }) => this.attach(output as StoreMemory | undefined)),
         );
@@ -141,12 +162,15 @@ export class Session implements Tenant, Watcher {
     // Another process may be the one to find that it has not begun.
     if (this.share !== undefined) task.flags |= TaskFlag.interruptible;
     address(message, op, this.id, context);
+    task.observer ??= this.requests.start(op);
+    if (task.observer instanceof Timing) task.observer.database = this.databaseIn(op, message);
     if (outside) {
       this.loose++;
       txn?.readSent();
       task.watcher = txn ?? this;
     } else {
       this.hasWritten = true;
+      this.monitor.noteSubscribers();
     }
     dispatcher.send(task, message, anywhere ? undefined : this.home);
     recycle(message);
@@ -157,6 +181,8 @@ export class Session implements Tenant, Watcher {
       dispatcher.conclude(task, this.failure);
       return;
     }
+    if (name === 'close') this.monitor.finish();
+    else this.monitor.noteSubscribers();
     const message = newMessage();
     if (this.share !== undefined) task.flags |= TaskFlag.interruptible;
     address(message, Op.call, this.id, context);
@@ -245,6 +271,7 @@ export class Session implements Tenant, Watcher {
 
   evict(error: SpindleError): void {
     this.failure = error;
+    this.monitor.stop();
     this.retire();
     for (const transaction of this.transactions.items()) transaction.forget(error);
   }
@@ -259,11 +286,20 @@ export class Session implements Tenant, Watcher {
     this.notify();
   }
 
+  private databaseIn(op: Op, { block }: ByteWriter): string | undefined {
+    if (!isRead(op) && !isWrite(op)) return undefined;
+    return this.trees.get(block.view.getUint32(REQUEST_HEADER_BYTES, true) & TREE_MASK)?.name;
+  }
+
   /** Brings the store into this thread and the pool's others. */
   private attach(memory: StoreMemory | undefined): void {
     if (memory === undefined || !this.isOpen) return;
-    const directory = this.place?.directory ?? null;
-    this.store = new Store(memory, directory === null ? undefined : new Directory(new NodeStorage(directory)));
+    const directory = this.path;
+    this.store = new Store(
+      memory,
+      directory === null ? undefined : new Directory(new NodeStorage(directory)),
+      Lane.caller,
+    );
     this.crew.attach(this.id, { memory, directory, home: this.home });
     if (this.share !== undefined) this.crew.provideHelper();
   }

@@ -1,10 +1,11 @@
 import { writeSync } from 'node:fs';
 import type { Connection } from '../api/connection.js';
-import { Environment } from '../api/environment.js';
+import { Environment, type EnvironmentStats } from '../api/environment.js';
 import { BARE_CONTEXT, type Context } from '../api/message.js';
 import { openAs } from '../api/open.js';
 import { type Durability, Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
+import type { Call } from './call.js';
 import { NOPANIC, PANIC_ENVIRONMENT, TIME_NOTGRANTED, TXN_NOSYNC, TXN_NOWAIT, TXN_WRITE_NOSYNC } from './constants.js';
 import { backlog } from './exit.js';
 import { refusal, statusOf } from './result.js';
@@ -36,6 +37,16 @@ export function envCoreOf(handle: unknown): EnvCore {
   throw invalid(`Expected an environment from db_env_create, not ${describeType(handle)}`);
 }
 
+export function enter<Outputs>(call: Call<Outputs>, env: unknown): EnvCore {
+  const core = envCoreOf(env);
+  call.enter(core);
+  return core;
+}
+
+export function statsOf({ environment }: EnvCore, priority: number): Steps<EnvironmentStats> {
+  return step(environment.stats({ priority }));
+}
+
 export function print(output: Output, line: string): void {
   if (typeof output === 'number') writeSync(output, `${line}\n`);
   else output.write(`${line}\n`);
@@ -61,8 +72,10 @@ export class EnvCore {
   /** Why it must not be opened. */
   obstacle: SpindleError | undefined;
   checkpointedAt = 0;
-  /** Transactions begun through it. */
-  begun = 0;
+  /** Its transactions, by how far they have come. */
+  readonly txnCounts = { begun: 0, committed: 0, aborted: 0 };
+  /** What the counters stood at when `STAT_CLEAR` was last given for them, by label. */
+  readonly cleared = new Map<string, { readonly since: number; readonly count: number }>();
   lastTxnId = 0;
   /** For a request outside any transaction. */
   context: Context = BARE_CONTEXT;

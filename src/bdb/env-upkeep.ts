@@ -1,41 +1,15 @@
-/** The requests that look after an open environment, and report on it. */
+/** The requests that look after an open environment. */
 
-import type { EnvironmentStats } from '../api/environment.js';
 import { checkInteger } from '../common/validate.js';
-import { pool } from '../requests/pool.js';
 import { checkFlags, checkPath, checkU32 } from './arguments.js';
 import type { Call } from './call.js';
 import * as DB from './constants.js';
 import { define } from './define.js';
 import type { DbEnv } from './env.js';
-import { type EnvCore, envCoreOf, print } from './env-core.js';
+import { type EnvCore, enter, statsOf } from './env-core.js';
 import { checkDetector } from './env-knobs.js';
 import { OK, type Outcome } from './result.js';
 import { type Steps, step } from './steps.js';
-
-/** The fields of Berkeley DB's `DB_TXN_STAT` that this engine keeps. */
-export interface TxnStat {
-  /** Open transactions that have made a request, children included, and prepared ones. */
-  readonly st_nactive: number;
-  /** Begun through this handle. */
-  readonly st_nbegins: number;
-  readonly st_last_txnid: number;
-  /** When this handle last asked for a checkpoint, or else was opened, in seconds since 1970. */
-  readonly st_time_ckp: number;
-}
-
-const PRINT_FLAGS = DB.STAT_ALL | DB.STAT_ALLOC | DB.STAT_SUBSYSTEM;
-const LOCK_PRINT_FLAGS = DB.STAT_LOCK_CONF | DB.STAT_LOCK_LOCKERS | DB.STAT_LOCK_OBJECTS | DB.STAT_LOCK_PARAMS;
-
-function enter<Outputs>(call: Call<Outputs>, env: unknown): EnvCore {
-  const core = envCoreOf(env);
-  call.enter(core);
-  return core;
-}
-
-function statsOf({ environment }: EnvCore, priority: number): Steps<EnvironmentStats> {
-  return step(environment.stats({ priority }));
-}
 
 function* checkpoint(core: EnvCore, priority: number): Steps<Outcome> {
   yield* step(core.environment.checkpoint({ priority }));
@@ -117,57 +91,4 @@ export const db_env_lsn_reset = define(function* (call, env: DbEnv, file: string
   checkPath('file', file);
   checkFlags('db_env_lsn_reset', flags, 0);
   return yield* checkpoint(core, call.priority);
-});
-
-/** Gives figures about transactions, as `value`. `STAT_CLEAR` starts the count of beginnings again. */
-export const db_env_txn_stat = define(function* (call: Call<{ value: TxnStat }>, env: DbEnv, flags?: number) {
-  const core = enter(call, env);
-  const { begun, lastTxnId } = core;
-  if (checkFlags('db_env_txn_stat', flags, DB.STAT_CLEAR) !== 0) core.begun = 0;
-  const { transactions, preparedTransactions } = yield* statsOf(core, call.priority);
-  const value: TxnStat = {
-    st_nactive: transactions + preparedTransactions,
-    st_nbegins: begun,
-    st_last_txnid: lastTxnId,
-    st_time_ckp: Math.floor(core.checkpointedAt / 1000),
-  };
-  return { status: 0, value };
-});
-
-function printer(name: string, allowed: number, figuresOf: (stats: EnvironmentStats) => Record<string, number>) {
-  return define(function* (call, env: DbEnv, flags?: number) {
-    const core = enter(call, env);
-    // None of the figures is a counter that could be cleared, and all are printed.
-    checkFlags(name, flags, allowed | DB.STAT_CLEAR);
-    const figures = Object.entries(figuresOf(yield* statsOf(core, call.priority)));
-    print(core.messageOutput ?? process.stdout, figures.map(([label, figure]) => `${figure}\t${label}`).join('\n'));
-    return OK;
-  });
-}
-
-/** Prints the environment's statistics to the message file, a figure and its label on each line. */
-export const db_env_stat_print = printer('db_env_stat_print', PRINT_FLAGS, (stats) => ({
-  'Last commit': stats.commit,
-  'Page size': stats.pageSize,
-  Pages: stats.pages,
-  'Free pages': stats.freePages,
-  'Cache size': stats.cache.size,
-  'Cache bytes in use': stats.cache.usedBytes,
-  'Cache bytes not written': stats.cache.dirtyBytes,
-  'Log bytes since the last checkpoint': stats.logBytes,
-  Checkpoints: stats.checkpoints,
-  'Open transactions': stats.transactions,
-  'Prepared transactions': stats.preparedTransactions,
-}));
-
-/** Prints who holds up writes, and who waits. */
-export const db_env_lock_stat_print = printer('db_env_lock_stat_print', PRINT_FLAGS | LOCK_PRINT_FLAGS, (stats) => ({
-  'Requests waiting for the write lock': stats.lockWaiters,
-  'Prepared transactions': stats.preparedTransactions,
-}));
-
-/** There are no mutexes to report on, so this prints what the threads are doing. */
-export const db_env_mutex_stat_print = printer('db_env_mutex_stat_print', PRINT_FLAGS, () => {
-  const { threads, ready, executing, pending } = pool.stats();
-  return { Threads: threads, 'Requests ready': ready, 'Requests executing': executing, 'Requests pending': pending };
 });

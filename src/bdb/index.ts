@@ -24,6 +24,7 @@ export * from './db-upkeep.js';
 export { db_del, db_put, db_truncate } from './db-writes.js';
 export { type DbEnv, db_env_create } from './env.js';
 export * from './env-requests.js';
+export * from './env-stats.js';
 export * from './env-upkeep.js';
 export { poll_fileno } from './fileno.js';
 export type { Datum, Filter, FoundKey, Key } from './items.js';

@@ -96,6 +96,10 @@ export class TxnCore {
   /** Closes it, and those within it, to further requests. */
   leave(phase: TxnCore['phase']): void {
     this.child?.leave(phase);
+    const { txnCounts } = this.env;
+    // A commit is counted as it is asked for, and may yet fail.
+    if (this.phase === 'committed' || this.phase === 'aborted') txnCounts[this.phase]--;
+    if (phase === 'committed' || phase === 'aborted') txnCounts[phase]++;
     this.phase = phase;
     this.stopClock();
     if (this.parent?.child === this) this.parent.child = undefined;

@@ -112,7 +112,7 @@ function* resolvePrepared(core: TxnCore, options: CommitOptions | undefined): St
   try {
     yield* step(options === undefined ? prepared.abort() : prepared.commit(options));
   } catch (error) {
-    core.phase = 'prepared';
+    core.leave('prepared');
     throw error;
   }
   return OK;

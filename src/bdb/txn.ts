@@ -108,7 +108,7 @@ function prepareToBegin(
 
 function wrap(env: EnvCore, state: TransactionState, { parent, durability }: Beginning): DbTxn {
   const core = new TxnCore(env, state, parent, durability);
-  env.begun++;
+  env.txnCounts.begun++;
   env.lastTxnId = core.id;
   if (parent === undefined) core.limitTime(env.txnTimeoutMs);
   return new DbTxn(core);

@@ -54,6 +54,10 @@ export const MAX_BERKELEY_DATABASES = 100_000;
 /** How many of such a file's pages are checked for being reached exactly once, at a bit of memory each. */
 export const MAX_BERKELEY_CENSUS_PAGES = 2 ** 27;
 
+/** The events that a writer keeps for diagnostics channels, and how long it goes on after the last question for them. */
+export const MAX_KEPT_EVENTS = 8192;
+export const EVENT_GRACE_MS = 60_000;
+
 export const MAX_THREADS = 128;
 export const MAX_REQUESTS = 2 ** 24;
 export const MIN_PRIORITY = -4;

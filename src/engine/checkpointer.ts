@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { Slice } from '../common/bytes.js';
 import { type SpindleError, toSpindleError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
@@ -51,6 +52,9 @@ export class Checkpointer {
   keySlot: Buffer | undefined;
   /** Whether the header names a segment that this run writes to. Until it does, nothing may be committed. */
   private started = false;
+  /** Of the running checkpoint, for the statistics. */
+  private beganAt = 0;
+  private dirtyPages = 0;
   private paused: SpindleError | undefined;
   /** Those whom the running checkpoint will satisfy, and those who need a later one. */
   private waiters: Waiter[] = [];
@@ -181,6 +185,7 @@ export class Checkpointer {
     const { committer, history, workshop } = this.writer;
     const { space } = workshop;
     committer.drain();
+    this.beganAt = performance.now();
     const account = new PageAccount(workshop);
     try {
       space.tidy();
@@ -211,7 +216,8 @@ export class Checkpointer {
       };
       committer.checkpointStamp = version.stamp;
       this.running = { header, version, mapPages, start };
-      this.chore.post(this.listDirtyPages(new Set(mapPages)), encodeHeader(header, directory.cipher));
+      this.dirtyPages = this.listDirtyPages(new Set(mapPages));
+      this.chore.post(this.dirtyPages, encodeHeader(header, directory.cipher));
     } catch (error) {
       account.abort();
       throw error;
@@ -262,6 +268,7 @@ export class Checkpointer {
     this.running = undefined;
     this.started = !checkpoint.header.clean;
     this.completed++;
+    workshop.activity.checkpointed(checkpoint.header.commit, this.dirtyPages, performance.now() - this.beganAt);
     if (checkpoint.header.clean) this.log.close();
     if (this.writer.journal?.keepsLogs(checkpoint.version.view)) return;
     bestEffort(() => {

@@ -6,6 +6,7 @@ import { Pager } from './cache/pager.js';
 import { CheckpointChore, checkpointChoreBytes } from './chores/checkpoint-chore.js';
 import { CHORE_BYTES } from './chores/chore.js';
 import { LogSyncChore } from './chores/log-sync-chore.js';
+import { Lane, TALLIES_BYTES, Tally } from './monitoring/tally.js';
 import { cipherOf } from './storage/cipher.js';
 import { DATA_FILE, type Directory } from './storage/files.js';
 import { type Overlay, PageFile } from './storage/page-file.js';
@@ -18,6 +19,7 @@ export interface StoreMemory {
   readonly versions: SharedArrayBuffer;
   readonly logSync: SharedArrayBuffer;
   readonly checkpoint: SharedArrayBuffer;
+  readonly tallies: SharedArrayBuffer;
   readonly overlay: Overlay | undefined;
   /** The open data file, if there is one. */
   readonly dataHandle: number | undefined;
@@ -41,6 +43,7 @@ export function createStoreMemory(
     versions: new SharedArrayBuffer(VERSION_TABLE_BYTES),
     logSync: new SharedArrayBuffer(CHORE_BYTES),
     checkpoint: new SharedArrayBuffer(checkpointChoreBytes(cache.frameCount)),
+    tallies: new SharedArrayBuffer(TALLIES_BYTES),
     overlay,
     dataHandle,
     // A Buffer may be a view on a pool, all of which would be posted.
@@ -63,10 +66,12 @@ export class Store {
   constructor(
     readonly memory: StoreMemory,
     directory: Directory | undefined,
+    lane: number = Lane.writer,
   ) {
+    const counts = (directory?.tally ?? new Tally()).moveTo(memory.tallies, lane);
     const file = memory.dataHandle === undefined ? undefined : directory?.adopt(DATA_FILE, memory.dataHandle);
     const pages = new PageFile(memory.cache.pageSize, file, memory.overlay, cipherOf(memory.key));
-    this.pager = new Pager(new PageCache(memory.cache), pages);
+    this.pager = new Pager(new PageCache(memory.cache, counts), pages);
     this.versions = new VersionTable(memory.versions);
     this.lookup = new Lookup(this.pager);
     this.catalogLookup = new Lookup(this.pager);

@@ -54,7 +54,7 @@ export interface Disk {
  * when a chore has ended, and at `deadline`.
  */
 export class Writer {
-  readonly queue = new WriteQueue();
+  readonly queue: WriteQueue;
   readonly committer: Committer;
   readonly transactions: Transactions;
   readonly prepared = new PreparedTransactions(this);
@@ -75,6 +75,7 @@ export class Writer {
     readonly disk: Disk | undefined,
     private readonly tuning: Tuning,
   ) {
+    this.queue = new WriteQueue(workshop.activity.writeWaits);
     this.seenCommit = history.tip.commit;
     if (disk !== undefined && store.chores !== undefined && !disk.readOnly) {
       const { directory, checkpoint, firstSegment } = disk;

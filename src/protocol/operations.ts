@@ -5,6 +5,7 @@
  * A write gives one f64, unless it says otherwise.
  */
 
+import type { EventQuery, EventReport } from '../common/store-events.js';
 import type { DatabaseStats } from '../engine/maintenance/database-stats.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
 import type { CacheSettings, DatabaseSettings, Definition, OrderingRole } from '../engine/methods/definition.js';
@@ -241,6 +242,8 @@ export interface Calls {
   flush: { input: null; output: null };
   checkpoint: { input: null; output: null };
   stats: { input: null; output: WriterStats & SharingStats };
+  /** For diagnostics channels. */
+  events: { input: EventQuery; output: EventReport };
   locks: { input: TreeId; output: LockRecord[] };
   job: { input: JobCall; output: JobNews };
   stopJob: { input: number; output: null };

@@ -76,6 +76,7 @@ export class Deliveries {
       this.outstanding--;
       this.delivered++;
     }
+    task.observer?.finished(error?.code);
     task.finish(error, result);
     if (this.drainWaiters.length > 0) this.checkDrained();
   }

@@ -32,6 +32,8 @@ export class Dispatcher implements CrewListener, Acceptor {
   outCount = 0;
   /** How many of those only wait for others' commits, perhaps for ever. Nobody who blocks counts on them. */
   standing = 0;
+  /** How many of those that are out do not keep the process alive. */
+  background = 0;
   readonly held = new Set<Task<unknown>>();
   /** Changes with every result. */
   received = 0;

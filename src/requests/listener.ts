@@ -165,13 +165,14 @@ export class Listener {
     const now = performance.now();
     const undelivered = deliveries.pending > 0 && (settings.autoPoll || deliveries.unannounced);
     const expecting = dispatcher.outCount > 0;
-    const spinning = this.keepSpinning(expecting, now);
-    crew?.reinforce(expecting && now - this.quietSince > STALL_MS);
+    const awaited = dispatcher.outCount > dispatcher.background;
+    const spinning = this.keepSpinning(awaited, now);
+    crew?.reinforce(awaited && now - this.quietSince > STALL_MS);
     if (undelivered || spinning) {
       this.schedule();
       return;
     }
-    this.keepAlive(expecting || dispatcher.wrecks.length > 0);
+    this.keepAlive(awaited || dispatcher.wrecks.length > 0);
     if (this.mustLookAgain) this.setTimer();
     if (crew === undefined || !expecting) return;
     crew.board.announceCallerSleep();

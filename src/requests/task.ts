@@ -1,6 +1,6 @@
 import type { ByteReader } from '../common/byte-reader.js';
 import type { Block } from '../common/bytes.js';
-import { SpindleError } from '../common/errors.js';
+import { type ErrorCode, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Driver, RequestState } from './request.js';
@@ -38,6 +38,11 @@ export interface Watcher {
   arrived(task: Task<unknown>): void;
 }
 
+/** Hears of a task's outcome as it is delivered, for the statistics. */
+export interface Observer {
+  finished(error: ErrorCode | undefined): void;
+}
+
 export function abortError(reason?: unknown): SpindleError {
   const options = reason === undefined ? undefined : { cause: reason };
   return new SpindleError('SPINDLE_ABORTED', 'The request was aborted, and has changed nothing', options);
@@ -49,6 +54,7 @@ export class Task<T> implements Driver<T> {
   /** Its slot, while it is out. */
   id = -1;
   watcher: Watcher | undefined = undefined;
+  observer: Observer | undefined = undefined;
   /** Moves a held task on. Called when a blocked thread waits for it, since nothing else can run then. */
   hurry: (() => void) | undefined = undefined;
   /** Called when it has been delivered. */

@@ -95,12 +95,13 @@ export const CALL_HANDLERS: CallHandlers = {
   writeSource: ({ sources }, request, { tree, path }) => sources.write(request, tree, path),
   flush: ({ writer }, request) => writer.committer.join(request, request.level),
   checkpoint: ({ writer }, request) => writer.checkpoint(request),
-  stats: ({ writer, clients }, request) =>
+  stats: ({ writer, clients, locks }, request) =>
     answer(request, {
-      ...statsOf(writer),
+      ...statsOf(writer, locks.counts),
       owner: { pid: CALLER.pid, thread: CALLER.thread },
       sharers: Math.max(clients.size, 1),
     }),
+  events: ({ writer }, request, query) => answer(request, writer.workshop.activity.events.report(query)),
   locks: ({ locks }, request, tree) => answer(request, locks.list(tree)),
   keepLogs: ({ feeds }, request, { wanted, readOnly }) => feeds.keepLogs(request, wanted, readOnly),
   prepared: ({ writer }, request) => answer(request, writer.prepared.ids),

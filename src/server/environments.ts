@@ -1,5 +1,6 @@
 import { SpindleError, toSpindleError } from '../common/errors.js';
 import { ChoreState } from '../engine/chores/chore.js';
+import { Lane } from '../engine/monitoring/tally.js';
 import { openInMemory, openOnDisk } from '../engine/open.js';
 import { Directory } from '../engine/storage/files.js';
 import { NodeStorage } from '../engine/storage/node-storage.js';
@@ -41,7 +42,8 @@ export class Environments implements ThreadControl, Host {
 
   attach(environment: number, memory: StoreMemory, directory: string | null, home: number): void {
     this.controlCalls++;
-    const store = new Store(memory, directory === null ? undefined : new Directory(new NodeStorage(directory)));
+    const files = directory === null ? undefined : new Directory(new NodeStorage(directory));
+    const store = new Store(memory, files, Lane.firstSeat + this.seat);
     this.stores.set(environment, store);
     if (store.chores !== undefined) this.guests.push({ store, home });
   }

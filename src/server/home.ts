@@ -42,7 +42,7 @@ export class Home {
   readonly consumers: Consumers;
   readonly sources = new Sources(this);
   readonly jobs = new JobRunner(this);
-  readonly locks = new Locks();
+  readonly locks: Locks;
   readonly openers = new Openers();
   /** In a shared store, all who have it open. */
   readonly clients = new Set<Client>();
@@ -66,6 +66,7 @@ export class Home {
   ) {
     this.methods = methodsOf(writer.store);
     this.methods.published = () => writer.history.published.view;
+    this.locks = new Locks(writer.workshop.activity);
     this.consumers = new Consumers(this);
     this.feeds = new Feeds(this);
     this.evictor = new Evictor(writer, this.methods);

@@ -1,6 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import type { ByteReader } from '../common/byte-reader.js';
 import { refusal, SpindleError } from '../common/errors.js';
+import type { WaitOutcome } from '../common/store-events.js';
+import type { Activity } from '../engine/monitoring/activity.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import { LockFlag, type LockRecord } from '../protocol/operations.js';
 import type { Client } from './client.js';
@@ -21,6 +23,8 @@ interface Lock extends LockEntry {
   since: number;
   /** While it waits. It has not been claimed, so its caller can still withdraw it. */
   request: Incoming | undefined;
+  /** From when it has to wait until the statistics have been told how that ended. */
+  isWaiting: boolean;
   unwatch(): void;
 }
 
@@ -33,6 +37,8 @@ export class Locks {
   private readonly byId = new Map<number, Lock>();
   private lastSerial = 0;
 
+  constructor(private readonly activity: Activity) {}
+
   lock(request: Incoming): void {
     const lock = this.add(request.client, request.input());
     lock.request = request;
@@ -43,8 +49,11 @@ export class Locks {
       this.remove(lock);
       answer(request, 0);
     } else if (this.table.isDeadlocked(lock)) {
+      this.activity.deadlocks++;
+      this.activity.applicationWaits.ended('deadlock', 0);
       this.fail(lock, deadlock(this.describeBlocker(lock)));
     } else {
+      lock.isWaiting = true;
       this.deadline = Math.min(this.deadline, lock.askedAt + lock.timeoutMs);
     }
   }
@@ -79,6 +88,12 @@ export class Locks {
     }));
   }
 
+  get counts(): { held: number; waiting: number } {
+    let held = 0;
+    for (const lock of this.byId.values()) if (lock.held) held++;
+    return { held, waiting: this.byId.size - held };
+  }
+
   /** After a nudge, some may have withdrawn. */
   tend(nudged: boolean): void {
     if (this.byId.size === 0) this.deadline = NEVER;
@@ -87,9 +102,12 @@ export class Locks {
     this.deadline = NEVER;
     for (const lock of this.byId.values()) {
       if (lock.held) continue;
-      if (lock.request?.cancelled || lock.askedAt + lock.timeoutMs <= now)
+      if (lock.request?.cancelled || lock.askedAt + lock.timeoutMs <= now) {
+        this.endWait(lock, lock.request?.cancelled ? 'withdrawn' : 'timeout');
         this.fail(lock, timeout(lock, this.describeBlocker(lock)));
-      else this.deadline = Math.min(this.deadline, lock.askedAt + lock.timeoutMs);
+      } else {
+        this.deadline = Math.min(this.deadline, lock.askedAt + lock.timeoutMs);
+      }
     }
   }
 
@@ -122,6 +140,7 @@ export class Locks {
       askedAt: performance.now(),
       since: Date.now(),
       request: undefined,
+      isWaiting: false,
       unwatch: client.onGone(() => this.remove(lock)),
     };
     this.byId.set(id, lock);
@@ -131,6 +150,7 @@ export class Locks {
 
   private remove(lock: Lock): void {
     if (!this.byId.delete(lock.id)) return;
+    this.endWait(lock, 'withdrawn');
     lock.unwatch();
     this.grant(this.table.remove(lock));
   }
@@ -143,14 +163,21 @@ export class Locks {
       lock.request = undefined;
       lock.since = Date.now();
       if (request.claim()) {
+        this.endWait(lock, 'granted');
         this.beforeGrant?.();
       } else {
+        this.endWait(lock, 'withdrawn');
         this.byId.delete(lock.id);
         lock.unwatch();
         locks.push(...this.table.remove(lock));
       }
       answer(request, 1);
     }
+  }
+
+  private endWait(lock: Lock, outcome: WaitOutcome): void {
+    if (lock.isWaiting) this.activity.applicationWaits.ended(outcome, performance.now() - lock.askedAt);
+    lock.isWaiting = false;
   }
 
   private fail(lock: Lock, error: SpindleError): void {

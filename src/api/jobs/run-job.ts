@@ -85,6 +85,7 @@ class JobCaller<Output, T> implements Follower {
   ) {
     const flags = TaskFlag.interruptible | (plan.commits ? TaskFlag.commits : 0);
     this.task = newTask<T>((_, { output }) => this.hear(output as JobNews), flags, plan.context);
+    this.task.observer = connection.session.requests.startCall('job');
   }
 
   start(start: JobCall['start']): Request<T> {

@@ -26,6 +26,8 @@ export class BatchLookup {
   private readonly frames = new Int32Array(MAX_BATCH);
   /** The look-ups that have not reached a leaf or a page that is missing. */
   private readonly descending = new Int32Array(MAX_BATCH);
+  /** The branches that each has passed. */
+  private readonly depths = new Uint8Array(MAX_BATCH);
   private readonly cells = new Int32Array(MAX_BATCH);
 
   constructor(private readonly cache: PageCache) {}
@@ -40,6 +42,7 @@ export class BatchLookup {
     this.pages[index] = root.page;
     this.births[index] = root.birth;
     this.frames[index] = NO_FRAME;
+    this.depths[index] = 0;
     return this.keys[index];
   }
 
@@ -76,6 +79,7 @@ export class BatchLookup {
     }
     if (!cache.unchanged(frame, version)) return Found.uncached;
     cache.touch(frame);
+    cache.countHits(this.depths[index] + 1);
     return slot >= 0 ? Found.yes : Found.no;
   }
 
@@ -129,6 +133,7 @@ export class BatchLookup {
     this.atLeaves ||= level === 1;
     this.pages[index] = page;
     this.births[index] = birth;
+    this.depths[index]++;
     return true;
   }
 }

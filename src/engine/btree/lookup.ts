@@ -30,6 +30,7 @@ export class Lookup {
     const { cache } = this.pager;
     let { page, birth } = root;
     if (page === NO_PAGE) return Found.no;
+    let hits = 0;
     for (let depth = 0; depth < MAX_DEPTH; ) {
       const frame = cache.find(page);
       const version = frame === NO_FRAME ? 0 : cache.open(frame, birth);
@@ -39,13 +40,17 @@ export class Lookup {
         block = cache.blockOf(frame);
         base = cache.baseOf(frame);
         cache.touch(frame);
+        hits++;
       } else if (access === Access.cachedOnly || !this.pager.read(page, birth, block, access)) {
         return Found.uncached;
       }
       const { view } = block;
       if (levelOf(view, base) === 0) {
         const found = this.searchLeaf(block, base, key);
-        if (version === 0 || cache.unchanged(frame, version)) return found;
+        if (version === 0 || cache.unchanged(frame, version)) {
+          cache.countHits(hits);
+          return found;
+        }
       } else {
         const child = childAt(view, base, searchBranch(view, base, key));
         const childPage = pointerPage(view, child);

@@ -14,6 +14,7 @@
 
 import { Block, copyBytes } from '../../common/bytes.js';
 import { MIN_CACHE_PAGES } from '../../common/limits.js';
+import { Counter } from '../monitoring/tally.js';
 import { birthOf, IDENTITY_AT, NO_PAGE, type PageNumber, type Stamp, setPointer } from '../storage/page-format.js';
 import { Latch } from './latch.js';
 
@@ -89,7 +90,11 @@ export class PageCache {
   private readonly pageShift: number;
   private readonly segmentShift: number;
 
-  constructor(memory: CacheMemory) {
+  /** `counts` is this thread's lane of the tallies. */
+  constructor(
+    memory: CacheMemory,
+    private readonly counts: Float64Array,
+  ) {
     const buckets = bucketCount(memory.frameCount);
     this.pageSize = memory.pageSize;
     this.frameCount = memory.frameCount;
@@ -161,6 +166,15 @@ export class PageCache {
   touch(frame: Frame): void {
     const at = frame * ENTRY_WORDS + USES;
     if (this.entries[at] < MAX_USES) this.entries[at]++;
+  }
+
+  /** For the statistics. A read that gives up, to be made again in another way, counts nothing. */
+  countHits(pages: number): void {
+    this.counts[Counter.hits] += pages;
+  }
+
+  countFault(): void {
+    this.counts[Counter.faults]++;
   }
 
   /** Forgets one use, and says whether there was any. */
@@ -269,6 +283,7 @@ export class PageCache {
       words[HAND] = frame + 1 === this.frameCount ? 0 : frame + 1;
       if (this.stateOf(frame) === FrameState.clean && !this.age(frame)) {
         this.unlink(frame);
+        this.counts[Counter.evictions]++;
         return frame;
       }
     }

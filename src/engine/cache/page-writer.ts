@@ -17,6 +17,8 @@ export class PageWriter {
   readonly cache: PageCache;
   /** Pages that had to be read from the file to be changed. */
   faults = 0;
+  /** Dirty pages that were written out to make room. */
+  spills = 0;
   private readonly maxDirtyFrames: number;
   private readonly staging: Block;
   private readonly holds: Uint8Array;
@@ -65,6 +67,7 @@ export class PageWriter {
     if (cache.stateOf(frame) !== FrameState.dirty) return NO_FRAME;
     if (birthOf(cache.blockOf(frame).view, cache.baseOf(frame)) !== birth) return NO_FRAME;
     cache.touch(frame);
+    cache.countHits(1);
     return this.hold(frame);
   }
 
@@ -80,6 +83,7 @@ export class PageWriter {
       copyBytes(cache.blockOf(source), cache.baseOf(source) + KIND_AT, block, at, length);
       if (cache.unchanged(source, version)) {
         cache.touch(frame);
+        cache.countHits(1);
         return;
       }
     }
@@ -120,6 +124,7 @@ export class PageWriter {
       if (!cache.beginWrite(frame)) continue;
       this.offeredToDisk[frame] = 1;
       writeFrames(this.pager, [frame], this.staging);
+      this.spills++;
       return true;
     }
     return false;

@@ -26,6 +26,7 @@ export class Pager {
     const frame = this.cache.find(page);
     if (this.copyFrame(frame, birth, into)) {
       if (access !== Access.passing) this.cache.touch(frame);
+      this.cache.countHits(1);
       return true;
     }
     if (access === Access.cachedOnly) return false;
@@ -35,6 +36,7 @@ export class Pager {
 
   /** Reads a page that `find` missed, and says whether it came from the file. */
   fault(page: PageNumber, birth: Stamp, into: Block): boolean {
+    this.cache.countFault();
     if (this.file.read(page, birth, into) === undefined) return true;
     // The miss may have been false, and the page not yet written. Once it is surely out of the cache, it must be.
     if (this.copyFrame(this.cache.findSurely(page), birth, into)) return false;

@@ -36,10 +36,20 @@ export interface DatabaseStats {
   pageSize: number;
   pages: ByPageKind;
   freeBytes: ByPageKind;
+  /** The share of the pages' bytes that is not free, from 0 to 1. It is 0 where there are no pages. */
+  fill: ByPageKind & { all: number };
   /** Where keys are record numbers: the first that has a record, or 0, and the highest that has been used. */
   firstNumber?: number;
   lastNumber?: number;
   cache?: CacheStats;
+}
+
+function fillOf({ pages, freeBytes: free, pageSize }: DatabaseStats): DatabaseStats['fill'] {
+  const of = (...kinds: (keyof ByPageKind)[]): number => {
+    const sum = (figures: ByPageKind): number => kinds.reduce((total, kind) => total + figures[kind], 0);
+    return sum(pages) === 0 ? 0 : 1 - sum(free) / (sum(pages) * pageSize);
+  };
+  return { branch: of('branch'), leaf: of('leaf'), value: of('value'), all: of('branch', 'leaf', 'value') };
 }
 
 /** Reads every branch and leaf, and yields after each. */
@@ -56,6 +66,7 @@ export function* measureDatabase(records: Records): Generator<number, DatabaseSt
     pageSize,
     pages: none(),
     freeBytes: none(),
+    fill: { ...none(), all: 0 },
   };
   let lastHead: Slice | undefined;
 
@@ -91,6 +102,7 @@ export function* measureDatabase(records: Records): Generator<number, DatabaseSt
 
   const { page, birth } = rootOf(records.roots, records.tree);
   if (page !== NO_PAGE) yield* visit(page, birth);
+  stats.fill = fillOf(stats);
   if (definition.type === 'btree' || definition.type === 'hash') return stats;
   return { ...stats, firstNumber: records.size > 0 ? numberIn(records.keyAt(0)) : 0, lastNumber: lastNumber(records) };
 }

@@ -1,7 +1,9 @@
 /** Files as the engine wants them: whole reads and writes, and failures as SpindleErrors that name the file. */
 
+import { performance } from 'node:perf_hooks';
 import { ioError, messageOf, SpindleError } from '../../common/errors.js';
 import { bestEffort } from '../../common/ignore.js';
+import { DiskCall, FileKind, Tally } from '../monitoring/tally.js';
 import type { Cipher } from './cipher.js';
 import type { OpenMode, Storage, StorageFile } from './storage.js';
 
@@ -56,10 +58,18 @@ function attempt<T>(action: string, call: () => T): T {
   }
 }
 
+/** A file that is being made counts as what it will be. */
+function kindOf(name: string): FileKind {
+  const finalName = name.endsWith(TEMPORARY_SUFFIX) ? name.slice(0, -TEMPORARY_SUFFIX.length) : name;
+  return finalName === DATA_FILE ? FileKind.data : finalName.endsWith('.log') ? FileKind.log : FileKind.other;
+}
+
 export class DiskFile {
   constructor(
     private readonly file: StorageFile,
     readonly path: string,
+    private readonly kind: FileKind,
+    private readonly tally: Tally,
   ) {}
 
   get handle(): number {
@@ -68,6 +78,7 @@ export class DiskFile {
 
   /** Gives the count read, which is short only at the end of the file. */
   read(bytes: Uint8Array, start: number, length: number, position: number): number {
+    const startedAt = performance.now();
     let done = 0;
     try {
       while (done < length) {
@@ -78,10 +89,12 @@ export class DiskFile {
     } catch (error) {
       throw ioError(`read ${this.path}`, error);
     }
+    this.count(DiskCall.read, done, startedAt);
     return done;
   }
 
   write(bytes: Uint8Array, start: number, length: number, position: number): void {
+    const startedAt = performance.now();
     try {
       for (let done = 0; done < length; ) {
         const count = this.file.write(bytes, start + done, length - done, position + done);
@@ -91,14 +104,17 @@ export class DiskFile {
     } catch (error) {
       throw ioError(`write ${this.path}`, error);
     }
+    this.count(DiskCall.write, length, startedAt);
   }
 
   sync(): void {
+    const startedAt = performance.now();
     try {
       this.file.sync();
     } catch (error) {
       throw SyncFailure.of(this.path, error);
     }
+    this.count(DiskCall.sync, 0, startedAt);
   }
 
   size(): number {
@@ -112,9 +128,16 @@ export class DiskFile {
   close(): void {
     bestEffort(() => this.file.close());
   }
+
+  private count(call: DiskCall, bytes: number, startedAt: number): void {
+    this.tally.addCall(this.kind, call, bytes, performance.now() - startedAt);
+  }
 }
 
 export class Directory {
+  /** Where this thread's calls on its files are counted. */
+  readonly tally = new Tally();
+
   /** `cipher` is for the logs and spools in it. */
   constructor(
     readonly storage: Storage,
@@ -127,11 +150,11 @@ export class Directory {
 
   open(name: string, mode: OpenMode): DiskFile {
     const path = this.storage.pathOf(name);
-    return attempt(`open ${path}`, () => new DiskFile(this.storage.open(name, mode), path));
+    return attempt(`open ${path}`, () => new DiskFile(this.storage.open(name, mode), path, kindOf(name), this.tally));
   }
 
   adopt(name: string, handle: number): DiskFile {
-    return new DiskFile(this.storage.adopt(handle), this.storage.pathOf(name));
+    return new DiskFile(this.storage.adopt(handle), this.storage.pathOf(name), kindOf(name), this.tally);
   }
 
   /** Makes a file that a crash leaves either absent or whole, and opens it. */

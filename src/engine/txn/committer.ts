@@ -4,6 +4,7 @@ import { MAX_PAYLOAD_BYTES } from '../log/log-format.js';
 import type { LogWriter } from '../log/log-writer.js';
 import { Redo, type Spooler } from '../log/redo.js';
 import { commitUnknown } from '../log/segment-writer.js';
+import type { GroupFigures } from '../monitoring/activity.js';
 import type { Stamp } from '../storage/page-format.js';
 import { Draft } from './draft.js';
 import { Fork } from './fork.js';
@@ -16,9 +17,8 @@ import type { Workshop } from './workshop.js';
 /** A group this large is sealed without waiting for a pause. */
 const MAX_GROUP_BYTES = MAX_PAYLOAD_BYTES / 2;
 
-interface SealedGroup {
+interface SealedGroup extends GroupFigures {
   readonly version: Version;
-  readonly level: Level;
   readonly waiters: Waiter[];
 }
 
@@ -128,11 +128,13 @@ export class Committer {
   /** Closes the open group, and gives the error with which it failed, if it did. */
   seal(): SpindleError | undefined {
     if (this.commits > 0) for (const step of this.beforeSealing) step();
-    const { draft, history, log, level, waiters } = this;
-    if (waiters.length === 0 && this.commits === 0) return undefined;
+    const { draft, history, log, level, waiters, commits } = this;
+    if (waiters.length === 0 && commits === 0) return undefined;
+    const bytes = draft?.redo.bytes ?? 0;
+    const sealedAt = this.workshop.activity.sealingTime;
     try {
-      if (draft !== undefined && this.commits > 0) {
-        const commit = history.tip.commit + this.commits;
+      if (draft !== undefined && commits > 0) {
+        const commit = history.tip.commit + commits;
         const view = draft.fork.finish(history.tip.view);
         log?.append(draft.redo, commit, level);
         for (const birth of draft.fork.account.replaced.births) if (birth <= this.checkpointStamp) this.copies++;
@@ -143,7 +145,7 @@ export class Committer {
     } catch (error) {
       return this.failGroup(error);
     }
-    this.sealed.push({ version: history.hold(history.tip), level, waiters });
+    this.sealed.push({ version: history.hold(history.tip), level, waiters, commits, bytes, sealedAt });
     this.reset();
     this.publish();
     return undefined;
@@ -180,6 +182,7 @@ export class Committer {
         if (log.failure !== undefined) this.failSealed(commitUnknown(log.failure));
         if (log.failure !== undefined || level === Level.sync) return;
       }
+      this.workshop.activity.published(version.commit, sealed[0]);
       sealed.shift();
       history.publish(version);
       history.release(version);

@@ -249,6 +249,7 @@ export class Transactions {
       const existed = base.view.find(tree) !== undefined || reads.assumptions?.some((other) => other.tree === tree);
       if (existed) requireTree(this.newest(), tree);
     }
+    this.writer.workshop.activity.conflicts++;
     const message =
       'Another write changed what this transaction had read, so it was rolled back. Run it again, as env.transaction does';
     throw new SpindleError('SPINDLE_CONFLICT', message);

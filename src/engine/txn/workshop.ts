@@ -6,6 +6,7 @@ import { TreeRemover } from '../btree/tree-remover.js';
 import { ValueEditor } from '../btree/value-editor.js';
 import { PageWriter } from '../cache/page-writer.js';
 import type { Pager } from '../cache/pager.js';
+import { Activity } from '../monitoring/activity.js';
 import type { PageNumber, TreeId } from '../storage/page-format.js';
 import type { Space } from '../storage/space.js';
 import type { PageAccount } from './page-account.js';
@@ -20,6 +21,7 @@ export class Workshop {
   /** Apart from `lookup`, whose last result must outlive finding another tree's root. */
   readonly catalogLookup: Lookup;
   readonly cursor: Cursor;
+  readonly activity = new Activity();
   lastTree: TreeId = 0;
   /** Counts the groups of commits that were dropped. What is kept in memory on the strength of one is void. */
   failedGroups = 0;

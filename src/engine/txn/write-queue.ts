@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { SpindleError, toSpindleError } from '../../common/errors.js';
 import { Fifo } from '../../common/fifo.js';
+import type { Waits } from '../monitoring/activity.js';
 import type { Contender } from './job.js';
 import { Reserved } from './reservations.js';
 
@@ -27,6 +28,8 @@ export class WriteQueue {
   /** A wait times out only when the line has stood still for that long, so a long line that moves never does. */
   private movedAt = 0;
   private pumping = false;
+
+  constructor(private readonly waits: Waits) {}
 
   get length(): number {
     return this.waiting.length;
@@ -63,9 +66,13 @@ export class WriteQueue {
     this.pumping = true;
     let moved = false;
     for (let turn = this.waiting.first; turn !== undefined; turn = this.waiting.first) {
-      const writes = turn.writes && !turn.job.cancelled;
-      if ((writes && this.locked) || !this.attempt(turn.job, turn.run)) break;
+      const { cancelled } = turn.job;
+      const writes = turn.writes && !cancelled;
+      if (writes && this.locked) break;
+      const waitedMs = performance.now() - turn.since;
+      if (!this.attempt(turn.job, turn.run)) break;
       this.waiting.shift();
+      this.waits.ended(cancelled ? 'withdrawn' : 'granted', waitedMs);
       moved ||= writes;
     }
     this.pumping = false;
@@ -82,7 +89,7 @@ export class WriteQueue {
     // Those behind a first in line that gives up may have nothing of their own to wait for, so each is tried first.
     for (let turn = this.waiting.first; turn !== undefined && this.deadlineOf(turn) <= now; turn = this.waiting.first) {
       this.waiting.shift();
-      turn.job.settle(this.timeout(turn.job));
+      this.timeOut(turn, now);
       this.pump();
     }
     const turns = this.waiting;
@@ -91,7 +98,7 @@ export class WriteQueue {
     for (let turn = turns.shift(); turn !== undefined; turn = turns.shift()) {
       const deadline = this.deadlineOf(turn);
       if (deadline <= now) {
-        turn.job.settle(this.timeout(turn.job));
+        this.timeOut(turn, now);
       } else {
         this.waiting.push(turn);
         this.deadline = Math.min(this.deadline, deadline);
@@ -129,12 +136,13 @@ export class WriteQueue {
     return true;
   }
 
-  private timeout({ lockTimeout }: Contender): SpindleError {
+  private timeOut({ job, since }: Turn, now: number): void {
+    this.waits.ended(job.cancelled ? 'withdrawn' : 'timeout', now - since);
     const cause = this.locked
       ? 'the write lock, which a transaction holds. If this call was made inside that transaction, it is waiting for ' +
         'itself: pass { txn } to a write and { parent } to another transaction. ' +
         'Otherwise shorten the transaction or raise lockTimeout'
       : `the prepared transaction ${JSON.stringify(this.reserved?.id)}. Commit or abort it; env.prepared() lists it`;
-    return new SpindleError('SPINDLE_LOCK_TIMEOUT', `Waited ${lockTimeout} ms for ${cause}`);
+    job.settle(new SpindleError('SPINDLE_LOCK_TIMEOUT', `Waited ${job.lockTimeout} ms for ${cause}`));
   }
 }
