@@ -128,6 +128,16 @@ test('turning autoPoll on again delivers what was pending', async (t) => {
   await Promise.all(requests);
 });
 
+test('long jobs wait by priority, both before their queue has been loaded and after', async (t) => {
+  const { env } = await setUp(t);
+  pool.configure({ maxParallel: 2 });
+  for (let round = 0; round < 2; round++) {
+    const order = [];
+    await Promise.all([0, -2, 3, 1].map((priority) => env.verify({ priority }).then(() => order.push(priority))));
+    assert.deepEqual(order, [0, 3, 1, -2]);
+  }
+});
+
 test('pollWait and flush return at once when nothing is out, and flush delivers everything', async (t) => {
   const { db, env } = await setUp(t);
   await db.batch(times(3000, (key) => ({ type: 'put', key, value: key })));

@@ -38,6 +38,9 @@ function slowTests() {
   return [...filesIn('slow', '.test.js'), ...withTrials];
 }
 
+// No test uses TLS, and each of several hundred processes would parse these as it starts.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const isSlow = process.argv.includes('--slow');
 run({ files: isSlow ? slowTests() : everyTest(), concurrency: isSlow ? 1 : 2 })
   .on('test:fail', ({ todo }) => {
