@@ -1,0 +1,49 @@
+/** Databases as they are stored, without the encodings and functions that only their program has. */
+
+import { Database } from '../api/database.js';
+import { Table } from '../api/table.js';
+import { KEY_CODECS, keyCodecOf, VALUE_CODECS, valueCodecOf } from '../codecs/index.js';
+import { SpindleError } from '../common/errors.js';
+import type { Definition } from '../engine/methods/definition.js';
+import type { Store } from './store.js';
+
+export type AnyDatabase = Database<unknown, unknown>;
+
+export interface Found {
+  readonly db: AnyDatabase;
+  readonly definition: Definition;
+}
+
+const DEFAULT_NAME = 'main';
+const MAX_NAMES_SHOWN = 10;
+
+/** In the order of their names. An encoding of the user's own gives its bytes. */
+export async function allDatabases({ connection }: Store): Promise<Found[]> {
+  const definitions = await connection.call('definitions', null, connection.defaults, (all) => all);
+  return [...definitions].map(([name, definition]) => {
+    const keys = keyCodecOf(definition.keys) ?? KEY_CODECS.binary;
+    const values = valueCodecOf(definition.values) ?? VALUE_CODECS.binary;
+    const tree = connection.session.tree(definition.tree, name);
+    return { definition, db: new Database(new Table(connection, tree, definition, { keys, values })) };
+  });
+}
+
+/** The name that `--db` stands for, and its database if there is one. */
+export async function lookUp(store: Store, given: string | undefined): Promise<{ name: string; found?: Found }> {
+  const all = await allDatabases(store);
+  const name = given ?? (all.length === 1 ? all[0].db.name : DEFAULT_NAME);
+  return { name, found: all.find(({ db }) => db.name === name) };
+}
+
+export async function findDatabase(store: Store, given: string | undefined): Promise<Found> {
+  const { name, found } = await lookUp(store, given);
+  if (found === undefined) throw await noSuchDatabase(store, name, given === undefined ? '. Pick one with --db' : '');
+  return found;
+}
+
+export async function noSuchDatabase({ env }: Store, name: string, advice = ''): Promise<SpindleError> {
+  const names = (await env.databases()).map((other) => JSON.stringify(other));
+  const shown = names.slice(0, MAX_NAMES_SHOWN).join(', ') + (names.length > MAX_NAMES_SHOWN ? ' and more' : '');
+  const others = names.length === 0 ? 'The store has none' : `The store has ${shown}${advice}`;
+  return new SpindleError('SPINDLE_NOT_FOUND', `There is no database called ${JSON.stringify(name)}. ${others}`);
+}

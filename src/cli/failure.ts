@@ -1,0 +1,41 @@
+/** From an error to a message and an exit status. */
+
+import { messageOf, SpindleError } from '../common/errors.js';
+import { ClosedPipe, type Shell, Status } from './shell.js';
+
+/** The command line makes no sense, whatever the store holds. */
+export class UsageError extends Error {}
+
+/** The library's way out is one for programs. These are the same for the command. */
+const REWORDINGS: readonly (readonly [RegExp, string])[] = [
+  [/, and create is false or readOnly is true$/, ''],
+  [/\. Pass \{ on \} to make one$/, '. "spindle list --long" names those that there are'],
+  [
+    / is open in another process or thread\..*$/s,
+    ' is open in a program that does not share it. Stop that program, or have it open the store with { shared: true }',
+  ],
+  [/ is not encrypted\. Leave the password out/, ' is not encrypted. Unset SPINDLE_PASSWORD'],
+  [/ is encrypted\. Give its password$/, ' is encrypted. Put its password in SPINDLE_PASSWORD'],
+  [
+    /, which is never stored\..*$/s,
+    ', which is never stored. The command can do this only beside a running program that has given it, and shares the store',
+  ],
+];
+
+export function reportFailure(shell: Shell, error: unknown): number {
+  if (error instanceof ClosedPipe) return shell.status;
+  if (error instanceof UsageError) {
+    shell.complain(error.message, 'USAGE');
+    return Status.usage;
+  }
+  const known = error instanceof SpindleError ? error : undefined;
+  if (shell.signal.aborted && (known === undefined || known.code === 'SPINDLE_ABORTED')) {
+    shell.complain('Interrupted', 'SPINDLE_ABORTED');
+  } else if (known === undefined) {
+    shell.complain(`The command failed unexpectedly: ${messageOf(error)}`, 'UNEXPECTED');
+  } else {
+    const message = REWORDINGS.reduce((text, [pattern, words]) => text.replace(pattern, words), known.message);
+    shell.complain(message, known.code);
+  }
+  return Status.failed;
+}

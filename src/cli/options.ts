@@ -1,0 +1,26 @@
+/** Arguments and options that several commands have. */
+
+import type * as Commander from 'commander';
+import { requirePackage } from '../common/require.js';
+
+export const { Option, InvalidArgumentError } = requirePackage<typeof Commander>('commander');
+
+export const DIRECTORY = ['<directory>', 'the store'] as const;
+export const DB = ['-d, --db <name>', 'the database (default: the only one, else "main")'] as const;
+export const ENCRYPT = ['--encrypt', 'ask for a password for a new store, unless SPINDLE_PASSWORD has one'] as const;
+
+export function choice(flags: string, description: string, choices: readonly string[]): Commander.Option {
+  return new Option(flags, description).choices(choices);
+}
+
+export function wholeNumber(text: string): number {
+  if (!/^\d+$/.test(text) || !Number.isSafeInteger(Number(text))) {
+    throw new InvalidArgumentError('It must be a whole number.');
+  }
+  return Number(text);
+}
+
+/** For `addHelpText`. */
+export function examples(...lines: string[]): string {
+  return ['\nExamples:', ...lines.map((line) => `  ${line}`)].join('\n');
+}

@@ -1,0 +1,2 @@
+// These share a process. See test/run.js.
+import '../cli-records.test.js';
