@@ -68,7 +68,15 @@ test('stats count records, keys, levels, pages and free bytes, in any state', as
   const txn = await env.begin();
   await db.put('large', Buffer.alloc(40_000), { txn });
   const [empty, small, large] = await Promise.all([snapshot, undefined, txn].map((txn) => db.stats({ txn })));
-  assert.deepEqual(empty, { records: 0, keys: 0, levels: 0, pageSize: 4096, pages: none, freeBytes: none });
+  assert.deepEqual(empty, {
+    records: 0,
+    keys: 0,
+    levels: 0,
+    pageSize: 4096,
+    pages: none,
+    freeBytes: none,
+    fill: { ...none, all: 0 },
+  });
   assert.deepEqual(
     [small.records, small.keys, small.levels, small.pages.branch, small.pages.value],
     [1000, 500, 2, 1, 0],

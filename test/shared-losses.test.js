@@ -60,6 +60,8 @@ test('a handle that sleeps through a takeover never comes to mean another databa
   await owner.kill();
   const other = await env.database('other');
   sleeper.thaw();
+  // A write would be in doubt if it went out before the sleeper had heard of the death.
+  await sleeper.run(({ own }) => own.count());
   await sleeper.run(({ own }) => own.put('k', 1, { durability: 'sync' }));
   assert.deepEqual([await other.count(), await (await env.database('own')).get('k')], [0, 1]);
 });

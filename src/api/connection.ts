@@ -5,7 +5,7 @@ import { MAX_PRIORITY, MIN_PRIORITY } from '../common/limits.js';
 import { checkChoice, checkInteger, checkOptions } from '../common/validate.js';
 import type { Store } from '../engine/store.js';
 import { Scope } from '../protocol/messages.js';
-import { type CallName, type Calls, COMMITTING_CALLS, isWrite, type Op } from '../protocol/operations.js';
+import { type CallName, type Calls, COMMITTING_CALLS, isWrite, Op } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { admitLongJob } from '../requests/long-jobs.js';
 import { Request } from '../requests/request.js';
@@ -95,7 +95,7 @@ export class Connection {
   /** Sends a read or a write of a database. A call whose encoding may take long has started its `observer` before that. */
   request<T>(op: Op, message: ByteWriter, context: Context, decode: Decoder<T>, observer?: Observer): Request<T> {
     const { txn } = context;
-    let flags = 0;
+    let flags: number = op === Op.layerRead ? TaskFlag.interruptible : 0;
     this.check(txn);
     if (isWrite(op)) {
       this.assertWritable();

@@ -1,6 +1,6 @@
 import type { OrderedKey } from '../codecs/index.js';
 import { Level } from '../common/durability.js';
-import { invalid, SpindleError } from '../common/errors.js';
+import { describeType, invalid, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { checkBoolean, checkName } from '../common/validate.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
@@ -74,6 +74,12 @@ export class Environment implements AsyncDisposable {
   /** @internal */
   constructor(connection: Connection) {
     this.#connection = connection;
+  }
+
+  /** @internal For the other entry points. */
+  static connectionOf(env: unknown): Connection {
+    if (typeof env === 'object' && env !== null && #connection in env) return env.#connection;
+    throw invalid(`env must be what open() resolves to, not ${describeType(env)}`);
   }
 
   /** The store's directory, without symbolic links, or null in memory. */

@@ -46,7 +46,11 @@ export const Op = {
   nextKey: 10,
   /** key field → u8 1 and the value, or u8 0 and the f64 ticket of a lease (engine/eviction/leases.ts) */
   getOrLease: 11,
+  /** The fields of a layer's kind and of its operation's name, then the input → the output. Both as `v8.serialize` makes them. */
+  layerRead: 12,
 
+  /** As `layerRead` */
+  layerWrite: 15,
   /** u8 `PutMode`, key field, value field, perhaps an f64 deadline → whether it stored */
   put: 16,
   /** key field, and perhaps the value field of the one record to go → an `Outcome` */
@@ -114,11 +118,11 @@ export const Op = {
 export type Op = (typeof Op)[keyof typeof Op];
 
 export function isRead(op: number): boolean {
-  return op < Op.put;
+  return op < Op.layerWrite;
 }
 
 export function isWrite(op: number): boolean {
-  return op >= Op.put && op < Op.begin;
+  return op >= Op.layerWrite && op < Op.begin;
 }
 
 /** For the records or bytes after which a read is to stop. */

@@ -1,4 +1,5 @@
 import { SpindleError, toSpindleError } from '../common/errors.js';
+import { bestEffort } from '../common/ignore.js';
 import { ChoreState } from '../engine/chores/chore.js';
 import { Lane } from '../engine/monitoring/tally.js';
 import { openInMemory, openOnDisk } from '../engine/open.js';
@@ -16,6 +17,9 @@ import { CALLER } from './client.js';
 import { executeOnWriter, executeRead } from './execute.js';
 import { Home } from './home.js';
 import type { Incoming } from './incoming.js';
+import { executeLayer, readLayer } from './layers/execute.js';
+import { LongReads } from './layers/long-reads.js';
+import { loadLayersOf } from './layers/table.js';
 import { findKey } from './passwords.js';
 import { answer } from './scopes.js';
 import type { Member } from './sharing/member.js';
@@ -29,6 +33,7 @@ export class Environments implements ThreadControl, Host {
   homes: Home[] = [];
   /** Its shares in shared stores. While it has any, its event loop has to keep turning. */
   readonly members = new Map<number, Member>();
+  readonly longReads = new LongReads();
   private readonly homesById = new Map<number, Home>();
   private readonly stores = new Map<number, Store>();
   /** The stores with chores, and the seats of their writers on other threads. */
@@ -71,6 +76,8 @@ export class Environments implements ThreadControl, Host {
       if (request.scope >= Scope.transaction && this.homeOf(request).holds.defer(request, this)) return;
       if (request.call !== undefined) {
         this.call(request, request.call);
+      } else if (request.op === Op.layerRead || request.op === Op.layerWrite) {
+        this.executeLayer(request);
       } else if (!isRead(request.op) || request.op === Op.cursorMove || request.scope >= Scope.transaction) {
         executeOnWriter(this.homeOf(request), request);
       } else if (request.claim()) {
@@ -115,6 +122,14 @@ export class Environments implements ThreadControl, Host {
     }
   }
 
+  private executeLayer(request: Incoming): void {
+    const pending =
+      request.op === Op.layerRead && request.scope < Scope.transaction
+        ? readLayer(this.longReads, () => opened(this.stores.get(request.environment)), request)
+        : executeLayer(this.homeOf(request), request);
+    if (pending !== undefined) this.await(request, pending);
+  }
+
   private homeOf({ environment }: Incoming): Home {
     return opened(this.homesById.get(environment));
   }
@@ -144,14 +159,18 @@ export class Environments implements ThreadControl, Host {
     if (directory !== null) await lockDirectory(directory, ticket);
     const mayCreate = options.create && !options.readOnly;
     const key = password && (await findKey(new NodeStorage(directory as string), password, mayCreate));
-    const { memory, pager } = this.openHome(request.environment, { ...input, options: { ...options, key } }).writer
-      .store;
+    const home = await this.openHome(request.environment, { ...input, options: { ...options, key } });
+    const { memory, pager } = home.writer.store;
     answer(request, { memory, pageSize: pager.pageSize });
   }
 
-  openHome(environment: number, { directory, options, descriptors }: OpenInput): Home {
+  async openHome(environment: number, { directory, options, descriptors }: OpenInput): Promise<Home> {
     const storageAt = (path: string): Storage => new NodeStorage(path, new Descriptors(descriptors), options.fileMode);
     const writer = directory === null ? openInMemory(options) : openOnDisk(storageAt(directory), options);
+    await loadLayersOf(writer).catch((error) => {
+      bestEffort(() => writer.close());
+      throw error;
+    });
     const home = new Home(writer, this.board, this.seat, { keepTurning: this.keepTurning, storageAt });
     this.homesById.set(environment, home);
     this.homes = [...this.homesById.values()];
@@ -177,6 +196,7 @@ export class Environments implements ThreadControl, Host {
     this.homesById.delete(environment);
     this.homes = [...this.homesById.values()];
     this.guests = this.guests.filter((guest) => guest.store !== store);
+    if (store !== undefined) this.longReads.end(store);
     store?.abandon();
   }
 }

@@ -105,7 +105,7 @@ export async function afterLoading<T>(
   request.keep();
   try {
     const loaded = await load();
-    if (home.closed) throw new SpindleError('SPINDLE_CLOSED', 'The environment was closed while a function was loaded');
+    if (home.closed) throw new SpindleError('SPINDLE_CLOSED', 'The environment was closed while code was loaded');
     if (failure !== undefined) throw failure;
     next(loaded);
   } finally {

@@ -77,7 +77,7 @@ export class Server {
   async run(): Promise<void> {
     // Stored before `dismissed` is read, so whoever dismisses a thread that is still starting knows that it does nothing.
     this.setStatus(ThreadStatus.busy);
-    while (!this.dismissed || this.early !== undefined) {
+    while (!this.dismissed || this.early !== undefined || !this.environments.longReads.isEmpty) {
       const needsTurn = this.needsEventLoop();
       if (this.environments.members.size > 0) {
         await (this.work() ? nextTurn() : this.idleOnEventLoop());
@@ -123,6 +123,11 @@ export class Server {
       this.setStatus(ThreadStatus.busy);
       this.passOnReads();
       worked = home.tend(!this.inbox.isEmpty, nudged) || worked;
+    }
+    if (!environments.longReads.isEmpty) {
+      this.setStatus(ThreadStatus.busy);
+      this.passOnReads();
+      worked = environments.longReads.tend();
     }
     if (members.size > 0) for (const member of members.values()) worked = member.sendResults() || worked;
     if (this.isFree && environments.hasChores) {
@@ -215,7 +220,7 @@ export class Server {
 
   private get hasWork(): boolean {
     const { homes } = this.environments;
-    if (this.hasRequests && this.board.hasPermit) return true;
+    if ((this.hasRequests && this.board.hasPermit) || !this.environments.longReads.isEmpty) return true;
     if (this.hasControlCalls || this.dismissed || this.nudged || this.stirred) return true;
     return this.isFree ? this.environments.hasChores : homes.some(hasNews);
   }

@@ -6,6 +6,7 @@ import type { BeginPhase } from '../../common/progress.js';
 import { Cursor } from '../btree/cursor.js';
 import { sizeProblem } from '../eviction/accounting.js';
 import { deadlineProblem, strayDeadlines } from '../expiry/check-deadlines.js';
+import { listUnits } from '../layers/catalog.js';
 import { listNames } from '../methods/databases.js';
 import { type Definition, listDefinitions } from '../methods/definition.js';
 import { showKey } from '../methods/index-entries.js';
@@ -22,7 +23,9 @@ export function* definitionProblems(methods: Methods, roots: Roots, trees: reado
   const cursor = new Cursor(methods.pager);
   const definitions = listDefinitions(cursor, roots);
   const unowned = new Set(trees);
-  const unnamed = new Set([...definitions.values()].filter(({ index }) => !index?.hidden).map(({ tree }) => tree));
+  const unnamed = new Set(
+    [...definitions.values()].filter(({ index, layer }) => !index?.hidden && !layer).map(({ tree }) => tree),
+  );
   for (const [name, tree] of listNames(cursor, roots)) {
     if (!unnamed.delete(tree)) yield `The database ${JSON.stringify(name)} has no definition of its own`;
   }
@@ -33,7 +36,18 @@ export function* definitionProblems(methods: Methods, roots: Roots, trees: reado
     if (!isLinked(definition, definitions)) yield `Tree ${tree} and its indexes disagree about each other`;
   }
   for (const tree of unowned) yield `Tree ${tree} belongs to no database`;
+  yield* unitProblems(cursor, roots, definitions);
   yield* strayDeadlines(methods, roots, [...definitions.values()]);
+}
+
+function* unitProblems(cursor: Cursor, roots: Roots, definitions: Map<TreeId, Definition>): Generator<string> {
+  const unclaimed = new Set([...definitions.values()].filter(({ layer }) => layer).map(({ tree }) => tree));
+  for (const { tree, layer } of listUnits(cursor, roots)) {
+    for (const part of [tree, ...Object.values(layer.parts)]) {
+      if (!unclaimed.delete(part)) yield `Tree ${part} of ${layer.kind} ${JSON.stringify(layer.name)} is not defined`;
+    }
+  }
+  for (const tree of unclaimed) yield `Tree ${tree} belongs to no XML collection or search index`;
 }
 
 function isLinked({ tree, index, indexes = [], referrers = [] }: Definition, all: Map<TreeId, Definition>): boolean {

@@ -29,7 +29,7 @@ import type { Census } from './census.js';
 import { checkContents, definitionProblems } from './check-methods.js';
 import { nodeProblem } from './check-node.js';
 
-const MAX_PROBLEMS = 100;
+export const MAX_PROBLEMS = 100;
 
 /** Yields the count of pages checked after each, so that its thread can do other work in between. */
 type Walk<T = void> = Generator<number, T>;

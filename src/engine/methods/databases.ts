@@ -150,7 +150,7 @@ function unlink(draft: Draft, { tree, index }: Definition): void {
   if (index?.foreign !== undefined) setListed(draft, index.foreign.tree, 'referrers', tree, false);
 }
 
-function destroy(draft: Draft, { tree, blanks, expires, cache }: Definition): void {
+export function destroy(draft: Draft, { tree, blanks, expires, cache }: Definition): void {
   const own = prefixRange(treeKey(tree));
   draft.dropTree(tree);
   if (blanks !== undefined) draft.dropTree(blanks);

@@ -6,6 +6,7 @@ import { KeyRange, keyAfterPrefix } from '../../common/key-range.js';
 import { newPiece } from '../../common/pieces.js';
 import type { Cursor } from '../btree/cursor.js';
 import type { Lookup } from '../btree/lookup.js';
+import type { PartMark, UnitMark } from '../layers/catalog.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import { DEFINITIONS_TREE } from '../txn/system-trees.js';
@@ -84,6 +85,8 @@ export interface Definition extends DatabaseSettings {
   /** The indexes whose keys must be keys of this database. */
   readonly referrers?: readonly TreeId[];
   readonly index?: IndexLink;
+  /** Present if the tree is no database, but a layer's. */
+  readonly layer?: UnitMark | PartMark;
 }
 
 /** The key of a tree's definition, and how its keys in the other system trees begin. */

@@ -26,6 +26,8 @@ export const SCHEDULE_TREE: TreeId = 10;
 export const JOURNAL_TREE: TreeId = 11;
 /** How the records of caches had been used when the store was last closed (eviction/saved-usage.ts). */
 export const USAGE_TREE: TreeId = 12;
+/** The names of XML collections and search indexes (layers/catalog.ts). */
+export const LAYERS_TREE: TreeId = 13;
 /** Trees below this exist without being created. Ids from here on are given out once each. */
 export const FIRST_USER_TREE: TreeId = 16;
 

@@ -11,7 +11,7 @@ import { Service } from './service.js';
 
 /** What a member needs of its pool thread. */
 export interface Host {
-  openHome(environment: number, input: OpenInput): Home;
+  openHome(environment: number, input: OpenInput): Promise<Home>;
   closeHome(environment: number): void;
   /** Runs a request of a client's. */
   execute(request: Incoming): void;
@@ -44,7 +44,8 @@ export class Ownership {
     if (seat === undefined) return undefined;
     let ownership: Ownership | undefined;
     try {
-      const home = host.openHome(environment, { ...input, options: { ...(await options()), tuning: SHARED_TUNING } });
+      const tuned = { ...(await options()), tuning: SHARED_TUNING };
+      const home = await host.openHome(environment, { ...input, options: tuned });
       home.hasHelpers = false;
       ownership = new Ownership(host, seat, new Service(host, environment, home, onWriter));
       await ownership.service.start(input.ticket, join(directory, DATA_FILE));

@@ -1,0 +1,60 @@
+/** What a layer gives the pool's threads. server/layers/table.ts lists the layers. */
+
+import type { Steps } from '../../common/progress.js';
+import type { Methods } from '../methods/methods.js';
+import type { TreeId } from '../storage/page-format.js';
+import type { Store } from '../store.js';
+import type { Draft } from '../txn/draft.js';
+import type { Roots } from '../txn/view.js';
+import type { Writer } from '../writer.js';
+import type { Unit } from './catalog.js';
+
+/** A table of operations, as a type. Inputs and outputs are whatever `v8.serialize` takes. */
+export type Operations = Record<string, { input: unknown; output: unknown }>;
+
+export interface Reading {
+  readonly store: Store;
+  /** `methods.findSchema(roots, main)?.definition` is the unit, and the same object for as long as that is unchanged. */
+  readonly methods: Methods;
+  readonly roots: Roots;
+  /** Present in a transaction, and then to be told of all that is read. */
+  readonly draft: Draft | undefined;
+}
+
+export interface Writing extends Reading {
+  /** `methods.schemaToWrite(draft, main).definition` is the unit, and makes a transaction depend on it. */
+  readonly draft: Draft;
+}
+
+/** A way to change a store step by step. Each `change` is one commit, and may run more than once. */
+export interface Workplace {
+  readonly writer: Writer;
+  commit<T>(change: (draft: Draft) => T): Steps<T>;
+}
+
+export interface Layer<Reads extends Operations = Operations, Writes extends Operations = Operations> {
+  /**
+   * Each gets the unit's main tree, or 0. Outside a transaction it runs on any thread, over one version, and other
+   * requests go on at its yields: so it must use cursors of its own, and keep nothing in shared scratch memory across
+   * one. In a transaction it runs to its end. Either way an abort is thrown at a yield.
+   */
+  readonly reads: {
+    readonly [Name in keyof Reads]: (
+      reading: Reading,
+      main: TreeId,
+      input: Reads[Name]['input'],
+    ) => Steps<Reads[Name]['output']>;
+  };
+  /** Each is one commit, or one step of a transaction. It should refuse bad input before it changes anything. */
+  readonly writes: {
+    readonly [Name in keyof Writes]: (
+      writing: Writing,
+      main: TreeId,
+      input: Writes[Name]['input'],
+    ) => Writes[Name]['output'];
+  };
+  /** Checks a unit whose trees are sound, and gives the problems. It yields often. */
+  verify(reading: Reading, unit: Unit): Steps<string[]>;
+  /** Makes a salvaged unit consistent again, after its `damaged` trees lost records. Gives what the user should know. */
+  repair(workplace: Workplace, unit: Unit, damaged: readonly TreeId[]): Steps<string[]>;
+}

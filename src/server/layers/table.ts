@@ -1,0 +1,29 @@
+import { SpindleError } from '../../common/errors.js';
+import { listUnits } from '../../engine/layers/catalog.js';
+import type { Layer } from '../../engine/layers/layer.js';
+import type { Writer } from '../../engine/writer.js';
+
+/** By kind. A thread loads a layer's code when it first needs it. */
+const LAYERS: Readonly<Record<string, () => Promise<unknown>>> = {};
+
+const loaded = new Map<string, Layer>();
+
+export function loadedLayer(kind: string): Layer | undefined {
+  return loaded.get(kind);
+}
+
+export async function loadLayer(kind: string): Promise<Layer> {
+  if (!Object.hasOwn(LAYERS, kind)) {
+    const message = `This release of spindledb has no layer called ${JSON.stringify(kind)}. Use a later one`;
+    throw new SpindleError('SPINDLE_VERSION', message);
+  }
+  const layer = (await LAYERS[kind]()) as Layer;
+  loaded.set(kind, layer);
+  return layer;
+}
+
+/** Comes before a writer's first request, so that no write to a unit ever waits for code, and loses its turn. */
+export async function loadLayersOf({ workshop, history }: Writer): Promise<void> {
+  const kinds = new Set(listUnits(workshop.cursor, history.tip.view).map(({ layer }) => layer.kind));
+  for (const kind of kinds) await loadLayer(kind);
+}
