@@ -142,7 +142,7 @@ test('verify runs beside writes, and a signal stops it halfway', async (t) => {
     while (request.state === 'ready') await env.databases();
     controller.abort();
     outcome = await request.catch((error) => error);
-    assert.ok(outcome.ok || outcome.code === 'SPINDLE_ABORTED');
+    assert.ok(outcome.ok || outcome.code === 'SPINDLE_ABORTED', outcome.stack ?? outcome.problems?.join());
   }
   assert.equal((await env.stats()).oldestReader, null);
 });

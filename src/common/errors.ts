@@ -146,3 +146,8 @@ export function describeKey(key: unknown): string {
   const text = JSON.stringify(shown, (_, item) => (typeof item === 'bigint' ? `${item}` : item));
   return text.length > 100 ? `${text.slice(0, 100)}…` : text;
 }
+
+/** For a job that turns errors into findings: these two are thrown at it to stop it. */
+export function throwIfInterruption(error: unknown): void {
+  if (hasCode(error, 'SPINDLE_ABORTED') || hasCode(error, 'SPINDLE_CLOSED')) throw error;
+}

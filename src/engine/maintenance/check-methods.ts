@@ -1,7 +1,7 @@
 /** Checks of what the access methods have built on trees that are sound. Each walk yields now and then. */
 
 import { compareSlices } from '../../common/bytes.js';
-import { messageOf } from '../../common/errors.js';
+import { messageOf, throwIfInterruption } from '../../common/errors.js';
 import type { BeginPhase } from '../../common/progress.js';
 import { Cursor } from '../btree/cursor.js';
 import { sizeProblem } from '../eviction/accounting.js';
@@ -132,6 +132,7 @@ export function* checkContents(methods: Methods, roots: Roots, beginPhase: Begin
         (yield* counting(sizeProblem(records)));
       if (problem !== undefined) problems.push(`The ${what} is wrong: ${problem}`);
     } catch (error) {
+      throwIfInterruption(error);
       problems.push(`The ${what} could not be checked: ${messageOf(error)}`);
     }
   }

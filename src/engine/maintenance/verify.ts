@@ -1,5 +1,5 @@
 import { Block, Slice } from '../../common/bytes.js';
-import { messageOf } from '../../common/errors.js';
+import { messageOf, throwIfInterruption } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
 import type { BeginPhase } from '../../common/progress.js';
 import { Cursor } from '../btree/cursor.js';
@@ -67,6 +67,7 @@ class Verifier {
       const trees = roots.map(({ tree }) => tree).filter((tree) => tree >= FIRST_USER_TREE);
       for (const problem of definitionProblems(methods, view, trees)) this.report(problem);
     } catch (error) {
+      throwIfInterruption(error);
       if (!problems.includes(messageOf(error))) this.report(messageOf(error));
     }
     // Below a damaged page, many are unreached for that reason alone.

@@ -151,10 +151,6 @@ export class Job {
     return true;
   }
 
-  get wasStopped(): boolean {
-    return this.stopped !== undefined;
-  }
-
   private get isStopping(): boolean {
     return this.stopped !== undefined && this.isStoppable;
   }

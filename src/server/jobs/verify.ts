@@ -1,4 +1,4 @@
-import { messageOf } from '../../common/errors.js';
+import { messageOf, throwIfInterruption } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import { listUnits } from '../../engine/layers/catalog.js';
@@ -29,7 +29,7 @@ function* verifyUnits(job: Job, roots: Roots): Steps<string[]> {
     try {
       problems.push(...(yield* layer.verify({ store: writer.store, methods, roots, draft: undefined }, unit)));
     } catch (error) {
-      if (job.wasStopped) throw error;
+      throwIfInterruption(error);
       problems.push(`The ${kind} data called ${JSON.stringify(name)} could not be checked: ${messageOf(error)}`);
     }
   }
