@@ -3,9 +3,20 @@
 
 import { main } from './main.js';
 
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+/** Under `npx` or `timeout`, one signal arrives twice. */
+const ECHO_MS = 500;
+
 const interruption = new AbortController();
-// Once only, so that a second signal ends the process at once.
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, () => interruption.abort());
+
+/** A later signal finds no listener, and ends the process at once. */
+function interrupt(): void {
+  interruption.abort();
+  setTimeout(() => {
+    for (const signal of SIGNALS) process.off(signal, interrupt);
+  }, ECHO_MS).unref();
+}
+for (const signal of SIGNALS) process.on(signal, interrupt);
 
 const { stdout, stderr, env } = process;
 const askPassword = async (question: string): Promise<string | undefined> =>

@@ -1,2 +1,4 @@
 // These share a process. See test/run.js.
 import '../cli-records.test.js';
+import '../cli-upkeep.test.js';
+import '../cli-process.test.js';

@@ -27,7 +27,8 @@ export class ProgressBar {
 }
 
 function lineOf({ phase, unit, done, total }: Progress, columns: number): string {
-  const [format, suffix] = unit === 'bytes' ? [formatBytes, ''] : [formatCount, ` ${unit}`];
+  const format = unit === 'bytes' ? formatBytes : formatCount;
+  const suffix = unit === 'bytes' || unit === phase ? '' : ` ${unit}`;
   const name = escapeLine(phase);
   if (!total) return `${name} ${format(done)}${suffix}`;
   const share = Math.min(done / total, 1);
