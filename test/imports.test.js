@@ -31,6 +31,7 @@ const MAY_LOAD = {
   'src/protocol/': [],
   // Indexes look into values, and users' functions are given them decoded.
   'src/engine/': ['src/codecs/index.js'],
+  'src/xml/read/': [],
   'src/interchange/': [],
   'src/codecs/': [],
   'src/lock/': [],
