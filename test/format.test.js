@@ -88,7 +88,9 @@ test('the header', () => {
   assert.ok(header.readUInt32LE(72) >= data.length / PAGE);
   assert.equal(logName, `spindle-${String(header.readUInt32LE(76)).padStart(10, '0')}.log`);
   follow(header.subarray(106), 3, 0);
-  assert.ok(isZero(header.subarray(118)));
+  // One run has written to the store, which was empty before it.
+  assert.notEqual(header.readUInt32LE(224), 0);
+  assert.ok(isZero(header.subarray(118, 224)) && isZero(header.subarray(228)));
 });
 
 test("a leaf, and a database's definition", () => {
@@ -131,7 +133,8 @@ test('a log segment', () => {
   assert.equal(log.readUInt32LE(12), data.readUInt32LE(76));
   assert.deepEqual(log.subarray(16, 32), data.subarray(24, 40));
   assert.equal(log.readDoubleLE(32), lastCommit - 2);
-  assert.ok(isZero(log.subarray(44, 64)));
+  assert.deepEqual([log.readUInt32LE(44), log.readUInt32LE(48)], [data.readUInt32LE(224), data.readUInt32LE(224)]);
+  assert.ok(isZero(log.subarray(52, 64)));
 
   const tree = roots()[0].tree.toString(16).padStart(2, '0').padEnd(8, '0');
   const payloads = [

@@ -4,7 +4,7 @@ import { mkdirSync, readdirSync, realpathSync, rmdirSync, rmSync, statSync } fro
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describeType, invalid, ioError, messageOf, systemCode } from '../common/errors.js';
-import { DATA_FILE, isTemporary, KEY_FILE, noStoreAt, segmentsIn } from '../engine/storage/files.js';
+import { DATA_FILE, isTemporary, KEY_FILE, LOG_POINTER_FILE, noStoreAt, segmentsIn } from '../engine/storage/files.js';
 import { Claim, isLockEntry } from '../lock/index.js';
 
 /** What systems and tools leave in a directory that people think of as empty. */
@@ -18,22 +18,26 @@ export interface Place {
   readonly identity: string;
 }
 
-function toPath(path: unknown): string {
+export function isPath(path: unknown): path is string | URL {
+  return typeof path === 'string' || typeof (path as URL | undefined)?.href === 'string';
+}
+
+/** Gives an absolute path. `what` names the argument. */
+export function pathOf(path: unknown, what: string, rule = `${what} must be a path`): string {
   if (typeof path === 'string' && path !== '' && !path.includes('\0')) return resolve(path);
-  if (typeof (path as URL | undefined)?.href !== 'string') {
-    const found = typeof path === 'string' ? JSON.stringify(path) : describeType(path);
-    throw invalid(`open takes the path of a directory, or null for an environment in memory, not ${found}`);
+  if (typeof path === 'string' || !isPath(path)) {
+    throw invalid(`${rule}, not ${typeof path === 'string' ? JSON.stringify(path) : describeType(path)}`);
   }
   try {
     return fileURLToPath((path as URL).href);
   } catch (error) {
-    throw invalid(`open cannot use this URL: ${messageOf(error)}`, error);
+    throw invalid(`${what} cannot use this URL: ${messageOf(error)}`, error);
   }
 }
 
 /** Finds or makes the directory, and makes sure that it is a store's or empty, unless it `mayHoldOthers`. */
 export function findPlace(path: unknown, mayCreate: boolean, mayHoldOthers = false): Place {
-  const given = toPath(path);
+  const given = pathOf(path, 'open', 'open takes the path of a directory, or null for an environment in memory');
   try {
     const found = statSync(given, { throwIfNoEntry: false });
     if (found === undefined && !mayCreate) throw noStoreAt(given);
@@ -65,7 +69,9 @@ export function eraseStore(directory: string): void {
   try {
     const names = readdirSync(directory);
     // Logs without their data file would be taken for damage, so that goes last.
-    const own = names.filter((name) => segmentsIn([name]).length > 0 || isTemporary(name)).concat(KEY_FILE, DATA_FILE);
+    const own = names
+      .filter((name) => segmentsIn([name]).length > 0 || isTemporary(name))
+      .concat(KEY_FILE, LOG_POINTER_FILE, DATA_FILE);
     for (const name of own) rmSync(join(directory, name), { force: true });
     if (names.every((name) => own.includes(name))) rmdirSync(directory);
   } catch (error) {

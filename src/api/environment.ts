@@ -3,7 +3,9 @@ import { Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { checkBoolean, checkName } from '../common/validate.js';
+import type { LogFile } from '../engine/backup/log-files.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
+import type { Backup } from '../protocol/backups.js';
 import type { SharingStats } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { attempt, Request } from '../requests/request.js';
@@ -17,6 +19,14 @@ import type { Connection } from './connection.js';
 import { Database } from './database.js';
 import { DATABASE_OPTIONS, type DatabaseOptions } from './database-options.js';
 import { type ChangesOptions, changes, type Feed } from './feed.js';
+import {
+  type BackupOptions,
+  type BackupTarget,
+  backUp,
+  listLogs,
+  type RemoveLogsOptions,
+  removeLogs,
+} from './jobs/backup.js';
 import { JOB_OPTIONS, type JobOptions, runJob } from './jobs/run-job.js';
 import type { Context } from './message.js';
 import type { RequestKind, RequestStats } from './monitoring/request-meters.js';
@@ -204,6 +214,21 @@ export class Environment implements AsyncDisposable {
       const pages = runJob(connection, 'verify', null, { context, onProgress: options?.onProgress, convert: report });
       return check === undefined ? pages : runRoutine(verifyRecords(connection, context, pages, check));
     });
+  }
+
+  /** Copies the store as of one commit to a file or a stream, while reads and writes go on. */
+  backup(target: BackupTarget, options?: BackupOptions): Request<Backup> {
+    return attempt(() => backUp(this.#connection, target, options));
+  }
+
+  /** The log files, oldest first. It reads them all. */
+  logs(options?: RequestOptions): Request<LogFile[]> {
+    return attempt(() => listLogs(this.#connection, options));
+  }
+
+  /** Removes the log files that lie wholly before a commit or a backup, except any that recovery needs. Gives their paths. */
+  removeLogs(options: RemoveLogsOptions): Request<string[]> {
+    return attempt(() => removeLogs(this.#connection, options));
   }
 
   /** Wraps an encrypted store's key in a new password. Backups made before it keep the old one. */

@@ -10,7 +10,7 @@ import { Request, refused } from '../requests/request.js';
 import { Phase, type Task } from '../requests/task.js';
 import { type CacheShare, cacheBytesOf } from './cache-size.js';
 import { Connection, newTask, type Preferences, readContext } from './connection.js';
-import { findPlace, type Place } from './directory.js';
+import { findPlace, type Place, pathOf } from './directory.js';
 import { Environment } from './environment.js';
 import { flushAtExit } from './exit.js';
 import { keepingLogs } from './keep-logs.js';
@@ -39,13 +39,16 @@ export interface OpenOptions extends RequestOptions {
   shared?: boolean;
   /** Keeps the log, so that `changes` can go on from any later commit. It is stored, and holds until it is `false`. */
   keepLogs?: boolean;
+  /** A directory for the log files, best on another disk. It is stored. Giving another one moves them. */
+  logDirectory?: string | URL;
   /** Encrypts a new store, and is then needed to open it. Without it the data cannot be recovered. */
   password?: Password;
 }
 
 const OPEN = signature(
   'open',
-  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout', 'shared', 'keepLogs', 'password'],
+  ['cacheSize', 'pageSize', 'create', 'readOnly', 'inlineReads', 'lockTimeout', 'shared', 'password'],
+  ['keepLogs', 'logDirectory'],
   COMMIT_OPTIONS,
 );
 const DEFAULT_CACHE_BYTES = 2 ** 26;
@@ -84,7 +87,14 @@ export function openAs<T>(
       inlineReads: checkBoolean('inlineReads', inlineReads),
       readOnly: checkBoolean('readOnly', readOnly),
     };
-    const store: StoreOptions = { ...checkSizes(options), create: checkBoolean('create', create), readOnly, ...home };
+    const logDirectory = options.logDirectory === undefined ? undefined : pathOf(options.logDirectory, 'logDirectory');
+    const store: StoreOptions = {
+      ...checkSizes(options),
+      create: checkBoolean('create', create),
+      readOnly,
+      logDirectory,
+      ...home,
+    };
     if (readOnly && options.create) throw invalid('create and readOnly cannot both be true');
     if (path === null && (readOnly || !create))
       throw invalid('An environment in memory is always new, and so must be writable');
@@ -93,7 +103,7 @@ export function openAs<T>(
     const password = optionalPassword(options.password);
     if (path === null && password)
       throw invalid('An environment in memory writes nothing to encrypt. Leave password out');
-    const finish = keepingLogs(options.keepLogs, path === null, wrap);
+    const finish = keepingLogs(options.keepLogs, logDirectory, path === null, wrap);
     const place =
       path === null || context.signal?.aborted ? undefined : findPlace(path, create && !readOnly, home !== undefined);
     const task = newTask<T>((_, self) => finish(new Connection(self.output as Session, preferences), self), 0, context);

@@ -9,6 +9,7 @@ import type { LogWriter } from './log/log-writer.js';
 import { type Directory, logName, SyncFailure, segmentsIn } from './storage/files.js';
 import { encodeHeader, type Header } from './storage/header.js';
 import type { PageNumber } from './storage/page-format.js';
+import { withRun } from './storage/runs.js';
 import type { Version } from './txn/history.js';
 import type { Waiter } from './txn/job.js';
 import { PageAccount } from './txn/page-account.js';
@@ -206,6 +207,7 @@ export class Checkpointer {
         catalog: version.view.catalog,
         spaceMap,
         keySlot: this.keySlot,
+        runs: clean || this.started ? this.durable.header.runs : withRun(this.durable.header, log.run),
       };
       const start = {
         bytes: log.bytes,

@@ -3,9 +3,10 @@
 import { Block } from '../common/bytes.js';
 import { corrupt, hasCode, invalid } from '../common/errors.js';
 import { MIN_PAGE_BYTES } from '../common/limits.js';
+import type { Steps } from '../common/progress.js';
 import { TreeRoot } from './btree/tree-root.js';
 import { type LogSurvey, replayLog, secureLog, surveyLog } from './log/recovery.js';
-import { loadSpaceMap } from './maintenance/space-map.js';
+import { loadSpaceMap, type SpaceMap } from './maintenance/space-map.js';
 import { cipherOf } from './storage/cipher.js';
 import { DATA_FILE, Directory, type DiskFile, isTemporary, noStoreAt, segmentsIn } from './storage/files.js';
 import { encodeHeader, type Header, HeaderCopies, NO_SPACE_MAP, STORE_ID_BYTES } from './storage/header.js';
@@ -30,6 +31,8 @@ export interface StoreOptions {
   readonly readOnly: boolean;
   /** The permissions of new files, before the umask. For whoever makes the `Storage`. */
   readonly fileMode?: number;
+  /** Where the logs are to be. For whoever makes the `Storage`. */
+  readonly logDirectory?: string;
   readonly tuning?: Tuning;
   /** For an encrypted store. */
   readonly key?: StoreKey;
@@ -53,10 +56,13 @@ export function openInMemory({ cacheBytes, pageSize = MIN_PAGE_BYTES }: StoreOpt
 /**
  * The caller holds the directory's lock. A store that is refused is left as it was, except that a replay too large
  * for the cache has written to free pages by the time it meets a damaged one.
+ *
+ * `placeLogs` may change where `storage` has the logs. Without a header it may only refuse to let a store be made.
  */
-export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
+export function openOnDisk(storage: Storage, options: StoreOptions, placeLogs?: (header?: Header) => void): Writer {
   const directory = new Directory(storage, cipherOf(options.key?.key));
-  const names = directory.list();
+  let names = directory.list();
+  if (!names.includes(DATA_FILE)) placeLogs?.();
   const dataFile = names.includes(DATA_FILE)
     ? directory.open(DATA_FILE, options.readOnly ? 'read' : 'write')
     : createDataFile(directory, names, options);
@@ -70,6 +76,10 @@ export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
     copies.authenticate(directory.cipher);
     if (options.pageSize !== undefined && options.pageSize !== header.pageSize) {
       throw invalid(`The store's pageSize is ${header.pageSize}, not ${options.pageSize}. Leave the option out`);
+    }
+    if (placeLogs !== undefined) {
+      placeLogs(header);
+      names = directory.list();
     }
     const survey = surveyLog(directory, header, names);
     const store = storeOf(directory, dataFile, header, survey, options);
@@ -98,12 +108,34 @@ export function openOnDisk(storage: Storage, options: StoreOptions): Writer {
   }
 }
 
+/** Opens a data file that is being put together. It has no log, and `findMap` says which of its pages are in use. */
+export function* openAssembled(
+  files: Pick<Disk, 'directory' | 'dataFile'>,
+  header: Header,
+  cacheBytes: number,
+  findMap: (store: Store) => Steps<SpaceMap>,
+): Steps<Writer> {
+  const survey = { segments: [], lastCommit: header.commit };
+  const store = storeOf(files.directory, files.dataFile, header, survey, { cacheBytes, readOnly: false });
+  try {
+    return recover(store, { ...files, readOnly: false }, header, survey, DEFAULT_TUNING, yield* findMap(store));
+  } catch (error) {
+    store.abandon();
+    throw error;
+  }
+}
+
+export function newStoreId(storage: Storage): Buffer {
+  const storeId = Buffer.alloc(STORE_ID_BYTES);
+  for (let at = 0; at < STORE_ID_BYTES; at += 4) storeId.writeUInt32LE(storage.random(), at);
+  return storeId;
+}
+
 function createDataFile(directory: Directory, names: readonly string[], options: StoreOptions): DiskFile {
   const { storage } = directory;
   if (segmentsIn(names).length > 0) throw corrupt(storage.pathOf(DATA_FILE), 'page 0', 'the file is missing');
   if (!options.create || options.readOnly) throw noStoreAt(storage.pathOf(''));
-  const storeId = Buffer.alloc(STORE_ID_BYTES);
-  for (let at = 0; at < STORE_ID_BYTES; at += 4) storeId.writeUInt32LE(storage.random(), at);
+  const storeId = newStoreId(storage);
   const pageSize = options.pageSize ?? MIN_PAGE_BYTES;
   const header = encodeHeader(
     {
@@ -132,7 +164,7 @@ function storeOf(
   dataFile: DiskFile,
   header: Header,
   survey: LogSurvey,
-  { readOnly, cacheBytes }: StoreOptions,
+  { readOnly, cacheBytes }: Pick<StoreOptions, 'readOnly' | 'cacheBytes'>,
 ): Store {
   const overlay = readOnly && survey.lastCommit > header.commit ? createOverlay(header.pageCount) : undefined;
   return new Store(
@@ -147,12 +179,12 @@ function recover(
   header: Header,
   survey: LogSurvey,
   tuning = DEFAULT_TUNING,
+  map = loadSpaceMap(store.pager, header, files.readOnly),
 ): Writer {
   const { pageSize, pageCount } = header;
   const { directory, readOnly } = files;
   const stamp = header.stamp + (directory.storage.random() % MAX_STAMP_SKIP);
   const workshop = new Workshop(store.pager, new Space(pageSize, pageCount, stamp, readOnly ? pageCount : FIRST_PAGE));
-  const map = loadSpaceMap(store.pager, header, readOnly);
   workshop.space.load(map.used, map.pages);
   const version = new Version(new View(workshop.catalogLookup, header.catalog), header.stamp, header.commit);
   const history = new History(workshop, store.versions, version);

@@ -80,7 +80,7 @@ export class Writer {
     if (disk !== undefined && store.chores !== undefined && !disk.readOnly) {
       const { directory, checkpoint, firstSegment } = disk;
       const { logSync, checkpoint: chore } = store.chores;
-      const log = new LogWriter(directory, checkpoint.header.storeId, history.tip.commit, logSync);
+      const log = new LogWriter(directory, checkpoint.header, history.tip.commit, logSync);
       this.log = log;
       this.checkpointer = new Checkpointer(
         this,

@@ -252,7 +252,7 @@ export interface Calls {
   job: { input: JobCall; output: JobNews };
   stopJob: { input: number; output: null };
   /** With `readOnly` it only checks that the store agrees. */
-  keepLogs: { input: { wanted: boolean; readOnly: boolean }; output: null };
+  keepLogs: { input: { wanted?: boolean; readOnly: boolean; logDirectory?: string }; output: null };
   prepared: { input: null; output: string[] };
   resolvePrepared: { input: { id: string; commit: boolean }; output: null };
 }

@@ -15,6 +15,7 @@ import { CALLER } from './client.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { declare, remove } from './indexes.js';
+import { assertLogsAt } from './log-directory.js';
 import { openDatabase } from './open-database.js';
 import { answer, change, finish, look, settledState } from './scopes.js';
 
@@ -103,7 +104,11 @@ export const CALL_HANDLERS: CallHandlers = {
     }),
   events: ({ writer }, request, query) => answer(request, writer.workshop.activity.events.report(query)),
   locks: ({ locks }, request, tree) => answer(request, locks.list(tree)),
-  keepLogs: ({ feeds }, request, { wanted, readOnly }) => feeds.keepLogs(request, wanted, readOnly),
+  keepLogs({ feeds, writer }, request, { wanted, readOnly, logDirectory }) {
+    if (logDirectory !== undefined) assertLogsAt(writer, logDirectory);
+    if (wanted === undefined) request.settle();
+    else feeds.keepLogs(request, wanted, readOnly);
+  },
   prepared: ({ writer }, request) => answer(request, writer.prepared.ids),
 
   resolvePrepared({ writer }, request, { id, commit }) {

@@ -2,7 +2,7 @@ import { SpindleError, toSpindleError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
 import { ChoreState } from '../engine/chores/chore.js';
 import { Lane } from '../engine/monitoring/tally.js';
-import { openInMemory, openOnDisk } from '../engine/open.js';
+import { openInMemory } from '../engine/open.js';
 import { Directory } from '../engine/storage/files.js';
 import { NodeStorage } from '../engine/storage/node-storage.js';
 import type { Storage } from '../engine/storage/storage.js';
@@ -20,6 +20,7 @@ import type { Incoming } from './incoming.js';
 import { executeLayer, readLayer } from './layers/execute.js';
 import { LongReads } from './layers/long-reads.js';
 import { loadLayersOf } from './layers/table.js';
+import { openWithLogs } from './log-directory.js';
 import { findKey } from './passwords.js';
 import { answer } from './scopes.js';
 import type { Member } from './sharing/member.js';
@@ -166,7 +167,7 @@ export class Environments implements ThreadControl, Host {
 
   async openHome(environment: number, { directory, options, descriptors }: OpenInput): Promise<Home> {
     const storageAt = (path: string): Storage => new NodeStorage(path, new Descriptors(descriptors), options.fileMode);
-    const writer = directory === null ? openInMemory(options) : openOnDisk(storageAt(directory), options);
+    const writer = directory === null ? openInMemory(options) : openWithLogs(storageAt, directory, options);
     await loadLayersOf(writer).catch((error) => {
       bestEffort(() => writer.close());
       throw error;

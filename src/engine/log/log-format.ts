@@ -7,7 +7,9 @@
  *   16  16   the store's id
  *   32  f64  the last commit before this segment
  *   40  u32  random, so that no other file's frames pass for this one's
- *   44       zero
+ *   44  u32  the tag of the run that made it (storage/runs.ts)
+ *   48  u32  the tag of the run that made the segment before
+ *   52       zero
  *
  * A frame, at a multiple of 8:
  *
@@ -52,6 +54,8 @@ const NUMBER_AT = 12;
 const STORE_ID_AT = 16;
 const BASE_COMMIT_AT = 32;
 const RANDOM_AT = 40;
+const RUN_AT = 44;
+const PREVIOUS_RUN_AT = 48;
 
 export const POSITION_AT = 4;
 const PREVIOUS_AT = 8;
@@ -68,6 +72,8 @@ export interface SegmentHeader {
   readonly number: number;
   readonly storeId: Buffer;
   readonly baseCommit: number;
+  readonly run: number;
+  readonly previousRun: number;
 }
 
 export interface FrameHeader {
@@ -88,6 +94,8 @@ export function encodeSegmentHeader(block: Block, header: SegmentHeader, random:
   bytes.set(header.storeId, STORE_ID_AT);
   view.setFloat64(BASE_COMMIT_AT, header.baseCommit, true);
   view.setUint32(RANDOM_AT, random, true);
+  view.setUint32(RUN_AT, header.run, true);
+  view.setUint32(PREVIOUS_RUN_AT, header.previousRun, true);
   const salt = checksum(block, NUMBER_AT, SEGMENT_HEADER_BYTES);
   view.setUint32(SEGMENT_CHECKSUM_AT, salt, true);
   return salt;
@@ -102,6 +110,8 @@ export function decodeSegmentHeader(bytes: Buffer): (SegmentHeader & { salt: num
     number: block.view.getUint32(NUMBER_AT, true),
     storeId: bytes.subarray(STORE_ID_AT, STORE_ID_AT + STORE_ID_BYTES),
     baseCommit: block.view.getFloat64(BASE_COMMIT_AT, true),
+    run: block.view.getUint32(RUN_AT, true),
+    previousRun: block.view.getUint32(PREVIOUS_RUN_AT, true),
     salt,
   };
 }

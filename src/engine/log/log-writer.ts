@@ -3,6 +3,8 @@ import type { SpindleError } from '../../common/errors.js';
 import { ChoreState } from '../chores/chore.js';
 import type { LogSyncChore } from '../chores/log-sync-chore.js';
 import { type Directory, SyncFailure } from '../storage/files.js';
+import type { Header } from '../storage/header.js';
+import { lastRunOf } from '../storage/runs.js';
 import { Redo } from './redo.js';
 import { asCertain, SegmentWriter } from './segment-writer.js';
 
@@ -18,6 +20,8 @@ export class LogWriter {
   /** Totals since opening, by which checkpoints are paced. */
   bytes = 0;
   changes = 0;
+  /** The tag of this run. */
+  readonly run: number;
   private lastCommit: number;
   private segment: SegmentWriter | undefined;
   private readonly buffer = new Redo(2 ** 12, undefined);
@@ -27,10 +31,12 @@ export class LogWriter {
 
   constructor(
     private readonly directory: Directory,
-    private readonly storeId: Buffer,
+    /** As the store was found. */
+    private readonly opened: Header,
     commit: number,
     private readonly chore: LogSyncChore,
   ) {
+    this.run = directory.storage.random() || 1;
     this.syncedCommit = commit;
     this.writtenCommit = commit;
     this.lastCommit = commit;
@@ -98,7 +104,7 @@ export class LogWriter {
 
   /** Opens the first segment of this run. No earlier segment leads to it, so a checkpoint must name it before use. */
   start(number: number): void {
-    const created = this.create(number);
+    const created = this.create(number, lastRunOf(this.opened));
     this.segment?.file.close();
     this.segment = created;
   }
@@ -106,7 +112,7 @@ export class LogWriter {
   /** Moves on to a new segment, and gives its number. The log has been drained. */
   rotate(): number {
     const old = this.current;
-    const created = this.create(old.number + 1);
+    const created = this.create(old.number + 1, this.run);
     try {
       this.writeForOthers(undefined);
       this.syncNow();
@@ -140,9 +146,9 @@ export class LogWriter {
     return this.segment as SegmentWriter;
   }
 
-  private create(number: number): SegmentWriter {
+  private create(number: number, previousRun: number): SegmentWriter {
     try {
-      const header = { number, storeId: this.storeId, baseCommit: this.lastCommit };
+      const header = { number, storeId: this.opened.storeId, baseCommit: this.lastCommit, run: this.run, previousRun };
       return new SegmentWriter(this.directory, header, () => this.syncNow());
     } catch (error) {
       if (error instanceof SyncFailure) this.failure ??= error;

@@ -63,9 +63,9 @@ export function surveyLog(directory: Directory, header: Header, names: readonly 
   return { segments, lastCommit };
 }
 
-function surveySegment(
+export function surveySegment(
   reader: SegmentReader,
-  store: Header,
+  store: Pick<Header, 'storeId'>,
   number: number,
   baseCommit: number,
 ): { end: number; synced: number; lastCommit: number; leadsOn: boolean } {

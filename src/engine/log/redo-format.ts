@@ -56,6 +56,11 @@ export class ChangeReader {
   readonly targetKey = new Slice();
   private readonly input = new ByteReader();
 
+  /** Where the next change begins, in the chunk's block. */
+  get position(): number {
+    return this.input.at;
+  }
+
   open(chunk: Slice): this {
     this.input.open(chunk.block, chunk.start, chunk.end);
     return this;

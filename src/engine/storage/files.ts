@@ -9,6 +9,9 @@ import type { OpenMode, Storage, StorageFile } from './storage.js';
 
 export const DATA_FILE = 'spindle.data';
 export const KEY_FILE = 'spindle.key';
+/** The notes that tie a store to a log directory elsewhere. */
+export const LOG_POINTER_FILE = 'spindle.logs';
+export const LOG_OWNER_FILE = 'spindle.owner';
 const TEMPORARY_SUFFIX = '.tmp';
 const LOG_NAME = /^spindle-(\d{10})\.log$/;
 const TEMPORARY_NAME = /^spindle[.-].*\.tmp$/;
@@ -23,6 +26,19 @@ export function spoolName(serial: number): string {
 
 export function isTemporary(name: string): boolean {
   return TEMPORARY_NAME.test(name);
+}
+
+/** A log segment, or one that is being made. */
+export function isLogFile(name: string): boolean {
+  return LOG_NAME.test(finalNameOf(name));
+}
+
+export function isStoreFile(name: string): boolean {
+  return [DATA_FILE, KEY_FILE, LOG_POINTER_FILE, LOG_OWNER_FILE].includes(name) || isLogFile(name) || isTemporary(name);
+}
+
+function finalNameOf(name: string): string {
+  return name.endsWith(TEMPORARY_SUFFIX) ? name.slice(0, -TEMPORARY_SUFFIX.length) : name;
 }
 
 /** The numbers of the log segments among `names`, oldest first. */
@@ -60,7 +76,7 @@ function attempt<T>(action: string, call: () => T): T {
 
 /** A file that is being made counts as what it will be. */
 function kindOf(name: string): FileKind {
-  const finalName = name.endsWith(TEMPORARY_SUFFIX) ? name.slice(0, -TEMPORARY_SUFFIX.length) : name;
+  const finalName = finalNameOf(name);
   return finalName === DATA_FILE ? FileKind.data : finalName.endsWith('.log') ? FileKind.log : FileKind.other;
 }
 

@@ -16,6 +16,7 @@
  *    80  20   root of the catalog (btree/tree-root.ts)
  *   100  18   the space map, as a large value without head (btree/large-value.ts); zero in a new store
  *   128  96   if encrypted, the wrapped key (key-slot.ts)
+ *   224  192  the last 16 runs that wrote to the store (runs.ts)
  *   484  28   if encrypted, the seal (cipher.ts) of no text, with bytes 12 to 484 as context
  *
  * The rest is zero.
@@ -33,6 +34,7 @@ import { type Cipher, SEAL_BYTES, TAMPERED } from './cipher.js';
 import type { DiskFile } from './files.js';
 import { KEY_SLOT_BYTES } from './key-slot.js';
 import { checksum, type Stamp } from './page-format.js';
+import { type Run, readRuns, writeRuns } from './runs.js';
 
 export const FORMAT_VERSION = 1;
 export const HEADER_BYTES = 512;
@@ -53,6 +55,7 @@ const LOG_SEGMENT_AT = 76;
 const CATALOG_AT = 80;
 const SPACE_MAP_AT = 100;
 const KEY_SLOT_AT = 128;
+const RUNS_AT = 224;
 const SEAL_AT = HEADER_BYTES - SEAL_BYTES;
 const CLEAN = 1;
 const ENCRYPTED = 2;
@@ -72,6 +75,8 @@ export interface Header {
   readonly spaceMap: Slice;
   /** Present in an encrypted store. */
   readonly keySlot?: Buffer;
+  /** Newest first. */
+  readonly runs?: readonly Run[];
 }
 
 export const NO_SPACE_MAP: Slice = Slice.of(Buffer.alloc(HEAD_AT));
@@ -93,6 +98,7 @@ export function encodeHeader(header: Header, cipher?: Cipher): Buffer {
   view.setUint32(LOG_SEGMENT_AT, header.logSegment, true);
   header.catalog.write(view, CATALOG_AT);
   bytes.set(header.spaceMap.toBuffer(), SPACE_MAP_AT);
+  writeRuns(view, RUNS_AT, header.runs ?? []);
   if (header.keySlot !== undefined) {
     bytes.set(header.keySlot, KEY_SLOT_AT);
     (cipher as Cipher).seal(bytes.subarray(VERSION_AT, SEAL_AT), NO_TEXT, bytes.subarray(SEAL_AT));
@@ -116,6 +122,7 @@ export function decodeHeader(block: Block): Header {
     catalog: new TreeRoot(CATALOG_TREE).read(view, CATALOG_AT),
     spaceMap: new Slice().set(block, SPACE_MAP_AT, SPACE_MAP_AT + HEAD_AT),
     keySlot: keySlotOf(block),
+    runs: readRuns(view, RUNS_AT),
   };
 }
 
@@ -221,11 +228,11 @@ function hasMagic({ bytes }: Block): boolean {
   return MAGIC.equals(bytes.subarray(0, MAGIC.length));
 }
 
-function isValid(block: Block): boolean {
+export function isValid(block: Block): boolean {
   return hasMagic(block) && block.view.getUint32(CHECKSUM_AT, true) === checksum(block, VERSION_AT, HEADER_BYTES);
 }
 
-function isNewer({ view }: Block): boolean {
+export function isNewer({ view }: Block): boolean {
   return (
     view.getUint32(VERSION_AT, true) > FORMAT_VERSION || (view.getUint32(FLAGS_AT, true) & ~(CLEAN | ENCRYPTED)) !== 0
   );

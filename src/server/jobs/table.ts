@@ -10,6 +10,10 @@ const JOBS: JobTable = {
   verify: async () => (await import('./verify.js')).verifyStore,
   checkPassword: async () => (await import('./password.js')).checkPassword,
   changePassword: async () => (await import('./password.js')).changePassword,
+  backup: async () => (await import('./backup.js')).backUp,
+  restore: async () => (await import('./restore.js')).restoreStore,
+  logs: async () => (await import('./logs.js')).listLogFiles,
+  removeLogs: async () => (await import('./logs.js')).removeLogFiles,
 };
 
 const loaded = new Map<JobName, JobBody<never, unknown>>();

@@ -1,0 +1,99 @@
+import { fdatasync } from 'node:fs';
+import { promisify } from 'node:util';
+import { refusal, SpindleError } from '../../common/errors.js';
+import type { Steps } from '../../common/progress.js';
+import type { Manifest } from '../../engine/backup/backup-format.js';
+import type { BackupReader } from '../../engine/backup/backup-reader.js';
+import { assertInOrder, isPast, type Restored, Restorer } from '../../engine/backup/restorer.js';
+import type { Goal } from '../../engine/backup/roll-forward.js';
+import { DATA_FILE, Directory, LOG_POINTER_FILE, segmentsIn } from '../../engine/storage/files.js';
+import { lockDirectory } from '../../lock/index.js';
+import type { RestoreInput } from '../../protocol/backups.js';
+import { findKeptLogs } from '../log-directory.js';
+import { FileInput, io } from './backup-files.js';
+import type { Job } from './job.js';
+import { forEachBackup, Keyring } from './restore-sources.js';
+
+export function* restoreStore(job: Job, input: RestoreInput): Steps<Restored> {
+  const { directory, paths, goal } = input;
+  const { storageAt } = job.home.host;
+  yield* job.await(lockDirectory(directory, input.ticket));
+  const storage = storageAt(directory);
+  const names = new Directory(storage).list();
+  if (!input.overwrite && (names.includes(DATA_FILE) || segmentsIn(names).length > 0)) {
+    const message = `${directory} holds a store. Restore into a new directory, or pass overwrite to replace it`;
+    throw refusal('SPINDLE_INVALID', 'EXISTS', message);
+  }
+  const logs = input.logs === undefined ? undefined : storageAt(findKeptLogs(input.logs));
+  const keyring = new Keyring(job, input.password);
+  const totalBytes = paths === null ? undefined : yield* preview(job, paths, keyring);
+  const restorer = new Restorer(storage);
+  try {
+    let before: BackupReader | undefined;
+    let last: Manifest | undefined;
+    let isBeyond = false;
+    yield* forEachBackup(job, paths, totalBytes, function* (reader) {
+      yield* admit(keyring, before, reader);
+      isBeyond ||= isPast(reader.manifest, goal);
+      if (isBeyond && last === undefined) throw tooLate(reader);
+      before = reader;
+      if (!isBeyond) last = reader.manifest;
+      yield* reader.copyPages(isBeyond ? undefined : restorer.file);
+    });
+    const backup = last as Manifest;
+    yield* restorer.assemble(backup, keyring.requireKey(), job.beginPhase);
+    const reached = logs
+      ? yield* restorer.rollForward(logs, backup, goal, job.beginPhase)
+      : { commit: backup.mark.commit, time: backup.time };
+    assertReached(reached, goal, logs !== undefined);
+    // The checkpoint's own sync blocks the thread, and so should find little to do.
+    yield* io(job, `sync ${restorer.file.path}`, promisify(fdatasync)(restorer.file.handle));
+    yield* restorer.seal(job.beginPhase);
+    job.passPointOfNoReturn();
+    restorer.install([LOG_POINTER_FILE]);
+    return { commit: reached.commit, time: Math.min(reached.time, goal.time ?? reached.time) };
+  } finally {
+    restorer.dispose();
+  }
+}
+
+/** Another store's backup has another key, and would look tampered with, so the order is checked first. */
+function* admit(keyring: Keyring, before: BackupReader | undefined, reader: BackupReader): Steps {
+  assertInOrder(before, reader);
+  yield* keyring.admit(reader);
+}
+
+/** Finds what the files' manifests show to be wrong, before any time goes on their pages. Gives their size. */
+function* preview(job: Job, paths: readonly string[], keyring: Keyring): Steps<number> {
+  let bytes = 0;
+  let before: BackupReader | undefined;
+  let seesAll = true;
+  for (const path of paths) {
+    const { reader, isComplete } = yield* FileInput.use(job, path, (input) => {
+      bytes += input.size;
+      return input.peek();
+    });
+    if (seesAll) yield* admit(keyring, before, reader);
+    // It has been cut short, or holds more backups. Reading it tells which.
+    seesAll &&= isComplete;
+    before = reader;
+  }
+  if (seesAll) keyring.requireKey();
+  return bytes;
+}
+
+function tooLate({ name, manifest: { header } }: BackupReader): SpindleError {
+  const holds = `${name} holds commit ${header.commit}, of ${new Date(header.time).toISOString()}`;
+  return new SpindleError(
+    'SPINDLE_NOT_FOUND',
+    `${holds}, and a restore cannot go back from there. Use an older backup`,
+  );
+}
+
+function assertReached({ commit }: Restored, goal: Goal, hasLogs: boolean): void {
+  if (goal.commit === undefined || goal.commit === commit) return;
+  const found = hasLogs
+    ? `the logs end at commit ${commit}`
+    : `the nearest backup is of commit ${commit}. Give logs too`;
+  throw new SpindleError('SPINDLE_NOT_FOUND', `Commit ${goal.commit} cannot be reached: ${found}`);
+}
