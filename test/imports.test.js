@@ -9,7 +9,13 @@ const ROOT = new URL('../', import.meta.url);
 const MAY_LOAD = {
   'src/index.ts': ['src/api/', 'src/requests/'],
   'src/bdb/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
-  'src/cli/': ['src/api/', 'src/codecs/index.js', 'src/engine/storage/files.js'],
+  'src/cli/': [
+    'src/api/',
+    'src/codecs/index.js',
+    'src/engine/storage/files.js',
+    'src/engine/cache/pager.js',
+    'src/engine/txn/system-trees.js',
+  ],
   'src/api/': [
     'src/requests/',
     'src/protocol/',

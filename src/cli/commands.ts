@@ -17,6 +17,7 @@ const heading =
   (summary: string, load: Entry['load']): Entry => ({ group, summary, load });
 const records = heading('Records');
 const databases = heading('Databases');
+const copies = heading('Copies');
 const upkeep = heading('Upkeep');
 
 /** In the order of the help. Only the command that runs is loaded. */
@@ -30,6 +31,9 @@ export const COMMANDS: Readonly<Record<string, Entry>> = {
   create: databases('Make a database', () => import('./commands/create.js')),
   rename: databases('Give a database another name', () => import('./commands/rename.js')),
   drop: databases('Remove a database', () => import('./commands/drop.js')),
+  backup: copies('Write a full or incremental backup', () => import('./commands/backup.js')),
+  restore: copies('Make a store from backups and logs', () => import('./commands/restore.js')),
+  logs: copies('List, keep, move or remove log files', () => import('./commands/logs.js')),
   stat: upkeep('Show sizes, trees and activity', () => import('./commands/stat.js')),
   verify: upkeep('Check every page, tree and index', () => import('./commands/verify.js')),
   checkpoint: upkeep('Bring the data file up to date', () => import('./commands/checkpoint.js')),

@@ -14,6 +14,10 @@ const REWORDINGS: readonly (readonly [RegExp, string])[] = [
     / is open in another process or thread\..*$/s,
     ' is open in a program that does not share it. Stop that program, or have it open the store with { shared: true }',
   ],
+  [/\b([Pp]ass|[Gg]ive) (overwrite|logs)\b/, '$1 --$2'],
+  [/Decompress it, or pass a stream that does/, 'Decompress it, or pipe it in as -'],
+  [/Leave logDirectory out, or close it everywhere first/, 'To move them, stop the programs that have it open'],
+  [/Pass (the )?logDirectory/, 'Give "spindle logs --move-to" the directory'],
   [/ is not encrypted\. Leave the password out/, ' is not encrypted. Unset SPINDLE_PASSWORD'],
   [/ is encrypted\. Give its password$/, ' is encrypted. Put its password in SPINDLE_PASSWORD'],
   [
@@ -29,6 +33,8 @@ export function reportFailure(shell: Shell, error: unknown): number {
     return Status.usage;
   }
   const known = error instanceof SpindleError ? error : undefined;
+  // A job that loses its reader has failed, as half a backup is none. The reader has said why, if it had a reason.
+  if (known?.cause instanceof ClosedPipe) return Status.failed;
   if (shell.signal.aborted && (known === undefined || known.code === 'SPINDLE_ABORTED')) {
     shell.complain('Interrupted', 'SPINDLE_ABORTED');
   } else if (known === undefined) {

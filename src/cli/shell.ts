@@ -78,10 +78,10 @@ export class Shell {
   }
 
   /** Says what has been changed: `data` with `--json`, and otherwise a sentence on standard error, if there is one. */
-  conclude(data: unknown, sentence?: string): void {
+  conclude(data: unknown, sentence?: string, output = this.io.stdout): void {
     this.bar?.clear();
     // The change has been made, whatever becomes of this write.
-    if (this.json) this.io.stdout.write(`${this.jsonLine(JSON.stringify(data))}\n`);
+    if (this.json) output.write(`${escapeJson(JSON.stringify(data))}\n`);
     else if (sentence !== undefined) this.note(sentence);
   }
 

@@ -5,9 +5,12 @@ import { dirname, join, resolve } from 'node:path';
 import type { Connection } from '../api/connection.js';
 import { eraseStore } from '../api/directory.js';
 import { Environment } from '../api/environment.js';
-import { type OpenOptions, open, openAs } from '../api/open.js';
+import { type OpenOptions, openAs } from '../api/open.js';
 import { bestEffort, ignore } from '../common/ignore.js';
+import { Access } from '../engine/cache/pager.js';
 import { DATA_FILE } from '../engine/storage/files.js';
+import type { Store as EngineStore } from '../engine/store.js';
+import { DEFINITIONS_TREE } from '../engine/txn/system-trees.js';
 import { UsageError } from './failure.js';
 import { givenPassword, newPassword, withPassword } from './passwords.js';
 import type { Shell } from './shell.js';
@@ -21,6 +24,8 @@ export interface Store {
 export interface CreationOptions {
   encrypt?: boolean;
 }
+
+const storeOf = (connection: Connection): Store => ({ connection, env: new Environment(connection) });
 
 type Work<T> = (store: Store) => Promise<T>;
 
@@ -48,6 +53,7 @@ export async function creating<T>(
     });
   }
   const password = options.encrypt ? await newPassword(shell, 'SPINDLE_PASSWORD') : givenPassword(shell);
+  checkDirectory(directory);
   const missing = missingFolders(resolve(directory));
   try {
     return await closingAfter(await connect(shell, directory, { password }), work);
@@ -58,16 +64,18 @@ export async function creating<T>(
   }
 }
 
+export function checkDirectory(directory: string): void {
+  if (['', '-'].includes(directory)) throw new UsageError(`A store is a directory, and "${directory}" names none`);
+}
+
 async function opening<T>(shell: Shell, directory: string, options: OpenOptions, work: Work<T>): Promise<T> {
   const store = await withPassword(shell, directory, (password) => connect(shell, directory, { ...options, password }));
   return closingAfter(store, work);
 }
 
 function connect({ signal }: Shell, directory: string, options: OpenOptions): Promise<Store> {
-  if (directory === '' || directory === '-')
-    throw new UsageError(`A store is a directory, and "${directory}" names none`);
-  const wrap = (connection: Connection): Store => ({ connection, env: new Environment(connection) });
-  return openAs(directory, { ...options, shared: true, signal }, undefined, wrap);
+  checkDirectory(directory);
+  return openAs(directory, { ...options, shared: true, signal }, undefined, storeOf);
 }
 
 async function closingAfter<T>(store: Store, work: Work<T>): Promise<T> {
@@ -89,10 +97,21 @@ function missingFolders(path: string): string[] {
 
 /** Another process may have begun to use it. An opening that does not share shows that none has, and keeps all out. */
 async function eraseIfUnused(directory: string, password: string | undefined): Promise<void> {
-  const env = await open(directory, { readOnly: true, password });
+  const { env, connection } = await openAs(directory, { readOnly: true, password }, undefined, storeOf);
   try {
-    if ((await env.databases()).length === 0) eraseStore(directory);
+    if (holdsNothing(connection)) eraseStore(directory);
   } finally {
     await env.close();
+  }
+}
+
+/** Every database has a definition, and so has all that the layers keep. */
+function holdsNothing(connection: Connection): boolean {
+  const store = connection.check(undefined) as EngineStore;
+  const pin = store.versions.pinCurrent();
+  try {
+    return (store.viewOf(pin).load(DEFINITIONS_TREE, Access.passing)?.records ?? 0) === 0;
+  } finally {
+    store.versions.unpin(pin);
   }
 }
