@@ -17,6 +17,8 @@ export type { Environment, EnvironmentStats, Verification, VerifyOptions } from 
 export type { ChangesOptions, Feed, WatchOptions } from './api/feed.js';
 export type { Index } from './api/index-handle.js';
 export type { BackupOptions, BackupTarget, EarlierBackup, RemoveLogsOptions } from './api/jobs/backup.js';
+export type { DumpOptions } from './api/jobs/dump.js';
+export type { LoadOptions } from './api/jobs/load.js';
 export { type BackupSource, type RestoreOptions, restore } from './api/jobs/restore.js';
 export type { JobOptions } from './api/jobs/run-job.js';
 export type { ByteSource } from './api/jobs/streams.js';
@@ -51,7 +53,9 @@ export type { LogFile } from './engine/backup/log-files.js';
 export type { Restored } from './engine/backup/restorer.js';
 export type { ByPageKind, CacheStats, DatabaseStats } from './engine/maintenance/database-stats.js';
 export type { AccessMethod, CachePolicy, OnDelete } from './engine/methods/definition.js';
+export type { DumpFormat, LoadFormat } from './interchange/formats.js';
 export type { Backup } from './protocol/backups.js';
+export type { LoadResult } from './protocol/interchange.js';
 export { type Pool, type PoolStats, pool } from './requests/pool.js';
 export type { Request, RequestState } from './requests/request.js';
 export type { PoolSettings } from './requests/settings.js';

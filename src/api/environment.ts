@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import type { OrderedKey } from '../codecs/index.js';
 import { Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
@@ -6,6 +7,7 @@ import { checkBoolean, checkName } from '../common/validate.js';
 import type { LogFile } from '../engine/backup/log-files.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
 import type { Backup } from '../protocol/backups.js';
+import type { LoadResult } from '../protocol/interchange.js';
 import type { SharingStats } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { attempt, Request } from '../requests/request.js';
@@ -27,7 +29,10 @@ import {
   type RemoveLogsOptions,
   removeLogs,
 } from './jobs/backup.js';
+import { type DumpOptions, dump } from './jobs/dump.js';
+import { type LoadOptions, load } from './jobs/load.js';
 import { JOB_OPTIONS, type JobOptions, runJob } from './jobs/run-job.js';
+import type { ByteSource } from './jobs/streams.js';
 import type { Context } from './message.js';
 import type { RequestKind, RequestStats } from './monitoring/request-meters.js';
 import { openTable } from './open-table.js';
@@ -229,6 +234,16 @@ export class Environment implements AsyncDisposable {
   /** Removes the log files that lie wholly before a commit or a backup, except any that recovery needs. Gives their paths. */
   removeLogs(options: RemoveLogsOptions): Request<string[]> {
     return attempt(() => removeLogs(this.#connection, options));
+  }
+
+  /** Stores the records of a dump, or of a Berkeley DB file: all of them or none. A string is a path. */
+  load(source: string | URL | ByteSource, options?: LoadOptions): Request<LoadResult> {
+    return attempt(() => load(this.#connection, source, options));
+  }
+
+  /** The databases as a stream of bytes, from one snapshot that its first read takes. */
+  dump(options?: DumpOptions): Readable {
+    return dump(this.#connection, options);
   }
 
   /** Wraps an encrypted store's key in a new password. Backups made before it keep the old one. */

@@ -7,12 +7,15 @@ import type { Progress } from '../common/progress.js';
 import type { LogFile } from '../engine/backup/log-files.js';
 import type { Restored } from '../engine/backup/restorer.js';
 import type { Backup, BackupInput, BackupReference, RestoreInput } from './backups.js';
+import type { DumpInput, LoadInput, LoadResult } from './interchange.js';
 
 /** A new job is an entry here, a line in server/jobs/table.ts, and a method that calls `runJob`. */
 export interface Jobs {
   verify: { input: null; output: string[] };
   checkPassword: { input: Uint8Array; output: null };
   changePassword: { input: Uint8Array; output: null };
+  load: { input: LoadInput; output: LoadResult };
+  dump: { input: DumpInput; output: null };
   backup: { input: BackupInput; output: Backup };
   restore: { input: RestoreInput; output: Restored };
   logs: { input: null; output: LogFile[] };

@@ -46,7 +46,7 @@ export class Subjects {
   /** The database whose records, or empty slots, the tree holds. An index has none. */
   of(roots: Roots, tree: TreeId): Subject | undefined {
     const schema = this.schemaOf(roots, tree) ?? this.ownerOfBlanks(roots, tree);
-    if (schema === undefined || schema.definition.index !== undefined) return undefined;
+    if (schema === undefined || schema.definition.index !== undefined || schema.definition.loading) return undefined;
     const { birth, edits } = rootOf(roots, NAMES_TREE);
     const known = this.known.get(schema.tree);
     if (known?.schema === schema && known.birth === birth && known.edits === edits) return known;

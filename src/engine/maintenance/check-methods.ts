@@ -24,7 +24,9 @@ export function* definitionProblems(methods: Methods, roots: Roots, trees: reado
   const definitions = listDefinitions(cursor, roots);
   const unowned = new Set(trees);
   const unnamed = new Set(
-    [...definitions.values()].filter(({ index, layer }) => !index?.hidden && !layer).map(({ tree }) => tree),
+    [...definitions.values()]
+      .filter(({ index, layer, loading }) => !index?.hidden && !layer && !loading)
+      .map(({ tree }) => tree),
   );
   for (const [name, tree] of listNames(cursor, roots)) {
     if (!unnamed.delete(tree)) yield `The database ${JSON.stringify(name)} has no definition of its own`;

@@ -116,11 +116,15 @@ export function dropDatabase(draft: Draft, name: string): Definition | undefined
     const message = `The index ${index} of another database refers to ${JSON.stringify(name)}. Drop that index first`;
     throw refusal('SPINDLE_CONSTRAINT', 'FOREIGN', message);
   }
-  for (const index of indexes) dropIndex(draft, index);
-  unlink(draft, definition);
-  destroy(draft, definition);
+  dropUnnamed(draft, definition);
   draft.delete(NAMES_TREE, Slice.ofText(name));
   return definition;
+}
+
+export function dropUnnamed(draft: Draft, definition: Definition): void {
+  for (const index of definition.indexes ?? []) dropIndex(draft, index);
+  unlink(draft, definition);
+  destroy(draft, definition);
 }
 
 /** An index that has a name of its own stays, as an empty database. */

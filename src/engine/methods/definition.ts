@@ -81,6 +81,8 @@ export interface Definition extends DatabaseSettings {
   readonly blanks?: TreeId;
   /** Set for good by the first write that gives one of its records a deadline. */
   readonly expires?: boolean;
+  /** Set while a load fills it, and it has no name. See loading.ts. */
+  readonly loading?: boolean;
   readonly indexes?: readonly TreeId[];
   /** The indexes whose keys must be keys of this database. */
   readonly referrers?: readonly TreeId[];

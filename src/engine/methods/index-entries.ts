@@ -74,7 +74,7 @@ function checkEntry(index: Editor, key: Slice, source: Source, displaced: Slice[
   }
   const { foreign, primary } = linkOf(schema);
   const isOwnKey = foreign?.tree === primary && compareSlices(key, source.key) === 0;
-  if (foreign !== undefined && !isOwnKey) checkReference(index, key);
+  if (foreign !== undefined && !isOwnKey && !index.draft.defersReferences) checkReference(index, key);
 }
 
 export function checkReference(index: Editor, key: Slice): void {

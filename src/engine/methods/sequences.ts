@@ -10,10 +10,11 @@
 import { PutMode } from '../../common/actions.js';
 import { compareSlices, Slice } from '../../common/bytes.js';
 import { invalid, refusal, SpindleError } from '../../common/errors.js';
-import { joined, keep } from '../../common/pieces.js';
+import { joined, keep, partOf } from '../../common/pieces.js';
+import { Cursor } from '../btree/cursor.js';
 import { SEQUENCES_TREE } from '../txn/system-trees.js';
 import { rootOf } from '../txn/view.js';
-import { treeKey } from './definition.js';
+import { prefixRange, treeKey } from './definition.js';
 import type { Editor } from './editor.js';
 import type { Records } from './records.js';
 import { deleteKey, putRecord } from './updates.js';
@@ -31,7 +32,7 @@ export interface SequenceSettings {
   readonly wrap: boolean;
 }
 
-interface State extends SequenceSettings {
+export interface SequenceState extends SequenceSettings {
   readonly exhausted: boolean;
 }
 
@@ -44,7 +45,7 @@ export interface SequenceCache {
   left: bigint;
 }
 
-function encodeSequence({ start, min, max, descending, wrap, exhausted }: State): Slice {
+function encodeSequence({ start, min, max, descending, wrap, exhausted }: SequenceState): Slice {
   const bytes = Buffer.alloc(RECORD_BYTES);
   bytes[0] = FORMAT;
   bytes[1] = (descending ? Flag.descending : 0) | (wrap ? Flag.wrap : 0) | (exhausted ? Flag.exhausted : 0);
@@ -52,7 +53,7 @@ function encodeSequence({ start, min, max, descending, wrap, exhausted }: State)
   return Slice.of(bytes);
 }
 
-function decodeSequence(record: Slice): State {
+function decodeSequence(record: Slice): SequenceState {
   const bytes = record.toBuffer();
   if (bytes.length !== RECORD_BYTES || bytes[0] !== FORMAT)
     throw invalid('The record under that key is not a sequence');
@@ -82,6 +83,19 @@ export function peekSequence(records: Records, name: Slice, isRecord: boolean): 
   return record && decodeSequence(record);
 }
 
+/** Those of one database that are not among its records, by name. The state must not change meanwhile. */
+export function* listSequences({ methods, roots, tree }: Records): Generator<[string, SequenceState]> {
+  const root = rootOf(roots, SEQUENCES_TREE);
+  if (root.records === 0) return;
+  const cursor = new Cursor(methods.pager).open(root);
+  const range = prefixRange(treeKey(tree));
+  const end = cursor.endOf(range);
+  for (let rank = cursor.startOf(range); rank < end; rank++) {
+    cursor.moveTo(rank);
+    yield [partOf(cursor.key, 4).toString(), decodeSequence(cursor.stored)];
+  }
+}
+
 export function cacheId(tree: number, name: Slice, isRecord: boolean): string {
   return `${tree} ${isRecord} ${name.toBuffer().toString('latin1')}`;
 }
@@ -107,6 +121,14 @@ export class Sequence {
     if (settings === undefined) throw noSequence();
     this.save({ ...settings, exhausted: false });
     return settings;
+  }
+
+  /** Takes on `state`, unless it has come further already. So it gives out no value that either has given out. */
+  reach(state: SequenceState): void {
+    const record = this.load();
+    const own = record && decodeSequence(record);
+    const isAhead = own?.exhausted || (own && (own.descending ? own.start < state.start : own.start > state.start));
+    if (!isAhead) this.save(state);
   }
 
   remove(): boolean {
@@ -136,7 +158,7 @@ export class Sequence {
     return cache.next - step * count;
   }
 
-  private take(state: State, count: bigint, cacheSize: bigint): SequenceCache {
+  private take(state: SequenceState, count: bigint, cacheSize: bigint): SequenceCache {
     const { min, max, descending, wrap } = state;
     const [origin, last, step] = descending ? [max, min, -1n] : [min, max, 1n];
     const leftFrom = (value: bigint): bigint => (last - value) * step + 1n;
@@ -155,7 +177,7 @@ export class Sequence {
     return load(this.editor, this.name, this.isRecord);
   }
 
-  private save(state: State): Slice {
+  private save(state: SequenceState): Slice {
     const { editor, name } = this;
     const record = encodeSequence(state);
     if (!this.isRecord) editor.draft.put(SEQUENCES_TREE, sequenceKey(editor.tree, name), record);

@@ -24,6 +24,7 @@ import type { Writer } from '../writer.js';
 import { EVERYTHING } from './databases.js';
 import { valueFound } from './definition.js';
 import type { Editor } from './editor.js';
+import { discardAllLoading } from './loading.js';
 import { putRecord } from './updates.js';
 
 function stagedKey(tree: TreeId, id: number): Slice {
@@ -113,11 +114,15 @@ export function hasLeftovers({ disk, committer }: Writer): boolean {
 }
 
 /**
- * Frees what an earlier run's streams left. It must be this run's first write. It need not wait for prepared
+ * Frees what an earlier run's streams and loads left. It must be this run's first write. It need not wait for prepared
  * transactions, since each holds its streams from their first byte.
  */
 export function clearLeftovers(writer: Writer, job: Job): void {
-  writer.write(job, (draft) => draft.clear(STAGING_TREE, EVERYTHING), true);
+  const clear = (draft: Draft): void => {
+    discardAllLoading(writer.store.cursor, draft);
+    draft.clear(STAGING_TREE, EVERYTHING);
+  };
+  writer.write(job, clear, true);
 }
 
 /** Discards the values of all the streams whose ids `isMeant` holds for. */

@@ -18,6 +18,8 @@ export class Draft implements Roots {
   edits = 0;
   /** Set while changes must keep off what prepared transactions have reserved. */
   reservations: Reservations | undefined;
+  /** Set by a writer that is going to check foreign keys itself, once all its records are in. */
+  defersReferences = false;
 
   constructor(
     readonly fork: Fork,

@@ -58,6 +58,11 @@ export class Job {
     this.isStoppable = false;
   }
 
+  /** For a job that has failed, and must tidy up even if it is aborted too. */
+  ignoreAborts(): void {
+    this.isStoppable = false;
+  }
+
   /** Waits until the turn that `start` is given has been settled. An abort withdraws it only if it has not begun. */
   *wait(start: (turn: Turn) => void, level: Level = Level.none): Steps {
     this.throwIfStopped();

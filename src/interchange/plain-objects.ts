@@ -1,0 +1,32 @@
+/** Records that are objects of the user's own, with their key in one field. */
+
+import { NEVER } from '../common/deadline-keys.js';
+import type { Heading, Reading } from './records.js';
+import { isObject } from './tagged-json.js';
+
+/** A database with the default settings, which the file does not name. */
+export const PLAIN_HEADING: Heading = { settings: { type: 'btree', keys: 'ordered', values: 'msgpack' } };
+
+function fieldAt(object: Record<string, unknown>, path: string): unknown {
+  if (Object.hasOwn(object, path)) return object[path];
+  const step = (from: unknown, name: string): unknown =>
+    isObject(from) && Object.hasOwn(from, name) ? from[name] : undefined;
+  return path.split('.').reduce(step, object);
+}
+
+/** Says whether the sink is due to be flushed. */
+export function addObject({ input, sink }: Reading, field: string, object: Record<string, unknown>): boolean {
+  const key = fieldAt(object, field);
+  if (key === undefined || key === null) {
+    const fields = Object.keys(object)
+      .slice(0, 10)
+      .map((name) => JSON.stringify(name.slice(0, 40)));
+    throw input.malformed(
+      `the object has no ${JSON.stringify(field)} to be its key. It has ${fields.join(', ') || 'no fields'}`,
+    );
+  }
+  if (Number.isInteger(key) && !Number.isSafeInteger(key)) {
+    throw input.malformed('the key is a number too large to be read exactly. Write it as a string');
+  }
+  return sink.addValues(key, object, NEVER);
+}
