@@ -55,7 +55,9 @@ export type { ByPageKind, CacheStats, DatabaseStats } from './engine/maintenance
 export type { AccessMethod, CachePolicy, OnDelete } from './engine/methods/definition.js';
 export type { DumpFormat, LoadFormat } from './interchange/formats.js';
 export type { Backup } from './protocol/backups.js';
+
 export type { LoadResult } from './protocol/interchange.js';
+export type { Compaction } from './protocol/jobs.js';
 export { type Pool, type PoolStats, pool } from './requests/pool.js';
 export type { Request, RequestState } from './requests/request.js';
 export type { PoolSettings } from './requests/settings.js';

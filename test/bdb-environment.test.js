@@ -87,10 +87,35 @@ test('an environment that is closed while it opens lets go of its home', () => {
   assert.deepEqual(readdirSync(home), ['spindle.data']);
 });
 
-test('a password is refused, and so is opening without it', () => {
-  const env = BDB.db_env_create();
-  assert.equal(env.set_encrypt('secret', BDB.ENCRYPT_AES), ENOTSUP);
-  assert.deepEqual(statuses(BDB.db_env_open(env, scratchDirectory(), TRANSACTIONAL)), [ENOTSUP]);
+test('set_encrypt encrypts the environment, and nothing opens after it has failed', () => {
+  const home = scratchDirectory();
+  const opening = (password) => {
+    const env = BDB.db_env_create();
+    const set = password === undefined ? 0 : env.set_encrypt(password, BDB.ENCRYPT_AES);
+    return { env, outcome: [set, ...statuses(BDB.db_env_open(env, home, TRANSACTIONAL))] };
+  };
+  assert.deepEqual(opening('').outcome, [EINVAL, EINVAL]);
+  const { env, outcome } = opening('secret');
+  const db = BDB.db_create(env);
+  assert.deepEqual([...outcome, db.set_flags(BDB.ENCRYPT)], [0, 0, 0]);
+  succeeded(BDB.db_open(db, null, 'table', null, BDB.BTREE, BDB.CREATE).wait());
+  assert.deepEqual(statuses(db_put(db, null, 'key', 'in confidence'), BDB.db_env_close(env)), [0, 0]);
+  assert.ok(!readFileSync(join(home, 'spindle.data')).includes('in confidence'));
+  assert.deepEqual(opening(undefined).outcome, [0, BDB.EPERM]);
+});
+
+test('db_compact fills pages and shortens the file, as its flags say', (t) => {
+  const { env, db, home } = freshHome(t);
+  statuses(
+    ...Array.from({ length: 2000 }, (_, index) => db_put(db, null, `${(index * 7919) % 2000}`, 'x'.repeat(200))),
+  );
+  const after = (flags) => {
+    succeeded(BDB.db_compact(db, null, null, null, null, flags).wait());
+    succeeded(BDB.db_env_txn_checkpoint(env).wait());
+    return { leaves: BDB.db_stat(db).wait().value.bt_leaf_pg, bytes: statSync(join(home, 'spindle.data')).size };
+  };
+  const [loose, packed, cut] = [BDB.FREELIST_ONLY, 0, BDB.FREE_SPACE].map(after);
+  assert.ok(packed.leaves < loose.leaves && packed.bytes >= loose.bytes && cut.bytes < loose.bytes);
 });
 
 test('every knob checks its arguments, and those that size things come before opening', (t) => {

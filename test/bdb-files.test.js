@@ -40,7 +40,7 @@ test('opening checks its flags, and the handle against what is stored', (t) => {
     [EINVAL, 'new', RECNO, CREATE, setting(BDB.DUP)],
     [EINVAL, 'new', BTREE, CREATE, (db) => db.set_re_len(4)],
     [EINVAL, 'new', BDB.QUEUE, CREATE],
-    [BDB.ENOTSUP, 'new', BTREE, CREATE, (db) => db.set_encrypt('secret')],
+    [EINVAL, 'new', BTREE, CREATE, (db) => db.set_encrypt('secret')],
     [ENOENT, 'new', UNKNOWN, 0],
     [0, 'sorted', BDB.HASH, 0, setting(BDB.DUP)],
   ];

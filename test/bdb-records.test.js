@@ -157,7 +157,7 @@ test('statistics, key ranges and the size of a heap', async (t) => {
   );
   const { qs_first_recno, qs_cur_recno, qs_re_len } = (await BDB.db_stat(queue)).value;
   assert.deepEqual([qs_first_recno, qs_cur_recno, qs_re_len], [2, 3, 4]);
-  assert.deepEqual(statuses(BDB.db_key_range(queue, null, 1), BDB.db_compact(db)), [EINVAL, BDB.ENOTSUP]);
+  assert.deepEqual(statuses(BDB.db_key_range(queue, null, 1), BDB.db_compact(db)), [EINVAL, 0]);
 
   const heap = openDb(env, 'heap', BDB.HEAP, (handle) => handle.set_heapsize(0, 10));
   assert.deepEqual(statuses(...[1, 2].map(() => db_put(heap, null, null, 'sixsix', BDB.APPEND))), [0, BDB.HEAP_FULL]);

@@ -22,6 +22,7 @@
 export const STORES = [
   { name: 'spindle', adapter: 'spindle' },
   { name: 'spindle-pool', adapter: 'spindle', options: { inlineReads: false }, only: ['get', 'get-256', 'scan'] },
+  { name: 'spindle-encrypted', adapter: 'spindle', options: { password: 'benchmark' }, only: ['load'] },
   { name: 'spindle-bdb', adapter: 'spindle-bdb', only: ['db-get'] },
   { name: 'spindle-client', adapter: 'spindle-client', only: ['client-get', 'client-put', 'takeover'] },
   { name: 'lmdb', adapter: 'lmdb', peer: true },

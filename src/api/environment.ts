@@ -8,6 +8,7 @@ import type { LogFile } from '../engine/backup/log-files.js';
 import type { WriterStats } from '../engine/maintenance/stats.js';
 import type { Backup } from '../protocol/backups.js';
 import type { LoadResult } from '../protocol/interchange.js';
+import type { Compaction } from '../protocol/jobs.js';
 import type { SharingStats } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { attempt, Request } from '../requests/request.js';
@@ -29,6 +30,7 @@ import {
   type RemoveLogsOptions,
   removeLogs,
 } from './jobs/backup.js';
+import { compact } from './jobs/compact.js';
 import { type DumpOptions, dump } from './jobs/dump.js';
 import { type LoadOptions, load } from './jobs/load.js';
 import { JOB_OPTIONS, type JobOptions, runJob } from './jobs/run-job.js';
@@ -244,6 +246,15 @@ export class Environment implements AsyncDisposable {
   /** The databases as a stream of bytes, from one snapshot that its first read takes. */
   dump(options?: DumpOptions): Readable {
     return dump(this.#connection, options);
+  }
+
+  /** Fills the store's pages and gives its free space back to the system, while reads and writes go on. */
+  compact(options?: JobOptions): Request<Compaction> {
+    const connection = this.#connection;
+    return attempt(() => {
+      const context = connection.context(options, signature('compact', JOB_OPTIONS));
+      return compact(connection, { packs: true, shrinks: true }, context, options?.onProgress);
+    });
   }
 
   /** Wraps an encrypted store's key in a new password. Backups made before it keep the old one. */

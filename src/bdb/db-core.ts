@@ -64,8 +64,6 @@ export class DbCore extends Subject {
   database: string | null = null;
   /** Of `Txn`. */
   txn: DbTxn | null = null;
-  /** Why it must not be opened. */
-  obstacle: SpindleError | undefined = undefined;
   /** These are set by opening. After `associate`, the table reads through to the primary. */
   table!: Table;
   type = 0;
@@ -102,6 +100,12 @@ export class DbCore extends Subject {
   assertNew(what: string): void {
     if (this.phase !== 'new')
       throw invalid(`${what} needs a handle that has not been opened, and this one is ${this.phase}`);
+  }
+
+  /** The flag stays when this refuses it, so that a program which ignores the status stores nothing in clear. */
+  assertEncryptable(): void {
+    if ((this.flags & DB.ENCRYPT) !== 0 && this.env.password === undefined)
+      throw invalid('ENCRYPT needs a password. Call set_encrypt on the environment first');
   }
 
   assertWritable(): void {

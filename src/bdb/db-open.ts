@@ -188,7 +188,7 @@ function* reset(call: Call, core: DbCore): Steps<void> {
   const { env } = core;
   core.phase = 'new';
   if (!core.ownsEnv || env.phase !== 'open') return;
-  core.env = Object.assign(new EnvCore(), { cacheBytes: env.cacheBytes });
+  core.env = Object.assign(new EnvCore(), { cacheBytes: env.cacheBytes, password: env.password });
   yield* env.close(call);
 }
 
@@ -211,7 +211,7 @@ export const db_open = define(function* (
   call.reportTo(core.env);
   call.subject = core;
   core.assertNew('db_open');
-  if (core.obstacle !== undefined) throw core.obstacle;
+  core.assertEncryptable();
   const fileMode = checkInteger('mode', mode ?? 0, 0, 0o7777);
   Object.assign(core, address, { openFlags: checkOpening(core, address, type, flags), phase: 'opening' });
   try {

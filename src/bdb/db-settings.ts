@@ -8,7 +8,6 @@ import { checkFlags, checkPath, checkU32 } from './arguments.js';
 import * as DB from './constants.js';
 import { DbKnobs } from './db-knobs.js';
 import { CORE } from './env-core.js';
-import { unsupported } from './result.js';
 
 /** Gives less than 0, 0 or more than 0. It runs on the pool, so it may use no variable from outside itself. */
 export type Comparator = UserCode<(a: Buffer, b: Buffer) => number>;
@@ -36,8 +35,8 @@ export class DbSettings extends DbKnobs {
       if ([...FLAGS_OF_TYPE.values()].every((suited) => (all & ~suited) !== 0))
         throw invalid('These flags are for different access methods');
       if ((all & DUPLICATES) !== 0 && (all & DB.RECNUM) !== 0) throw invalid('RECNUM does not go with DUP or DUPSORT');
-      if ((all & DB.ENCRYPT) !== 0) this.#refuseEncryption();
       core.flags = (all & DB.DUPSORT) === 0 ? all : all | DB.DUP;
+      core.assertEncryptable();
     });
   }
 
@@ -66,13 +65,12 @@ export class DbSettings extends DbKnobs {
     });
   }
 
-  /** Gives `ENOTSUP`. So does opening afterwards, so that a program which ignores the status stores nothing in clear. */
+  /** Encrypts a database that has no environment. It has to be set at every opening. */
   set_encrypt(password: string, flags = 0): number {
-    return this.beforeOpening('set_encrypt', () => {
-      checkFlags('set_encrypt', flags, DB.ENCRYPT_AES);
-      if (typeof password !== 'string' || password === '')
-        throw invalid('The password must be a string that is not empty');
-      this.#refuseEncryption();
+    return this.beforeOpening('set_encrypt', (core) => {
+      core.flags |= DB.ENCRYPT;
+      if (!core.ownsEnv) throw invalid('A database in an environment uses its password. Call set_encrypt on that');
+      core.env.setPassword(password, flags);
     });
   }
 
@@ -149,10 +147,5 @@ export class DbSettings extends DbKnobs {
       sourceOf(`The argument of ${name}`, code);
       options[role] = code as never;
     });
-  }
-
-  #refuseEncryption(): never {
-    this[CORE].obstacle = unsupported('Encryption');
-    throw this[CORE].obstacle;
   }
 }

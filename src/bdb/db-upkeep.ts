@@ -1,15 +1,16 @@
 /** The requests that report on an open database, and look after it. */
 
+import { compact } from '../api/jobs/compact.js';
 import { checkFlags } from './arguments.js';
 import type { Call } from './call.js';
 import { type CdsLock, cdsLock } from './cds.js';
 import * as DB from './constants.js';
 import type { Db } from './db.js';
 import { type DbCore, enter, NO_TXN } from './db-core.js';
-import { define, defineDirect } from './define.js';
+import { define } from './define.js';
 import { print } from './env-core.js';
 import type { Key } from './items.js';
-import { OK, unsupported } from './result.js';
+import { OK } from './result.js';
 import { type Steps, step } from './steps.js';
 import type { DbTxn } from './txn.js';
 
@@ -67,24 +68,28 @@ export const db_stat_print = define(function* (call, db: Db, flags?: number) {
   return OK;
 });
 
-/** Gives `ENOTSUP`. */
-export const db_compact = defineDirect(
-  (
-    call,
-    db: Db,
-    _txn?: DbTxn | null,
-    _start?: Key | null,
-    _stop?: Key | null,
-    _unused1?: null,
-    flags?: number,
-    _unused2?: null,
-  ) => {
-    // Left undone, compaction harms no transaction, so it does not make one fail.
-    enter(call, db, NO_TXN);
-    checkFlags('db_compact', flags, DB.FREELIST_ONLY | DB.FREE_SPACE);
-    throw unsupported('Compaction', 'Pages that are freed are used again');
-  },
-);
+/**
+ * Fills the database's pages, unless `FREELIST_ONLY`. With that or `FREE_SPACE`, the default, it shortens the data file.
+ * It covers the whole database, which includes any range, and is no part of a transaction, since it changes no record.
+ */
+export const db_compact = define(function* (
+  call,
+  db: Db,
+  _txn?: DbTxn | null,
+  _start?: Key | null,
+  _stop?: Key | null,
+  _unused1?: null,
+  flags?: number,
+  _unused2?: null,
+) {
+  const core = enter(call, db, NO_TXN);
+  const given = checkFlags('db_compact', flags ?? DB.FREE_SPACE, DB.FREELIST_ONLY | DB.FREE_SPACE);
+  const { connection, tree } = core.table;
+  core.assertWritable();
+  const plan = { trees: [tree.id], packs: (given & DB.FREELIST_ONLY) === 0, shrinks: given !== 0 };
+  yield* step(compact(connection, plan, call.context));
+  return OK;
+});
 
 /** `db_env_cds_lock`, for the database's environment. */
 export const db_cds_lock = define(function* (call: Call<{ lock: CdsLock }>, db: Db) {

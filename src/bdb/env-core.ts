@@ -3,10 +3,20 @@ import type { Connection } from '../api/connection.js';
 import { Environment, type EnvironmentStats } from '../api/environment.js';
 import { BARE_CONTEXT, type Context } from '../api/message.js';
 import { openAs } from '../api/open.js';
+import { checkPassword } from '../api/password.js';
 import { type Durability, Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { checkFlags } from './arguments.js';
 import type { Call } from './call.js';
-import { NOPANIC, PANIC_ENVIRONMENT, TIME_NOTGRANTED, TXN_NOSYNC, TXN_NOWAIT, TXN_WRITE_NOSYNC } from './constants.js';
+import {
+  ENCRYPT_AES,
+  NOPANIC,
+  PANIC_ENVIRONMENT,
+  TIME_NOTGRANTED,
+  TXN_NOSYNC,
+  TXN_NOWAIT,
+  TXN_WRITE_NOSYNC,
+} from './constants.js';
 import { backlog } from './exit.js';
 import { refusal, statusOf } from './result.js';
 import { LOCK_DEADLOCK, LOCK_NOTGRANTED, RUNRECOVERY } from './statuses.js';
@@ -69,8 +79,8 @@ export class EnvCore {
   errorOutput: Output | null = null;
   errorPrefix: string | null = null;
   messageOutput: Output | null = null;
-  /** Why it must not be opened. */
-  obstacle: SpindleError | undefined;
+  /** Of `set_encrypt`. If that failed, its error: a program that ignores the status must store nothing in clear. */
+  password: string | SpindleError | undefined;
   checkpointedAt = 0;
   /** Its transactions, by how far they have come. */
   readonly txnCounts = { begun: 0, committed: 0, aborted: 0 };
@@ -106,9 +116,19 @@ export class EnvCore {
   *open(home: string | null, { create, readOnly, pageSize, mode, priority, shared }: Opening): Steps<void> {
     if (this.phase !== 'new')
       throw invalid(`This environment handle is ${this.phase}. Make another with db_env_create`);
-    if (this.obstacle !== undefined) throw this.obstacle;
+    const { password } = this;
+    if (password instanceof SpindleError) throw password;
     this.phase = 'opening';
-    const options = { create, readOnly, pageSize, priority, shared, cacheSize: this.cacheBytes, inlineReads: false };
+    const options = {
+      create,
+      password: home === null ? undefined : password,
+      readOnly,
+      pageSize,
+      priority,
+      shared,
+      cacheSize: this.cacheBytes,
+      inlineReads: false,
+    };
     try {
       const connection = yield* step(openAs(home, options, { fileMode: mode || undefined }, (opened) => opened));
       this.opened = { connection, environment: new Environment(connection) };
@@ -132,6 +152,14 @@ export class EnvCore {
     } finally {
       if (this.opened !== undefined) yield* step(this.opened.environment.close());
     }
+  }
+
+  setPassword(password: string, flags: number): void {
+    this.password = invalid('set_encrypt has failed, so nothing is opened. Call it again');
+    checkFlags('set_encrypt', flags, ENCRYPT_AES);
+    if (typeof password !== 'string') throw invalid(`The password must be a string, not ${describeType(password)}`);
+    checkPassword(password);
+    this.password = password;
   }
 
   refresh(): void {

@@ -107,15 +107,9 @@ export class DbEnv extends EnvKnobs {
     return before;
   }
 
-  /** Gives `ENOTSUP`. So does opening afterwards, so that a program which ignores the status stores nothing in clear. */
+  /** Encrypts the whole environment, with AES-256-GCM. It has to be set at every opening. */
   set_encrypt(password: string, flags = 0): number {
-    return this.beforeOpening('set_encrypt', () => {
-      checkFlags('set_encrypt', flags, DB.ENCRYPT_AES);
-      if (typeof password !== 'string' || password === '')
-        throw invalid('The password must be a string that is not empty');
-      this[CORE].obstacle = unsupported('Encryption');
-      throw this[CORE].obstacle;
-    });
+    return this.beforeOpening('set_encrypt', () => this[CORE].setPassword(password, flags));
   }
 
   /** Gives `ENOTSUP`: the log stays in the home. */

@@ -6,12 +6,20 @@
 import type { Progress } from '../common/progress.js';
 import type { LogFile } from '../engine/backup/log-files.js';
 import type { Restored } from '../engine/backup/restorer.js';
+import type { CompactionPlan } from '../engine/compaction/compact.js';
 import type { Backup, BackupInput, BackupReference, RestoreInput } from './backups.js';
 import type { DumpInput, LoadInput, LoadResult } from './interchange.js';
+
+/** What `env.compact()` did: the bytes of the data file and the logs, or in memory of the pages in use. */
+export interface Compaction {
+  readonly before: number;
+  readonly after: number;
+}
 
 /** A new job is an entry here, a line in server/jobs/table.ts, and a method that calls `runJob`. */
 export interface Jobs {
   verify: { input: null; output: string[] };
+  compact: { input: CompactionPlan; output: Compaction };
   checkPassword: { input: Uint8Array; output: null };
   changePassword: { input: Uint8Array; output: null };
   load: { input: LoadInput; output: LoadResult };

@@ -18,3 +18,4 @@ import '../read-runs.test.js';
 import '../codecs.test.js';
 import '../msgpack-field.test.js';
 import '../parts.test.js';
+import '../compaction.test.js';

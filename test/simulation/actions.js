@@ -4,6 +4,7 @@ import { Level } from '../../dist/src/common/durability.js';
 import { hasCode } from '../../dist/src/common/errors.js';
 import { MAX_PAYLOAD_BYTES } from '../../dist/src/engine/log/log-format.js';
 import { applyToDraft, valueTag } from './changes.js';
+import { stepCompaction } from './compaction.js';
 
 const DATABASES = ['a', 'a', 'a', 'b', 'c'];
 const KEY_COUNT = 150;
@@ -154,6 +155,7 @@ export const ACTIONS = {
   },
   sync: ({ host }) => host.sync(),
   checkpoint: ({ host }) => host.checkpoint(),
+  compact: ({ host, random }) => stepCompaction(host, 1 + random.below(12)),
   reopen: ({ host }) => host.close(),
 
   /** Lets time pass, for the writer's timers. */

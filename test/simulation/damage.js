@@ -7,6 +7,7 @@ import { SpindleError } from '../../dist/src/common/errors.js';
 import { FrameKind, SEGMENT_HEADER_BYTES } from '../../dist/src/engine/log/log-format.js';
 import { SegmentReader } from '../../dist/src/engine/log/segment-reader.js';
 import { findDatabase } from '../../dist/src/engine/methods/databases.js';
+import { cipherOf } from '../../dist/src/engine/storage/cipher.js';
 import { DATA_FILE, Directory, logName, segmentsIn } from '../../dist/src/engine/storage/files.js';
 import { HEADER_BYTES } from '../../dist/src/engine/storage/header.js';
 import { rootOf } from '../../dist/src/engine/txn/view.js';
@@ -14,7 +15,7 @@ import { Random } from '../support/random.js';
 import { readState, sameState, tagAt } from './changes.js';
 import { SimulatedDisk } from './disk.js';
 import { Content, SECTOR_BYTES, SimulatedFile } from './file.js';
-import { Host, openStore, problemsOf } from './host.js';
+import { Host, KEY, openStore, problemsOf } from './host.js';
 import { Model } from './model.js';
 import { Run, randomSettings, WORKLOADS } from './workloads.js';
 
@@ -62,10 +63,10 @@ function diskOf(contents, random) {
  * The one case in which commits may go silently: the last log with frames is damaged, and no frame that is left says
  * that the damaged one had been synced. Gives the last commit before the damage if this is that case.
  */
-function commitBeforeTornTail(disk, name, before, after) {
+function commitBeforeTornTail(disk, name, before, after, { encrypted }) {
   const directory = new Directory(disk);
   const framesOf = (other) => {
-    const reader = new SegmentReader(directory.open(other, 'read'));
+    const reader = new SegmentReader(directory.open(other, 'read'), cipherOf(encrypted ? KEY.key : undefined));
     return { base: reader.header.baseCommit, frames: [...reader.chain()] };
   };
   const logs = segmentsIn(disk.list()).map(logName);
@@ -141,7 +142,10 @@ function trial(subject, random, totals, note) {
   }
   let expected = subject.state;
   if (writer.history.tip.commit !== subject.commit) {
-    assert.equal(writer.history.tip.commit, commitBeforeTornTail(diskOf(contents, random), name, before, after));
+    assert.equal(
+      writer.history.tip.commit,
+      commitBeforeTornTail(diskOf(contents, random), name, before, after, settings),
+    );
     expected = readState(writer.store, writer.history.published.view);
     model.explain(expected);
     totals.tornTails++;

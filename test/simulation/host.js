@@ -52,6 +52,7 @@ export class Host {
   /** The streams and index builds under way, which end with the opening that began them. */
   streams = [];
   builds = new Map();
+  compaction;
   unsettled = new Set();
   #reaper;
   #evictor;
@@ -95,6 +96,7 @@ export class Host {
     this.writer = undefined;
     this.transactions = [];
     this.streams = [];
+    this.compaction = undefined;
     this.builds.clear();
     this.#evictor.save();
     if (this.attempt(() => writer.close()) && !this.settings.readOnly) this.model.promise(Level.sync);

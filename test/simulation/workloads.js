@@ -3,7 +3,7 @@ import { ACTIONS as PLAIN_ACTIONS } from './actions.js';
 import { TABLE_ACTIONS } from './table-actions.js';
 
 const ACTIONS = { ...PLAIN_ACTIONS, ...TABLE_ACTIONS };
-const UPKEEP = { sync: 1, checkpoint: 1, idle: 1, reopen: 0.7 };
+const UPKEEP = { sync: 1, checkpoint: 1, idle: 1, reopen: 0.7, compact: 0.5 };
 const TRANSACTIONS = { begin: 2, beginExclusive: 1, writeWithin: 10, commit: 5, abort: 1, put: 3 };
 /** Table actions go into an open transaction about half of the time. */
 const TABLE_WORK = { edit: 12, editInVain: 1, truncate: 0.5, begin: 1, beginExclusive: 0.5, commit: 3, abort: 0.5 };
@@ -26,6 +26,11 @@ export const WORKLOADS = {
   databases: { length: 40, share: 4, actions: { database: 8, batch: 4, put: 4, largeValue: 1, snapshot: 1 } },
   transactions: { length: 70, share: 4, actions: { ...TRANSACTIONS, beginChild: 3, endChild: 3, database: 1 } },
   'prepared transactions': { length: 70, share: 4, actions: { ...TRANSACTIONS, commit: 1, prepare: 5, resolve: 4 } },
+  compaction: {
+    length: 40,
+    share: 4,
+    actions: { batch: 6, largeValue: 3, clear: 2, delete: 3, snapshot: 1, writeWithin: 1, commit: 1, compact: 16 },
+  },
   'short sessions': { length: 15, share: 4, actions: { put: 5, batch: 1, reopen: 3, checkpoint: 3 } },
   'more than a frame': {
     length: 8,

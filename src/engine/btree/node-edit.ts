@@ -135,8 +135,11 @@ export class CellList {
   readonly cells: number[] = [];
   private used = 0;
 
-  constructor(private readonly pageSize: number) {
-    this.block = Block.allocate(3 * pageSize);
+  constructor(
+    private readonly pageSize: number,
+    pages = 3,
+  ) {
+    this.block = Block.allocate(pages * pageSize);
   }
 
   clear(): void {

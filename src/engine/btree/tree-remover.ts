@@ -146,7 +146,8 @@ export class TreeRemover {
     removeCells(view, base, right, right + 1);
   }
 
-  private dropLoneRoots(owner: PageOwner, root: TreeRoot): void {
+  /** Makes a root's only child the root. */
+  dropLoneRoots(owner: PageOwner, root: TreeRoot): void {
     for (;;) {
       const { view } = this.read(root.page, root.birth, 0);
       if (levelOf(view, 0) === 0 || cellCount(view, 0) > 1) return;

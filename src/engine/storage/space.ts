@@ -27,6 +27,11 @@ export class Space {
     }
   }
 
+  /** The page that `allocate` would give. */
+  get nextPage(): PageNumber {
+    return this.free.at(-1) ?? this.pageCount;
+  }
+
   allocate(): PageNumber {
     const page = this.free.pop();
     if (page !== undefined) return page;

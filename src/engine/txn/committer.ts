@@ -85,13 +85,13 @@ export class Committer {
   apply(change: (draft: Draft) => void, reservations: Reservations | undefined): void {
     this.draft ??= this.newDraft(this.redo);
     const { draft } = this;
-    const { edits, redo } = draft;
+    const { edits, rearrangements, redo } = draft;
     const mark = redo.bytes;
     draft.reservations = reservations;
     try {
       this.observer?.begin(draft, this.lastCommit + 1);
       change(draft);
-      if (redo.bytes === mark) return;
+      if (redo.bytes === mark && draft.rearrangements === rearrangements) return;
       this.observer?.end();
       redo.commit();
       this.commits++;

@@ -1,6 +1,7 @@
 import type { Slice } from '../../common/bytes.js';
 import type { KeyRange } from '../../common/key-range.js';
 import type { Lookup } from '../btree/lookup.js';
+import type { PageOwner } from '../btree/page-owner.js';
 import type { TreeRoot } from '../btree/tree-root.js';
 import type { Redo } from '../log/redo.js';
 import type { TreeId } from '../storage/page-format.js';
@@ -16,6 +17,8 @@ import { type Roots, rootOf } from './view.js';
 export class Draft implements Roots {
   /** Counts up before each change begins, so that whoever catches an error can tell whether any had. */
   edits = 0;
+  /** Counts the changes that are not for the log. */
+  rearrangements = 0;
   /** Set while changes must keep off what prepared transactions have reserved. */
   reservations: Reservations | undefined;
   /** Set by a writer that is going to check foreign keys itself, once all its records are in. */
@@ -143,6 +146,15 @@ export class Draft implements Roots {
     this.edits++;
     this.fork.dropTree(tree);
     this.redo.dropTree(tree);
+  }
+
+  /** Lets `change` give a tree's records other pages, and say whether it did. It gets a copy of the root, if there is one. */
+  rearrange(tree: TreeId, change: (owner: PageOwner, root: TreeRoot) => boolean): void {
+    const root = this.find(tree)?.clone();
+    this.edits++;
+    if (root === undefined || !change(this.fork.account, root)) return;
+    this.fork.replaceRoot(root);
+    this.rearrangements++;
   }
 
   /** Applies changes that another draft recorded. */

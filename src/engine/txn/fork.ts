@@ -143,6 +143,11 @@ export class Fork implements Roots {
     this.changed.set(tree, new TreeRoot(tree));
   }
 
+  /** `root` has the same records as the tree has now. */
+  replaceRoot({ tree, page, birth }: TreeRoot): void {
+    Object.assign(this.edit(tree), { page, birth });
+  }
+
   dropTree(tree: TreeId): void {
     this.observer?.dropTree(tree);
     this.cut(tree, 0, rootOf(this, tree).records);

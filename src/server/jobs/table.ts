@@ -8,6 +8,7 @@ type JobTable = { [Name in JobName]: () => Promise<JobBody<Jobs[Name]['input'], 
 /** A thread loads a job's code when it first runs one. */
 const JOBS: JobTable = {
   verify: async () => (await import('./verify.js')).verifyStore,
+  compact: async () => (await import('./compact.js')).compactStore,
   checkPassword: async () => (await import('./password.js')).checkPassword,
   changePassword: async () => (await import('./password.js')).changePassword,
   load: async () => (await import('./load.js')).load,
