@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
+import { gzipSync } from 'node:zlib';
+import { open } from 'spindledb';
 import { fails, json, newPath, output, runningStore, spindle, succeeds } from './support/cli.js';
 
 const closedPipe = () => Object.assign(new Error('closed'), { code: 'EPIPE' });
@@ -54,4 +56,51 @@ test('a backup that is cut off fails, quietly, and leaves nothing', async (t) =>
   })();
   await fails(1, /Interrupted/, ['restore', target, '-'], { input, signal: interruption.signal });
   assert.deepEqual(readdirSync(dirname(target)), []);
+});
+
+test('a dump loads again, from a file or a pipe, and is escaped only for a terminal', async (t) => {
+  const { directory, env } = await runningStore(t);
+  const people = '{"id":"007","name":"\\u001b\\u009bé"}\r\n{"id":7}';
+  const { err } = await succeeds(['load', directory, '-', '--key', 'id', '--db', 'people'], { input: people });
+  assert.equal(err, 'Loaded 2 records into "people"\n');
+  const records = await (await env.database('people')).range().toArray();
+  assert.deepEqual(records, [
+    { key: 7, value: { id: 7 } },
+    { key: '007', value: { id: '007', name: '\x1b\x9bé' } },
+  ]);
+
+  const file = join(dirname(directory), 'dump.gz');
+  const copy = newPath();
+  writeFileSync(file, gzipSync(await output(['dump', directory])));
+  assert.deepEqual(await json(['load', copy, file]), { format: 'jsonl', databases: [{ name: 'people', records: 2 }] });
+  assert.equal(await output(['scan', copy, '--json']), records.map((record) => `${JSON.stringify(record)}\n`).join(''));
+
+  const cdb = Buffer.from('+1,2:k->\x1b\xff\n\n', 'latin1');
+  await succeeds(['load', directory, '-', '--keys', 'binary'], { input: cdb });
+  const line = ['dump', directory, '--db', 'main', '--format', 'cdb'];
+  assert.deepEqual((await succeeds(line)).bytes, cdb);
+  assert.equal(await output(line, { terminal: true }), '+1,2:k->\\x1b\\xff\n\n');
+  assert.match(await output(['dump', directory], { terminal: true }), /"\\u001b\\u009bé"/);
+  assert.equal((await succeeds(line, { onOutput: closedPipe })).err, '');
+  await fails(1, /Name one with --db/, ['dump', directory, '--format', 'tdb']);
+  await fails(2, /--json does not go with/, [...line, '--json']);
+});
+
+test('a load that fails names the line, and leaves no new store', async () => {
+  const store = newPath();
+  await fails(1, /line 2/, ['load', store, '-'], { input: '{"key":1,"value":1}\n{"key":2,"val' });
+  await fails(1, /There is no file/, ['load', store, `${store}.jsonl`]);
+  assert.deepEqual(readdirSync(dirname(store)), []);
+});
+
+test('a failed load spares a new store that someone else has begun to use', async () => {
+  const store = newPath();
+  const input = (async function* () {
+    const env = await open(store, { shared: true });
+    await (await env.database('main')).put('theirs', 1);
+    await env.close();
+    yield 'nonsense\n';
+  })();
+  await fails(1, /line 1/, ['load', store, '-'], { input });
+  assert.equal(await output(['scan', store]), 'theirs\t1\n');
 });

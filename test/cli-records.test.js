@@ -32,7 +32,8 @@ test('a put that fails leaves no store and no folder behind, and keeps a folder 
 
 test('no command but put, create and load makes a store', async () => {
   const store = newPath();
-  const lines = 'list|get k|scan|stat|verify|prepared|delete k|clear --all|drop a|rename a b|checkpoint|password';
+  const lines =
+    'list|dump|logs|backup -|get k|scan|stat|verify|prepared|delete k|clear --all|drop a|rename a b|checkpoint|password';
   for (const [command, ...rest] of lines.split('|').map((line) => line.split(' '))) {
     await fails(1, /^spindle: There is no store at \S+\n$/, [command, store, ...rest]);
   }
@@ -44,6 +45,7 @@ test('a word is a string unless it is plainly JSON, and what a terminal shows re
   const db = await env.database('main');
   const words = [
     ['true', true],
+    ['{"$number":"-Infinity"}', -Infinity],
     ['-1.5', -1.5],
     ['42', 42],
     ['{"$bigint":"42"}', 42n],
@@ -57,7 +59,7 @@ test('a word is a string unless it is plainly JSON, and what a terminal shows re
     ['"42"', '42'],
     ['größe', 'größe'],
     ['{"$bytes":"AP8="}', Buffer.from([0, 255])],
-    ['["eu",7]', ['eu', 7]],
+    ['["12345678901234567890",0.12345678901234568]', ['12345678901234567890', 0.12345678901234568]],
   ];
   for (const [word] of words) await succeeds(['put', directory, word, word]);
   assert.deepEqual(
@@ -69,6 +71,7 @@ test('a word is a string unless it is plainly JSON, and what a terminal shows re
   assert.equal(await output(['get', directory, '00FF', '-k', 'hex', '-v', 'base64']), 'AP8=\n');
   await fails(2, /key is not hex.*within a byte/, ['get', directory, '0ff', '-k', 'hex']);
   await fails(2, /key is not base64.*other characters/, ['get', directory, 'a*b', '-k', 'base64']);
+  await fails(2, /9007199254740993 would lose digits/, ['put', directory, 'k', '["\\"",9007199254740993]']);
   await fails(2, /key is not json/, ['get', directory, 'ada', '-k', 'json']);
   await fails(2, /not UTF-8.*--key-as hex/, ['put', directory, 'a\ufffd', 'v']);
 });

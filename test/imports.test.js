@@ -10,6 +10,7 @@ const MAY_LOAD = {
   'src/index.ts': ['src/api/', 'src/requests/'],
   'src/bdb/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/cli/': [
+    'src/interchange/tagged-json.js',
     'src/api/',
     'src/codecs/index.js',
     'src/engine/storage/files.js',

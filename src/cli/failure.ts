@@ -18,6 +18,9 @@ const REWORDINGS: readonly (readonly [RegExp, string])[] = [
   [/Decompress it, or pass a stream that does/, 'Decompress it, or pipe it in as -'],
   [/Leave logDirectory out, or close it everywhere first/, 'To move them, stop the programs that have it open'],
   [/Pass (the )?logDirectory/, 'Give "spindle logs --move-to" the directory'],
+  [/Leave the (format|keys?)( option)? out/, 'Leave --$1 out'],
+  [/give its format$/, 'give its --format'],
+  [/\. Name one: /, '. Name one with --db: '],
   [/ is not encrypted\. Leave the password out/, ' is not encrypted. Unset SPINDLE_PASSWORD'],
   [/ is encrypted\. Give its password$/, ' is encrypted. Put its password in SPINDLE_PASSWORD'],
   [

@@ -26,6 +26,8 @@ export async function main(argv: readonly string[], io: Io): Promise<number> {
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? Status.done : Status.usage;
     return reportFailure(shell, error);
+  } finally {
+    shell.endProgress();
   }
 }
 

@@ -3,8 +3,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { Option } from 'commander';
 import { messageOf } from '../common/errors.js';
+import { toTaggedJson, untagged } from '../interchange/tagged-json.js';
 import { UsageError } from './failure.js';
-import { parseJson, toJson } from './json.js';
+import { inexactInteger } from './inexact-integer.js';
 import { choice } from './options.js';
 import { bytesAsText, escapeJson, escapeLine, escapeLines } from './terminal/escape.js';
 
@@ -27,7 +28,7 @@ function looksLikeJson(text: string): boolean {
   return /^[[{"]/.test(text) || LITERALS.has(text) || (Number.isFinite(Number(text)) && String(Number(text)) === text);
 }
 
-/** The keys, or the values, of one database. */
+/** The keys, or the values, of one database. Showing an array or an object uses it up. */
 export class Notation {
   /** Whether they are of many types, or all strings or all bytes. */
   readonly isTyped: boolean;
@@ -64,19 +65,19 @@ export class Notation {
   /** For a pipe. Strings and bytes are exactly themselves, unless a form has been asked for. */
   exact(item: unknown): string | Buffer {
     const { form } = this;
-    if (form === 'json' || !isRaw(item)) return toJson(item);
+    if (form === 'json' || !isRaw(item)) return this.toJson(item);
     return form === 'hex' || form === 'base64' ? Buffer.from(item).toString(form) : item;
   }
 
   /** For `--json`. A form of strings and bytes makes them JSON strings. */
   json(item: unknown): string {
-    return toJson(this.form === undefined || this.form === 'json' || !isRaw(item) ? item : this.spell(item));
+    return this.toJson(this.form === undefined || this.form === 'json' || !isRaw(item) ? item : this.spell(item));
   }
 
   /** For one line of a terminal. Where there are types, what it shows reads back as the same. */
   display(item: unknown): string {
     const isPlain = typeof item === 'string' && item !== '' && !looksLikeJson(item) && escapeLine(item) === item;
-    if (this.isTyped && this.form === undefined && !isPlain) return escapeJson(toJson(item));
+    if (this.isTyped && this.form === undefined && !isPlain) return escapeJson(this.toJson(item));
     return this.escaped(item, escapeLine);
   }
 
@@ -108,13 +109,22 @@ export class Notation {
   }
 
   private fromJson(text: string): unknown {
+    let item: unknown;
     try {
-      return this.encoding === 'json' ? JSON.parse(text) : parseJson(text);
+      item = this.encoding === 'json' ? JSON.parse(text) : untagged(JSON.parse(text));
     } catch (error) {
       if (this.form === 'json') throw this.misspelled(messageOf(error));
       const problem = `The ${this.what} begins as JSON does, and is not JSON (${messageOf(error)})`;
       throw new UsageError(`${problem}. For a string, add ${this.option} text`);
     }
+    const digits = inexactInteger(text);
+    if (digits === undefined) return item;
+    const wayOut = this.encoding === 'json' ? 'as a string' : `as a string, or as {"$bigint":"${digits}"}`;
+    throw new UsageError(`The number ${digits} would lose digits. Write it ${wayOut}`);
+  }
+
+  private toJson(item: unknown): string {
+    return this.encoding === 'json' ? JSON.stringify(item) : toTaggedJson(item);
   }
 
   private decode(text: string, form: 'hex' | 'base64'): Buffer {

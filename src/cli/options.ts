@@ -1,6 +1,7 @@
 /** Arguments and options that several commands have. */
 
 import type * as Commander from 'commander';
+import { KEY_CODECS, VALUE_CODECS } from '../codecs/index.js';
 import { requirePackage } from '../common/require.js';
 
 export const { Option, InvalidArgumentError } = requirePackage<typeof Commander>('commander');
@@ -11,6 +12,12 @@ export const ENCRYPT = ['--encrypt', 'ask for a password for a new store, unless
 
 export function choice(flags: string, description: string, choices: readonly string[]): Commander.Option {
   return new Option(flags, description).choices(choices);
+}
+
+/** `--keys` or `--values`, for a command that may make a database. */
+export function encodings(of: 'keys' | 'values'): Commander.Option {
+  const names = Object.keys(of === 'keys' ? KEY_CODECS : VALUE_CODECS);
+  return choice(`--${of} <encoding>`, `the encoding of a new database's ${of}`, names);
 }
 
 export function wholeNumber(text: string): number {

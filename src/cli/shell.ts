@@ -53,10 +53,15 @@ export class Shell {
     return bar === undefined || this.quiet ? { signal } : { signal, onProgress: (progress) => bar.show(progress) };
   }
 
+  /** Takes the bar away. Whatever else is written to the terminal does so too. */
+  endProgress(): void {
+    this.bar?.clear();
+  }
+
   /** Writes data as it is, and resolves once that has been taken. */
   write(data: string | Uint8Array): Promise<void> {
     const { signal } = this;
-    if (this.isTerminal) this.bar?.clear();
+    if (this.isTerminal) this.endProgress();
     return new Promise((resolve, reject) => {
       signal.throwIfAborted();
       const abort = (): void => reject(signal.reason);
@@ -72,14 +77,14 @@ export class Shell {
 
   /** Gives the result of a command that reads: `data` with `--json`, and otherwise the lines. */
   report(data: unknown, lines: readonly string[]): Promise<void> {
-    this.bar?.clear();
+    this.endProgress();
     if (this.json) return this.write(`${this.jsonLine(JSON.stringify(data))}\n`);
     return this.write(lines.map((line) => `${this.isTerminal ? escapeLine(line) : line}\n`).join(''));
   }
 
   /** Says what has been changed: `data` with `--json`, and otherwise a sentence on standard error, if there is one. */
   conclude(data: unknown, sentence?: string, output = this.io.stdout): void {
-    this.bar?.clear();
+    this.endProgress();
     // The change has been made, whatever becomes of this write.
     if (this.json) output.write(`${escapeJson(JSON.stringify(data))}\n`);
     else if (sentence !== undefined) this.note(sentence);
@@ -91,7 +96,7 @@ export class Shell {
   }
 
   note(sentence: string): void {
-    this.bar?.clear();
+    this.endProgress();
     if (!this.quiet && !this.json) this.io.stderr.write(`${escapeLine(sentence)}\n`);
   }
 
@@ -100,7 +105,7 @@ export class Shell {
     const help = ['spindle help', this.command].join(' ').trim();
     const lines = [`spindle: ${message.replace(/\n\((Did you mean .*\?)\)$/, '. $1')}`];
     if (code === 'USAGE') lines.push(`See "${help}".`);
-    this.bar?.clear();
+    this.endProgress();
     const text = this.json
       ? escapeJson(JSON.stringify({ error: { code, message } }))
       : lines.map(escapeLine).join('\n');
@@ -109,7 +114,7 @@ export class Shell {
 
   /** Asks at the terminal, without echo. Gives nothing if there is none. */
   async askPassword(question: string): Promise<string | undefined> {
-    this.bar?.clear();
+    this.endProgress();
     const answer = await this.io.askPassword?.(escapeLine(question));
     this.signal.throwIfAborted();
     return answer;

@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import type { DatabaseOptions } from '../../api/database-options.js';
-import { KEY_CODECS, VALUE_CODECS } from '../../codecs/index.js';
-import { choice, DIRECTORY, ENCRYPT, examples } from '../options.js';
+import { choice, DIRECTORY, ENCRYPT, encodings, examples } from '../options.js';
 import type { Shell } from '../shell.js';
 import { type CreationOptions, creating } from '../store.js';
 
@@ -18,8 +17,8 @@ export function define(command: Command, shell: Shell): void {
     .argument(...DIRECTORY)
     .argument('<name>', 'the database')
     .addOption(choice('--type <type>', 'its access method', ['btree', 'hash', 'recno', 'queue', 'heap']))
-    .addOption(choice('--keys <encoding>', 'the encoding of its keys', Object.keys(KEY_CODECS)))
-    .addOption(choice('--values <encoding>', 'the encoding of its values', Object.keys(VALUE_CODECS)))
+    .addOption(encodings('keys'))
+    .addOption(encodings('values'))
     .addOption(choice('--duplicates <order>', 'let a key have many records', ['ordered', 'sorted']))
     .option(...ENCRYPT)
     .addHelpText('after', EXAMPLES)

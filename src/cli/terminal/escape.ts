@@ -27,5 +27,10 @@ export function escapeJson(json: string): string {
 
 /** As text if they are UTF-8, and otherwise with every byte escaped that is not printable ASCII. */
 export function bytesAsText(bytes: Buffer): string {
-  return isUtf8(bytes) ? bytes.toString() : bytes.toString('latin1').replace(/[^ -~]/g, asByte);
+  return isUtf8(bytes) ? bytes.toString() : escapeBytes(bytes.toString('latin1'));
+}
+
+/** For text with one character to a byte. */
+export function escapeBytes(latin1: string): string {
+  return latin1.replace(/[^ -~]/g, asByte);
 }

@@ -1,0 +1,52 @@
+import type { Command } from 'commander';
+import type { LoadOptions } from '../../api/jobs/load.js';
+import type { LoadFormat } from '../../interchange/formats.js';
+import { sourceOf } from '../files.js';
+import { choice, DIRECTORY, ENCRYPT, encodings, examples } from '../options.js';
+import type { Shell } from '../shell.js';
+import { type CreationOptions, creating } from '../store.js';
+import { counted } from '../terminal/units.js';
+
+interface Options extends CreationOptions, Pick<LoadOptions, 'format' | 'key' | 'keys' | 'values'> {
+  db?: string;
+}
+
+/** Listed again, so that the readers load only on the pool. */
+const FORMATS: Record<LoadFormat, null> = {
+  db: null,
+  'db-print': null,
+  cdb: null,
+  tdb: null,
+  jsonl: null,
+  berkeley: null,
+};
+const EXAMPLES = examples(
+  'spindle load ./data data.jsonl.gz',
+  "spindle load ./data aliases.db --db aliases     # Berkeley DB's own file",
+  'tdbdump secrets.tdb | spindle load ./data - --db secrets',
+  'spindle load ./data people.jsonl --db users --key email',
+);
+
+export function define(command: Command, shell: Shell): void {
+  command
+    .description('Store the records of a dump or a Berkeley DB file: all of them, or none. It makes a missing store.')
+    .argument(...DIRECTORY)
+    .argument('<file>', 'the file, which may be gzipped, or - for standard input')
+    .option('-d, --db <name>', 'the database to fill (default: the names in the file, else "main")')
+    .addOption(choice('-f, --format <format>', 'the format, in place of detecting it', Object.keys(FORMATS)))
+    .option('--key <field>', 'take each line for a plain JSON object, with its key in this field')
+    .addOption(encodings('keys'))
+    .addOption(encodings('values'))
+    .option(...ENCRYPT)
+    .addHelpText('after', EXAMPLES)
+    .action(async (directory: string, file: string, { db, encrypt, ...options }: Options) => {
+      const source = file === '-' ? sourceOf(shell, file) : file;
+      const loaded = await creating(shell, directory, { encrypt }, ({ env }) =>
+        env.load(source, { ...options, ...shell.job, database: db }),
+      );
+      const parts = loaded.databases.map(
+        ({ name, records }) => `${counted(records, 'record')} into ${JSON.stringify(name)}`,
+      );
+      shell.conclude(loaded, `Loaded ${parts.join(', ') || 'no database'}`);
+    });
+}
