@@ -1,0 +1,73 @@
+/** A collection is a unit of the layer. So is the dictionary, which all collections share, under the empty name. */
+
+import { SpindleError } from '../../common/errors.js';
+import { Cursor } from '../../engine/btree/cursor.js';
+import { createUnit, findUnit, isUnit, listUnits, type Unit } from '../../engine/layers/catalog.js';
+import type { Reading, Writing } from '../../engine/layers/layer.js';
+import type { Definition } from '../../engine/methods/definition.js';
+import type { TreeId } from '../../engine/storage/page-format.js';
+import type { Draft } from '../../engine/txn/draft.js';
+
+export const LAYER = 'xml';
+export const DICTIONARY_UNIT = '';
+const PARTS = ['names', 'content', 'ids', 'uses', 'hidden'] as const;
+
+export interface CollectionSettings {
+  readonly dictionary: TreeId;
+}
+
+/** Its trees, which format.ts describes. `documents` is the main one. */
+export interface Collection extends Readonly<Record<(typeof PARTS)[number] | 'documents' | 'dictionary', TreeId>> {
+  readonly name: string;
+  readonly unit: Unit<CollectionSettings>;
+}
+
+const known = new WeakMap<Definition, Collection>();
+
+export function collectionOf(definition: Definition): Collection {
+  let collection = known.get(definition);
+  if (collection !== undefined) return collection;
+  if (!isUnit(definition)) throw droppedCollection();
+  const unit = definition as Unit<CollectionSettings>;
+  const { name, settings, parts } = unit.layer;
+  const { names, content, ids, uses, hidden } = parts;
+  collection = { name, unit, documents: unit.tree, dictionary: settings.dictionary, names, content, ids, uses, hidden };
+  known.set(definition, collection);
+  return collection;
+}
+
+export function collectionToRead({ methods, roots, draft }: Reading, main: TreeId): Collection {
+  return collectionOf((methods.findSchema(roots, main) ?? methods.read(roots, draft, main).schema).definition);
+}
+
+export function collectionToWrite(writing: Writing, main: TreeId): Collection {
+  collectionToRead(writing, main);
+  return collectionOf(writing.methods.schemaToWrite(writing.draft, main).definition);
+}
+
+export function findCollection({ methods, roots, draft }: Reading, name: string): Collection | undefined {
+  const unit = findUnit(methods.lookup, roots, draft, LAYER, name);
+  return unit && collectionOf(unit);
+}
+
+export function listCollections({ methods, roots, draft }: Reading): Collection[] {
+  const units = listUnits(new Cursor(methods.pager), roots, draft, LAYER);
+  return units.filter(({ layer }) => layer.name !== DICTIONARY_UNIT).map(collectionOf);
+}
+
+export function createCollection(draft: Draft, name: string, dictionary: TreeId): Collection {
+  return collectionOf(createUnit<CollectionSettings>(draft, LAYER, name, { dictionary }, PARTS));
+}
+
+export function findDictionary({ methods, roots, draft }: Reading): TreeId | undefined {
+  return findUnit(methods.lookup, roots, draft, LAYER, DICTIONARY_UNIT)?.tree;
+}
+
+export function ensureDictionary(writing: Writing): TreeId {
+  return findDictionary(writing) ?? createUnit(writing.draft, LAYER, DICTIONARY_UNIT, null, []).tree;
+}
+
+function droppedCollection(): SpindleError {
+  const message = 'The collection has been dropped, or did not yet exist in this snapshot. Open it again';
+  return new SpindleError('SPINDLE_NOT_FOUND', message);
+}

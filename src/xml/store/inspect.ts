@@ -1,0 +1,50 @@
+/** What can be asked about the node at a cursor. None of these moves it. */
+
+import type { NodeRecord, NodeType, NodeValue } from '../nodes.js';
+import { Form, Kind } from './format.js';
+import type { NodeCursor } from './node-cursor.js';
+
+export const XML_NAMESPACE = 'http://www.w3.org/XML/1998/namespace';
+
+const TYPES: Readonly<Record<number, NodeType>> = {
+  [Kind.document]: 'document',
+  [Kind.element]: 'element',
+  [Kind.attribute]: 'attribute',
+  [Kind.namespace]: 'namespace',
+  [Kind.text]: 'text',
+  [Kind.cdata]: 'cdata',
+  [Kind.comment]: 'comment',
+  [Kind.instruction]: 'processing-instruction',
+  [Kind.annotation]: 'annotation',
+};
+
+export function typeOf(node: NodeCursor): NodeType {
+  return TYPES[node.kind];
+}
+
+/** What the calling thread makes a handle of. */
+export function recordOf(node: NodeCursor): NodeRecord {
+  const { id, document, kind, localName, prefixName, namespaceUri } = node;
+  const value = kind === Kind.element || kind === Kind.document ? undefined : valueOfLeaf(node);
+  return { id, document, type: TYPES[kind], localName, prefix: prefixName, namespace: namespaceUri, value };
+}
+
+export function valueOfLeaf(node: NodeCursor): NodeValue {
+  if (node.form === Form.binary) return node.bytes().toBuffer();
+  return node.form === Form.integer ? BigInt(node.stringValue()) : node.stringValue();
+}
+
+/** The prefixes that are bound at a node, `xml` among them, and their URIs. That of the default namespace is empty. */
+export function namespacesAt(node: NodeCursor): Map<string, string> {
+  const bound = new Map([['xml', XML_NAMESPACE]]);
+  const element = node.clone();
+  const declaration = node.clone();
+  do {
+    let more = declaration.moveTo(element).toFirstAttribute(1 << Kind.namespace);
+    for (; more; more = declaration.toNextAttribute(1 << Kind.namespace)) {
+      if (!bound.has(declaration.localName)) bound.set(declaration.localName, declaration.stringValue());
+    }
+  } while (element.toParent());
+  if (bound.get('') === '') bound.delete('');
+  return bound;
+}
