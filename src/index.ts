@@ -21,6 +21,7 @@ export type { DumpOptions } from './api/jobs/dump.js';
 export type { LoadOptions } from './api/jobs/load.js';
 export { type BackupSource, type RestoreOptions, restore } from './api/jobs/restore.js';
 export type { JobOptions } from './api/jobs/run-job.js';
+export { type SalvageOptions, salvage } from './api/jobs/salvage.js';
 export type { ByteSource } from './api/jobs/streams.js';
 export type { JoinOptions, JoinTerms } from './api/join.js';
 export type { Lock, LockInfo, LockOptions, TryLockOptions } from './api/lock.js';
@@ -53,6 +54,7 @@ export type { LogFile } from './engine/backup/log-files.js';
 export type { Restored } from './engine/backup/restorer.js';
 export type { ByPageKind, CacheStats, DatabaseStats } from './engine/maintenance/database-stats.js';
 export type { AccessMethod, CachePolicy, OnDelete } from './engine/methods/definition.js';
+export type { SalvagedDatabase, SalvageFinding, SalvageRange, SalvageReport } from './engine/salvage/findings.js';
 export type { DumpFormat, LoadFormat } from './interchange/formats.js';
 export type { Backup } from './protocol/backups.js';
 

@@ -8,7 +8,15 @@ import { DATA_FILE, isTemporary, KEY_FILE, LOG_POINTER_FILE, noStoreAt, segments
 import { Claim, isLockEntry } from '../lock/index.js';
 
 /** What systems and tools leave in a directory that people think of as empty. */
-const HARMLESS = new Set(['lost+found', '.DS_Store', 'Thumbs.db', 'desktop.ini', '.gitignore', '.gitkeep', '.keep']);
+export const HARMLESS: ReadonlySet<string> = new Set([
+  'lost+found',
+  '.DS_Store',
+  'Thumbs.db',
+  'desktop.ini',
+  '.gitignore',
+  '.gitkeep',
+  '.keep',
+]);
 const UNWRITABLE = new Set(['EROFS', 'EACCES', 'EPERM']);
 
 export interface Place {

@@ -85,9 +85,11 @@ export function ioError(action: string, cause: unknown): SpindleError {
   return new SpindleError('SPINDLE_IO', `Could not ${action}: ${messageOf(cause)}`, { cause });
 }
 
+export const REPAIR_ADVICE = 'Restore from a backup, or salvage the store into a new directory';
+
 /** Bytes on disk that are not what was written. `place` is the page or offset. */
 export function corrupt(file: string, place: string, problem: string): SpindleError {
-  const message = `${file} is damaged at ${place}: ${problem}. Keep a copy of the directory and restore from a backup`;
+  const message = `${file} is damaged at ${place}: ${problem}. ${REPAIR_ADVICE}`;
   return new SpindleError('SPINDLE_CORRUPT', message);
 }
 

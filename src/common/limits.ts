@@ -49,6 +49,9 @@ export const MAX_MEMORY_BACKLOG_BYTES = 64 * MiB;
 /** How long changes go on being recorded after the last feed has closed, or the store has opened. */
 export const FOLLOW_GRACE_MS = 60_000;
 
+/** The key ranges that a salvage reports for one database. The last covers all that remain. */
+export const MAX_SALVAGE_RANGES = 1000;
+
 /** The sub-databases in one of Berkeley DB's files. */
 export const MAX_BERKELEY_DATABASES = 100_000;
 /** How many of such a file's pages are checked for being reached exactly once, at a bit of memory each. */

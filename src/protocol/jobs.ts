@@ -7,6 +7,8 @@ import type { Progress } from '../common/progress.js';
 import type { LogFile } from '../engine/backup/log-files.js';
 import type { Restored } from '../engine/backup/restorer.js';
 import type { CompactionPlan } from '../engine/compaction/compact.js';
+import type { SalvageReport } from '../engine/salvage/findings.js';
+import type { Ticket } from '../lock/index.js';
 import type { Backup, BackupInput, BackupReference, RestoreInput } from './backups.js';
 import type { DumpInput, LoadInput, LoadResult } from './interchange.js';
 
@@ -14,6 +16,15 @@ import type { DumpInput, LoadInput, LoadResult } from './interchange.js';
 export interface Compaction {
   readonly before: number;
   readonly after: number;
+}
+
+export interface SalvageInput {
+  readonly source: string;
+  readonly target: string;
+  /** For the target's lock. */
+  readonly ticket: Ticket | undefined;
+  readonly logDirectory: string | undefined;
+  readonly password: Uint8Array | undefined;
 }
 
 /** A new job is an entry here, a line in server/jobs/table.ts, and a method that calls `runJob`. */
@@ -27,6 +38,7 @@ export interface Jobs {
   backup: { input: BackupInput; output: Backup };
   restore: { input: RestoreInput; output: Restored };
   logs: { input: null; output: LogFile[] };
+  salvage: { input: SalvageInput; output: SalvageReport };
   removeLogs: { input: number | BackupReference; output: string[] };
 }
 export type JobName = keyof Jobs;

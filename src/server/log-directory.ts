@@ -10,7 +10,7 @@
 
 import fs from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
-import { invalid, ioError, SpindleError, systemCode } from '../common/errors.js';
+import { hasCode, invalid, ioError, SpindleError, systemCode } from '../common/errors.js';
 import { SegmentReader } from '../engine/log/segment-reader.js';
 import { openOnDisk, type StoreOptions } from '../engine/open.js';
 import {
@@ -82,6 +82,20 @@ export function findKeptLogs(path: string): string {
   } catch (error) {
     if (systemCode(error) === 'ENOTDIR') throw invalid(`${path} is a file, and logs must be a directory`);
     throw ioError(`list ${path}`, error);
+  }
+}
+
+/** Where a damaged store's logs are, as far as the notes tell. Without a header, a copy must not take the original's. */
+export function findLogsToSalvage(home: string, header: Header | undefined): string {
+  try {
+    const pointer = header?.clean ? undefined : readNote(home, LOG_POINTER_FILE);
+    if (pointer === undefined) return home;
+    if (header !== undefined) return pointer.store === header.storeId.toString('hex') ? pointer.path : home;
+    const owner = readNote(pointer.path, LOG_OWNER_FILE)?.path ?? home;
+    return owner !== home && idIn(owner, DATA_FILE) === pointer.store ? home : pointer.path;
+  } catch (error) {
+    if (hasCode(error, 'SPINDLE_CORRUPT')) return home;
+    throw error;
   }
 }
 
@@ -231,7 +245,7 @@ class LogPlacer {
     const found = `${this.home} was not closed, and needs ${logName(header.logSegment)}, which is not in ${places}`;
     return new SpindleError(
       'SPINDLE_NOT_FOUND',
-      `${found}. Pass the logDirectory that has it, or restore from a backup`,
+      `${found}. Pass the logDirectory that has it, restore from a backup, or salvage the store`,
     );
   }
 }

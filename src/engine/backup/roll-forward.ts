@@ -1,7 +1,7 @@
 /** Replays kept logs onto a restored backup, up to a commit or a time. Damage past that point does not matter. */
 
 import { Slice } from '../../common/bytes.js';
-import { hasCode, invalid, SpindleError } from '../../common/errors.js';
+import { hasCode, invalid, REPAIR_ADVICE, SpindleError } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
 import { FrameKind, type SegmentHeader } from '../log/log-format.js';
 import { surveySegment } from '../log/recovery.js';
@@ -184,5 +184,5 @@ export class RollForward {
 
 /** The first sentence of a message about damage. The rest is advice for a store that is in use. */
 export function withoutAdvice(message: string): string {
-  return message.replace(/\. Keep a copy of the directory.*$/s, '');
+  return message.replace(`. ${REPAIR_ADVICE}`, '');
 }

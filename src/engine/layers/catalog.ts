@@ -43,9 +43,9 @@ export interface Unit<Settings = unknown> extends Definition {
   readonly layer: UnitMark<Settings>;
 }
 
-const PLAIN = { type: 'btree', keys: 'binary', values: 'binary' } as const;
+export const PLAIN = { type: 'btree', keys: 'binary', values: 'binary' } as const;
 
-const nameKey = (kind: string, name: string): Slice => Slice.ofText(`${kind}\0${name}`);
+export const nameKey = (kind: string, name: string): Slice => Slice.ofText(`${kind}\0${name}`);
 
 export function isUnit(definition: Definition | undefined): definition is Unit {
   return definition?.layer !== undefined && 'kind' in definition.layer;

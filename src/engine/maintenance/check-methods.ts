@@ -84,7 +84,7 @@ export function* orderProblem(records: Records): Check {
   return undefined;
 }
 
-function* indexProblem(index: Records): Check {
+export function* indexProblem(index: Records): Check {
   const { schema } = index;
   const link = schema.definition.index;
   if (link === undefined || link.building) return undefined;

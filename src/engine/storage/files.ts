@@ -12,6 +12,8 @@ export const KEY_FILE = 'spindle.key';
 /** The notes that tie a store to a log directory elsewhere. */
 export const LOG_POINTER_FILE = 'spindle.logs';
 export const LOG_OWNER_FILE = 'spindle.owner';
+/** Begins the names of a salvage's files until it has finished. To `open` they are someone else's. */
+export const UNFINISHED_SALVAGE = 'unfinished-salvage-';
 const TEMPORARY_SUFFIX = '.tmp';
 const LOG_NAME = /^spindle-(\d{10})\.log$/;
 const TEMPORARY_NAME = /^spindle[.-].*\.tmp$/;

@@ -157,34 +157,37 @@ export class Fork implements Roots {
   /** Applies encoded changes, and gives their number. */
   replay(chunk: Slice): number {
     let count = 0;
-    for (changes.open(chunk); changes.next(); count++) {
-      const { change, tree, key, value } = changes;
-      if (change === Change.put) {
-        this.put(tree, key, value);
-      } else if (change === Change.extend) {
-        this.patch(tree, key, undefined, value);
-      } else if (change === Change.delete) {
-        const rank = this.locate(tree, key);
-        if (rank >= 0) this.remove(tree, rank, rank + 1);
-      } else if (change === Change.clear) {
-        this.remove(tree, ...this.ranksOf(tree, changes.range));
-      } else if (change === Change.createTree) {
-        this.createTree(tree);
-      } else if (change === Change.dropTree) {
-        this.dropTree(tree);
-      } else if (change === Change.raise) {
-        this.raise(tree, key, value);
-      } else if (change === Change.add) {
-        this.add(tree, key, value);
-      } else if (change === Change.patch) {
-        this.patch(tree, key, changes.offset, value);
-      } else if (change === Change.resize) {
-        this.resize(tree, key, changes.offset, changes.removed, changes.added);
-      } else if (change === Change.move) {
-        this.move(tree, key, changes.targetTree, changes.targetKey);
-      }
-    }
+    for (changes.open(chunk); changes.next(); count++) this.apply(changes);
     return count;
+  }
+
+  /** Applies the change that `reader` is at. */
+  apply(reader: ChangeReader): void {
+    const { change, tree, key, value } = reader;
+    if (change === Change.put) {
+      this.put(tree, key, value);
+    } else if (change === Change.extend) {
+      this.patch(tree, key, undefined, value);
+    } else if (change === Change.delete) {
+      const rank = this.locate(tree, key);
+      if (rank >= 0) this.remove(tree, rank, rank + 1);
+    } else if (change === Change.clear) {
+      this.remove(tree, ...this.ranksOf(tree, reader.range));
+    } else if (change === Change.createTree) {
+      this.createTree(tree);
+    } else if (change === Change.dropTree) {
+      this.dropTree(tree);
+    } else if (change === Change.raise) {
+      this.raise(tree, key, value);
+    } else if (change === Change.add) {
+      this.add(tree, key, value);
+    } else if (change === Change.patch) {
+      this.patch(tree, key, reader.offset, value);
+    } else if (change === Change.resize) {
+      this.resize(tree, key, reader.offset, reader.removed, reader.added);
+    } else if (change === Change.move) {
+      this.move(tree, key, reader.targetTree, reader.targetKey);
+    }
   }
 
   /** Takes over the changes of a fork that was made from this one's present state. */

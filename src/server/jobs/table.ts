@@ -15,6 +15,7 @@ const JOBS: JobTable = {
   dump: async () => (await import('./dump.js')).dump,
   backup: async () => (await import('./backup.js')).backUp,
   restore: async () => (await import('./restore.js')).restoreStore,
+  salvage: async () => (await import('./salvage.js')).salvageStore,
   logs: async () => (await import('./logs.js')).listLogFiles,
   removeLogs: async () => (await import('./logs.js')).removeLogFiles,
 };
