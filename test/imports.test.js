@@ -39,10 +39,11 @@ const MAY_LOAD = {
   // Indexes look into values, and users' functions are given them decoded.
   'src/engine/': ['src/codecs/index.js'],
   'src/xml/read/': [],
+  'src/xml/objects/': ['src/xml/read/'],
   'src/xml/index.ts': ['src/xml/api/'],
   'src/xml/api/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/xml/limits.js', 'src/xml/read/limits.js'],
   'src/xml/': ['src/engine/', 'src/codecs/'],
-  'src/interchange/': ['src/codecs/', 'src/engine/methods/definition.js'],
+  'src/interchange/': ['src/codecs/', 'src/xml/objects/records.js', 'src/engine/methods/definition.js'],
   'src/codecs/': [],
   'src/lock/': [],
   'src/common/': [],

@@ -67,3 +67,9 @@ export function checkName(what: string, value: unknown): string {
   if (bytes > MAX_NAME_BYTES) throw overLimit(what, bytes, MAX_NAME_BYTES);
   return value;
 }
+
+/** Gives a copy. */
+export function checkNames(what: string, value: unknown): string[] {
+  if (Array.isArray(value)) return Array.from(value, (name) => checkName(`Each of ${what}`, name));
+  throw invalid(`${what} must be an array of names, not ${shown(value)}`);
+}

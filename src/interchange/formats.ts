@@ -9,6 +9,7 @@ import { jsonlReader, jsonlWriter } from './jsonl.js';
 import type { RecordReader, RecordWriter } from './records.js';
 import { tdbReader, tdbWriter } from './tdb.js';
 import { asUtf8, HEAD_BYTES } from './unpacking.js';
+import { xmlReader } from './xml.js';
 
 /** The first that recognizes a file reads it. */
 export const READERS = {
@@ -18,6 +19,7 @@ export const READERS = {
   tdb: tdbReader,
   jsonl: jsonlReader,
   berkeley: berkeleyReader,
+  xml: xmlReader,
 } as const satisfies Record<string, RecordReader>;
 
 export const WRITERS = {

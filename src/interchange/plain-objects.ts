@@ -14,16 +14,17 @@ function fieldAt(object: Record<string, unknown>, path: string): unknown {
   return path.split('.').reduce(step, object);
 }
 
+/** For a message. */
+export function listFields(object: object): string {
+  const names = Object.keys(object).slice(0, 10);
+  return names.map((name) => JSON.stringify(name.slice(0, 40))).join(', ') || 'no fields';
+}
+
 /** Says whether the sink is due to be flushed. */
 export function addObject({ input, sink }: Reading, field: string, object: Record<string, unknown>): boolean {
   const key = fieldAt(object, field);
   if (key === undefined || key === null) {
-    const fields = Object.keys(object)
-      .slice(0, 10)
-      .map((name) => JSON.stringify(name.slice(0, 40)));
-    throw input.malformed(
-      `the object has no ${JSON.stringify(field)} to be its key. It has ${fields.join(', ') || 'no fields'}`,
-    );
+    throw input.malformed(`the object has no ${JSON.stringify(field)} to be its key. It has ${listFields(object)}`);
   }
   if (Number.isInteger(key) && !Number.isSafeInteger(key)) {
     throw input.malformed('the key is a number too large to be read exactly. Write it as a string');

@@ -5,6 +5,7 @@ import type { Slice } from '../common/bytes.js';
 import type { Steps } from '../common/progress.js';
 import type { DatabaseSettings, OnDelete, OrderingRole } from '../engine/methods/definition.js';
 import type { SequenceState } from '../engine/methods/sequences.js';
+import type { XmlLoadOptions } from '../protocol/interchange.js';
 import type { RandomAccess } from './berkeley/index.js';
 import type { StoredRecord } from './conversion.js';
 import type { Input } from './input.js';
@@ -52,6 +53,7 @@ export interface Reading {
   readonly sink: RecordSink;
   /** The field that is the key of a plain object. */
   readonly key: string | undefined;
+  readonly xml: XmlLoadOptions;
   /** The whole input, for a format that is not read from start to end. */
   randomAccess(): Steps<RandomAccess>;
 }

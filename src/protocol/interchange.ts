@@ -2,6 +2,16 @@
 
 import type { DumpFormat, LoadFormat } from '../interchange/formats.js';
 
+/** The options of `env.load` that only XML takes. */
+export interface XmlLoadOptions {
+  /** The name of the elements that are records, at any depth. Default: every child of the root is one. */
+  element?: string;
+  /** The names of the elements that are to be arrays even where there is only one. */
+  arrays?: readonly string[];
+  /** The encoding of the file, whatever its declaration says. */
+  encoding?: string;
+}
+
 export interface LoadInput {
   /** Names the input in messages. */
   readonly label: string;
@@ -13,6 +23,7 @@ export interface LoadInput {
   readonly key: string | undefined;
   readonly keys: string | undefined;
   readonly values: string | undefined;
+  readonly xml: XmlLoadOptions;
 }
 
 /** What `env.load` has stored. */

@@ -1,9 +1,9 @@
 import { createReadStream, realpathSync, statSync } from 'node:fs';
 import { KEY_CODECS, type KeyEncodingName, VALUE_CODECS, type ValueEncodingName } from '../../codecs/index.js';
 import { describeType, invalid, ioError, SpindleError, systemCode } from '../../common/errors.js';
-import { checkChoice, checkName } from '../../common/validate.js';
+import { checkChoice, checkName, checkNames } from '../../common/validate.js';
 import type { LoadFormat } from '../../interchange/formats.js';
-import type { LoadInput, LoadResult } from '../../protocol/interchange.js';
+import type { LoadInput, LoadResult, XmlLoadOptions } from '../../protocol/interchange.js';
 import type { Request } from '../../requests/request.js';
 import type { Connection } from '../connection.js';
 import { type CommitOptions, signature } from '../options.js';
@@ -12,12 +12,12 @@ import { JOB_OPTIONS, type JobOptions, runJob } from './run-job.js';
 import { type ByteSource, isByteSource, SourceReader } from './streams.js';
 
 /** The options of `env.load`. */
-export interface LoadOptions extends JobOptions, CommitOptions {
+export interface LoadOptions extends JobOptions, CommitOptions, XmlLoadOptions {
   /** The database to fill. Of a file with several, only the one of that name is loaded. Default: the names in the file, else `main`. */
   database?: string;
   /** Default: detected. */
   format?: LoadFormat;
-  /** Takes each line for a plain object, whose key is in this field or at this path. */
+  /** Takes each line, or each record of XML, for a plain object, whose key is in this field or at this path. */
   key?: string;
   /** The encoding of a new database's keys. Default: what the file says, else `utf8` if all are valid, else `binary`. */
   keys?: KeyEncodingName;
@@ -25,7 +25,11 @@ export interface LoadOptions extends JobOptions, CommitOptions {
   values?: ValueEncodingName;
 }
 
-const LOAD = signature('load', ['database', 'format', 'key', 'keys', 'values', 'durability'], JOB_OPTIONS);
+const LOAD = signature(
+  'load',
+  ['database', 'format', 'key', 'keys', 'values', 'element', 'arrays', 'encoding', 'durability'],
+  JOB_OPTIONS,
+);
 
 type Origin = Pick<LoadInput, 'label' | 'path' | 'size'> & { readonly bytes?: ByteSource };
 
@@ -58,14 +62,17 @@ function originOf(source: unknown): Origin {
 
 export function load(connection: Connection, source: unknown, options: LoadOptions | undefined): Request<LoadResult> {
   const context = connection.context(options, LOAD);
-  const { database, format, key, keys, values, onProgress } = options ?? {};
+  const { database, format, key, keys, values, element, arrays, encoding, onProgress } = options ?? {};
   if (database !== undefined) checkName('The name of a database', database);
   if (format !== undefined) checkName('format', format);
   if (key !== undefined) checkName('key', key);
   if (keys !== undefined) checkChoice('keys', keys, KEY_CODECS);
   if (values !== undefined) checkChoice('values', values, VALUE_CODECS);
+  if (element !== undefined) checkName('element', element);
+  if (encoding !== undefined) checkName('encoding', encoding);
+  const xml = { element, encoding, arrays: arrays === undefined ? undefined : checkNames('arrays', arrays) };
   const { bytes, ...origin } = originOf(source);
   const plan = { context, onProgress, commits: true, source: bytes && new SourceReader(bytes) };
-  const input = { ...origin, database, format, key, keys, values };
+  const input = { ...origin, database, format, key, keys, values, xml };
   return runJob(connection, 'load', input, { ...plan, convert: (result) => result });
 }

@@ -44,11 +44,15 @@ function* read(
     if (given.key !== undefined && !reader.takesKey) {
       throw invalid(`${input.label} is ${reader.description}, which has keys of its own. Leave the key option out`);
     }
+    const xmlOption = Object.entries(given.xml).find(([, value]) => value !== undefined)?.[0];
+    if (xmlOption !== undefined && format !== 'xml') {
+      throw invalid(`${input.label} is ${reader.description}. Leave out the ${xmlOption} option, which is for XML`);
+    }
     const sink = new LoadSink(scratch, input, given);
     function* randomAccess(): Steps<RandomAccess> {
       return (unpacked === undefined ? source.file : undefined) ?? (yield* spool(scratch, input));
     }
-    yield* reader.read({ input, sink, key: given.key, randomAccess });
+    yield* reader.read({ input, sink, key: given.key, xml: given.xml, randomAccess });
     return { format, stages: yield* sink.end() };
   } finally {
     unpacked?.close();

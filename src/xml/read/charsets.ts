@@ -87,19 +87,16 @@ function singleByte(upper: (byte: number) => string): Decode {
 
 function multiByte(encoding: string): Decode {
   const decoder = new TextDecoder(encoding);
+  // In Shift_JIS, ICU follows IBM, where three control characters trade places.
+  const swapsControls = encoding === 'shift_jis' && decoder.decode(Uint8Array.of(0x7f)) !== '\x7f';
   return (bytes, last) => {
     const text = decoder.decode(bytes, { stream: !last });
-    // ICU follows IBM in giving Shift_JIS's byte 127 to U+001A, that byte's to U+001C, and that one's to U+007F.
-    return upToReplacement(swapsControls(encoding) ? text.replace(IBM_CONTROLS, unswap) : text);
+    return upToReplacement(swapsControls ? text.replace(IBM_CONTROLS, unswap) : text);
   };
 }
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the three that trade places
 const IBM_CONTROLS = /[\x1a\x1c\x7f]/g;
-
-function swapsControls(encoding: string): boolean {
-  return encoding === 'shift_jis' && new TextDecoder(encoding).decode(Uint8Array.of(0x7f)) !== '\x7f';
-}
 
 function unswap(control: string): string {
   if (control === '\x1a') return '\x7f';

@@ -39,10 +39,9 @@ export interface Position {
   readonly column: number;
 }
 
-/** Where one stands after the first `end` characters of a text that begins at `from`. */
-export function advance(from: Position, text: string, end: number): Position {
+/** Where one stands after a text that begins at `from`. */
+export function advance(from: Position, passed: string): Position {
   let { line, column } = from;
-  const passed = text.slice(0, end);
   let lineStart = 0;
   for (let at = passed.indexOf('\n'); at >= 0; at = passed.indexOf('\n', lineStart)) {
     line++;

@@ -29,8 +29,10 @@ export class XmlReader {
   private pending: string[] = [];
   private pendingLength = 0;
   private offset = 0;
-  private start: Position = { line: 1, column: 1 };
   private retryLength = 0;
+  /** Lines are counted once: `counted` is the position of that offset in the pending text. */
+  private counted: Position = { line: 1, column: 1 };
+  private countedOffset = 0;
 
   constructor(handler: XmlHandler, { name, encoding }: XmlReaderOptions = {}) {
     this.scanner = new Scanner(handler);
@@ -60,7 +62,13 @@ export class XmlReader {
 
   /** For a handler that refuses something: where the token being reported begins. */
   position(): Position {
-    return advance(this.start, this.joined(), this.scanner.tokenStart);
+    return this.positionOf(this.scanner.tokenStart);
+  }
+
+  private positionOf(at: number): Position {
+    this.counted = advance(this.counted, this.joined().slice(this.countedOffset, at));
+    this.countedOffset = Math.max(at, this.countedOffset);
+    return this.counted;
   }
 
   private guarded(work: () => void): void {
@@ -69,7 +77,7 @@ export class XmlReader {
       work();
     } catch (error) {
       this.closed = true;
-      throw error instanceof Fault ? errorOf(error, advance(this.start, this.joined(), error.at), this.name) : error;
+      throw error instanceof Fault ? errorOf(error, this.positionOf(error.at), this.name) : error;
     }
   }
 
@@ -121,7 +129,9 @@ export class XmlReader {
     const end = this.scanner.scan(text, this.offset, final);
     const left = text.length - end;
     checkTokenLength(left, end);
-    this.start = advance(this.start, text, end);
+    this.positionOf(end);
+    this.countedOffset = 0;
+    this.scanner.tokenStart = 0;
     this.offset += end;
     this.pending = [text.slice(end)];
     this.pendingLength = left;
