@@ -132,6 +132,7 @@ test('every knob checks its arguments, and those that size things come before op
     mutex_set_max: [1],
     mutex_set_align: [64],
     set_blob_dir: ['blobs'],
+    set_lg_dir: ['logs'],
   };
   const anyTime = {
     set_data_dir: ['data'],
@@ -156,7 +157,7 @@ test('every knob checks its arguments, and those that size things come before op
     assert.deepEqual(given, [EINVAL, EINVAL, 0, name in early ? EINVAL : 0], name);
   }
   assert.deepEqual([env.get_shm_key(), env.get_blob_dir(), env.get_blob_threshold()], [7, 'blobs', 100]);
-  assert.deepEqual([env.set_lg_dir('logs'), env.log_set_config(BDB.LOG_IN_MEMORY, 1)], [ENOTSUP, ENOTSUP]);
+  assert.equal(env.log_set_config(BDB.LOG_IN_MEMORY, 1), ENOTSUP);
   env.set_flags(BDB.TXN_WRITE_NOSYNC, 1);
   assert.equal(env.get_flags(), BDB.AUTO_COMMIT | BDB.TXN_WRITE_NOSYNC);
 });

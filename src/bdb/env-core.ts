@@ -1,4 +1,5 @@
 import { writeSync } from 'node:fs';
+import { resolve } from 'node:path';
 import type { Connection } from '../api/connection.js';
 import { Environment, type EnvironmentStats } from '../api/environment.js';
 import { BARE_CONTEXT, type Context } from '../api/message.js';
@@ -6,6 +7,7 @@ import { openAs } from '../api/open.js';
 import { checkPassword } from '../api/password.js';
 import { type Durability, Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 import { checkFlags } from './arguments.js';
 import type { Call } from './call.js';
 import {
@@ -20,7 +22,7 @@ import {
 import { backlog } from './exit.js';
 import { refusal, statusOf } from './result.js';
 import { LOCK_DEADLOCK, LOCK_NOTGRANTED, RUNRECOVERY } from './statuses.js';
-import { type Steps, step, Traffic } from './steps.js';
+import { quietly, type Steps, step, Traffic } from './steps.js';
 
 /** The key under which a user's handle keeps what stands behind it. */
 export const CORE: unique symbol = Symbol('core');
@@ -76,6 +78,8 @@ export class EnvCore {
   waitLimitMs = 0;
   txnTimeoutMs = 0;
   cacheBytes: number | undefined;
+  /** As it was given, which may be relative to the home. */
+  logDirectory: string | undefined;
   errorOutput: Output | null = null;
   errorPrefix: string | null = null;
   messageOutput: Output | null = null;
@@ -95,6 +99,7 @@ export class EnvCore {
   closer: object | undefined;
   /** What its databases leave to be done while the store is still open. */
   readonly beforeClosing = new Map<unknown, () => Steps<void>>();
+  private keepsLogs: boolean | undefined;
   private opened: { readonly connection: Connection; readonly environment: Environment } | undefined;
 
   /** These two are there from the end of opening on. After closing they refuse every call themselves. */
@@ -128,6 +133,8 @@ export class EnvCore {
       shared,
       cacheSize: this.cacheBytes,
       inlineReads: false,
+      keepLogs: this.keepsLogs,
+      logDirectory: this.logDirectory && resolve(home ?? '', this.logDirectory),
     };
     try {
       const connection = yield* step(openAs(home, options, { fileMode: mode || undefined }, (opened) => opened));
@@ -160,6 +167,17 @@ export class EnvCore {
     if (typeof password !== 'string') throw invalid(`The password must be a string, not ${describeType(password)}`);
     checkPassword(password);
     this.password = password;
+  }
+
+  /** Once the store is open this blocks for a commit, since the method that asks for it has a status to give. */
+  keepLogs(wanted: boolean): void {
+    if (this.phase === 'new') {
+      this.keepsLogs = wanted;
+      return;
+    }
+    this.assertOpen();
+    const { connection, context } = this;
+    quietly(() => connection.call('keepLogs', { wanted, readOnly: false }, context, ignore)).wait();
   }
 
   refresh(): void {

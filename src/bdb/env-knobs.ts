@@ -3,7 +3,6 @@ import { checkInteger } from '../common/validate.js';
 import { checkFlags, checkPath, checkSwitch, checkU32 } from './arguments.js';
 import * as DB from './constants.js';
 import { CORE, EnvCore } from './env-core.js';
-import { unsupported } from './result.js';
 
 const VERBOSE_FLAGS =
   DB.VERB_DEADLOCK |
@@ -13,7 +12,6 @@ const VERBOSE_FLAGS =
   DB.VERB_REGISTER |
   DB.VERB_REPLICATION |
   DB.VERB_WAITSFOR;
-const LOG_FLAGS = DB.LOG_AUTO_REMOVE | DB.LOG_DIRECT | DB.LOG_DSYNC | DB.LOG_IN_MEMORY | DB.LOG_ZERO;
 
 export function checkDetector(name: string, value: unknown): void {
   checkInteger(name, value, DB.LOCK_DEFAULT, DB.LOCK_YOUNGEST);
@@ -99,16 +97,6 @@ export class EnvKnobs {
 
   set_lg_max(max: number): number {
     return this.attempt(() => checkU32('max', max));
-  }
-
-  /** Gives `ENOTSUP` for what would have had an effect: a log that is only in memory, or one that is kept. */
-  log_set_config(flags: number, onoff: boolean | number = true): number {
-    return this.attempt(() => {
-      const given = checkFlags('log_set_config', flags, LOG_FLAGS);
-      const on = checkSwitch('onoff', onoff);
-      if (on && (given & DB.LOG_IN_MEMORY) !== 0) throw unsupported('LOG_IN_MEMORY', 'TXN_NOSYNC comes closest');
-      if (!on && (given & DB.LOG_AUTO_REMOVE) !== 0) throw unsupported('Keeping the log after a checkpoint');
-    });
   }
 
   set_tx_max(max: number): number {

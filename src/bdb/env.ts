@@ -7,6 +7,7 @@ import { EnvKnobs } from './env-knobs.js';
 import { unsupported } from './result.js';
 import { beginAtOnce, checkTimeout, type DbTxn } from './txn.js';
 
+const LOG_FLAGS = DB.LOG_AUTO_REMOVE | DB.LOG_DIRECT | DB.LOG_DSYNC | DB.LOG_IN_MEMORY | DB.LOG_ZERO;
 const GIGABYTE = 2 ** 30;
 const SYNC_FLAGS = DB.TXN_NOSYNC | DB.TXN_WRITE_NOSYNC;
 const ACTIVE_FLAGS = SYNC_FLAGS | DB.TXN_NOWAIT | DB.TIME_NOTGRANTED | DB.PANIC_ENVIRONMENT | DB.NOPANIC;
@@ -112,11 +113,20 @@ export class DbEnv extends EnvKnobs {
     return this.beforeOpening('set_encrypt', () => this[CORE].setPassword(password, flags));
   }
 
-  /** Gives `ENOTSUP`: the log stays in the home. */
+  /** Keeps the log files in `dir`, which is relative to the home. The store remembers it. */
   set_lg_dir(dir: string): number {
     return this.beforeOpening('set_lg_dir', () => {
-      checkPath('dir', dir);
-      throw unsupported('A directory for the log', 'It is kept in the home');
+      this[CORE].logDirectory = checkPath('dir', dir);
+    });
+  }
+
+  /** Turning `LOG_AUTO_REMOVE` off keeps the log files, until it is turned on. The store remembers it. */
+  log_set_config(flags: number, onoff: boolean | number = true): number {
+    return this.attempt(() => {
+      const given = checkFlags('log_set_config', flags, LOG_FLAGS);
+      const on = checkSwitch('onoff', onoff);
+      if (on && (given & DB.LOG_IN_MEMORY) !== 0) throw unsupported('LOG_IN_MEMORY', 'TXN_NOSYNC comes closest');
+      if ((given & DB.LOG_AUTO_REMOVE) !== 0) this[CORE].keepLogs(!on);
     });
   }
 

@@ -23,6 +23,7 @@ export type { Comparator } from './db-settings.js';
 export * from './db-upkeep.js';
 export { db_del, db_put, db_truncate } from './db-writes.js';
 export { type DbEnv, db_env_create } from './env.js';
+export * from './env-logs.js';
 export * from './env-requests.js';
 export * from './env-stats.js';
 export * from './env-upkeep.js';

@@ -79,7 +79,7 @@ export class Server {
     this.setStatus(ThreadStatus.busy);
     while (!this.dismissed || this.early !== undefined || !this.environments.longReads.isEmpty) {
       const needsTurn = this.needsEventLoop();
-      if (this.environments.members.size > 0) {
+      if (this.environments.members.size > 0 || this.environments.opening > 0) {
         await (this.work() ? nextTurn() : this.idleOnEventLoop());
       } else {
         if (needsTurn) await nextTurn();

@@ -1,9 +1,10 @@
 import { createReadStream, existsSync, rmdirSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { describeType, invalid, ioError, SpindleError } from '../../common/errors.js';
 import { checkBoolean, checkInteger } from '../../common/validate.js';
 import type { Restored } from '../../engine/backup/restorer.js';
 import type { Goal } from '../../engine/backup/roll-forward.js';
+import { KEY_FILE, LOG_POINTER_FILE } from '../../engine/storage/files.js';
 import type { RestoreInput } from '../../protocol/backups.js';
 import { attempt, type Request } from '../../requests/request.js';
 import { type Routine, runRoutine } from '../../requests/routine.js';
@@ -72,7 +73,9 @@ function* run(
     return yield* runDetached(
       'restore',
       (stake) => {
-        const { directory } = findPlace(target, true);
+        // These outlast a data file that has been lost.
+        const hasRemains = [KEY_FILE, LOG_POINTER_FILE].some((name) => existsSync(join(target, name)));
+        const { directory } = findPlace(target, true, hasRemains);
         return { ...input, directory, ticket: stake(directory, false) };
       },
       plan,

@@ -166,6 +166,13 @@ class JobCaller<Output, T> implements Follower {
       then(outcome);
       return;
     }
+    // The stream's own code may have just aborted the job, or closed the environment.
+    if (this.failure !== undefined) {
+      outcome.catch(ignore);
+      if (!this.isRunning) throw this.failure;
+      this.send({});
+      return;
+    }
     const wait = ++this.waits;
     task.phase = Phase.held;
     task.hurry = () => this.stop(invalid('The request cannot be waited for, since a stream has to move. Await it'));

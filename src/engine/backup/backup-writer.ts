@@ -1,7 +1,7 @@
 import { Block } from '../../common/bytes.js';
 import type { BeginPhase, Steps } from '../../common/progress.js';
 import { Access, type Pager } from '../cache/pager.js';
-import { type PageNumber, pageProblem, type Stamp, sealPage } from '../storage/page-format.js';
+import { pageProblem, type Stamp, sealPage } from '../storage/page-format.js';
 import {
   BATCH_HEADER_BYTES,
   closeBatch,
@@ -18,8 +18,8 @@ import { PageWalk } from './page-walk.js';
 const SORTED_PAGES = 2 ** 15;
 /** A step of the walk names fewer pages than this, so an index into the list fits below it with room to spare. */
 const INDEX_SPAN = 2 ** 20;
-/** One read, which holds up the thread's requests. */
-const MAX_READ_BYTES = 2 ** 18;
+/** What is read and checked at a time, while the thread's requests wait. */
+const STEP_BYTES = 2 ** 18;
 
 /** Where a backup's bytes go. */
 export interface BackupOutput {
@@ -70,37 +70,38 @@ export class BackupWriter {
   }
 
   private *copyListed(): Steps {
-    const { pageSize, capacity } = this;
-    const sorted = Float64Array.from(this.listed.splice(0)).sort();
-    const births = this.births.splice(0);
-    const pageAt = (index: number): PageNumber => Math.floor(sorted[index] / INDEX_SPAN);
+    const sorted = Float64Array.from(this.listed).sort();
     for (let next = 0; next < sorted.length; ) {
-      this.batch ??= this.output.allocate(BATCH_HEADER_BYTES + MAX_BATCH_BYTES);
-      const first = pageAt(next);
-      const most = Math.min(sorted.length - next, capacity - this.count, MAX_READ_BYTES / pageSize);
-      let count = 1;
-      while (count < most && pageAt(next + count) === first + count) count++;
-      const at = BATCH_HEADER_BYTES + this.count * pageSize;
-      const file = this.state.isCheckpoint ? this.pager.file.file : undefined;
-      const read = file?.read(this.batch.bytes, at, count * pageSize, first * pageSize) ?? 0;
-      for (let index = 0; index < count; index++) {
-        const page = new Block(this.batch.bufferPart(at + index * pageSize, pageSize));
-        this.secure(page, first + index, births[sorted[next + index] % INDEX_SPAN], (index + 1) * pageSize <= read);
-      }
-      next += count;
-      this.count += count;
-      this.pages += count;
+      const end = Math.min(sorted.length, next + this.capacity - this.count, next + STEP_BYTES / this.pageSize);
+      while (next < end) next += this.copyRun(sorted, next, end);
       yield this.pages;
-      if (this.count === capacity) yield* this.sendBatch();
+      if (this.count === this.capacity) yield* this.sendBatch();
     }
+    this.listed.length = 0;
+    this.births.length = 0;
   }
 
-  /** Sees to it that `into` holds the page. The cache may have a sound copy of one that the disk has spoilt. */
-  private secure(into: Block, page: PageNumber, birth: Stamp, wasRead: boolean): void {
-    const { pager, pageSize } = this;
-    if (wasRead && pageProblem(into, pageSize, page, birth) === undefined) return;
-    pager.read(page, birth, into, Access.passing);
-    sealPage(into, 0, pageSize, pager.file.cipher);
+  /** Adds the page at `start` to the batch, with the neighbours that follow it before `end`. Gives their count. */
+  private copyRun(sorted: Float64Array, start: number, end: number): number {
+    const { pageSize, pager } = this;
+    this.batch ??= this.output.allocate(BATCH_HEADER_BYTES + MAX_BATCH_BYTES);
+    const { batch } = this;
+    const first = Math.floor(sorted[start] / INDEX_SPAN);
+    let count = 1;
+    while (start + count < end && Math.floor(sorted[start + count] / INDEX_SPAN) === first + count) count++;
+    const base = BATCH_HEADER_BYTES + this.count * pageSize;
+    const file = this.state.isCheckpoint ? pager.file.file : undefined;
+    const readEnd = base + (file?.read(batch.bytes, base, count * pageSize, first * pageSize) ?? 0);
+    for (let page = first, at = base; page < first + count; page++, at += pageSize) {
+      const birth = this.births[sorted[start + page - first] - page * INDEX_SPAN];
+      if (at + pageSize <= readEnd && pageProblem(batch, pageSize, page, birth, at) === undefined) continue;
+      // The cache may have a sound copy of a page that the disk has spoilt.
+      pager.read(page, birth, new Block(batch.bufferPart(at, pageSize)), Access.passing);
+      sealPage(batch, at, pageSize, pager.file.cipher);
+    }
+    this.count += count;
+    this.pages += count;
+    return count;
   }
 
   private *sendBatch(): Steps {

@@ -58,10 +58,11 @@ export class PageWalk {
     const problem = this.distrusts ? nodeProblem(block, pager.pageSize) : undefined;
     if (problem !== undefined) throw pager.file.damage(page, problem);
     yield;
+    if (level === 1 && leaves === Leaves.nothing) return this.enterChildren(view);
     for (let index = 0; index < cellCount(view, 0); index++) {
       if (level > 0) {
         const at = childAt(view, 0, index);
-        if (this.enter(pointerPage(view, at), pointerBirth(view, at)) && (level > 1 || leaves !== Leaves.nothing)) {
+        if (this.enter(pointerPage(view, at), pointerBirth(view, at))) {
           yield* this.node(pointerPage(view, at), pointerBirth(view, at), level - 1, leaves, depth + 1);
         }
       } else if (leaves === Leaves.trees) {
@@ -88,6 +89,13 @@ export class PageWalk {
       yield;
       const part = Math.min(span, length - index * span);
       yield* this.value(view, BODY_AT, Math.ceil(part / this.geometry.span(level - 1)), level - 1, part, depth + 1);
+    }
+  }
+
+  private enterChildren(view: DataView): void {
+    for (let index = 0, count = cellCount(view, 0); index < count; index++) {
+      const at = childAt(view, 0, index);
+      this.enter(pointerPage(view, at), pointerBirth(view, at));
     }
   }
 

@@ -6,7 +6,7 @@ import type { SpaceMap } from '../maintenance/space-map.js';
 import { verify } from '../maintenance/verify.js';
 import { newStoreId, openAssembled } from '../open.js';
 import { Cipher } from '../storage/cipher.js';
-import { DATA_FILE, Directory, type DiskFile, isTemporary, KEY_FILE, logName, segmentsIn } from '../storage/files.js';
+import { DATA_FILE, Directory, type DiskFile, isStoreFile, segmentsIn } from '../storage/files.js';
 import type { Header } from '../storage/header.js';
 import { mendSpareSlot, type StoreKey } from '../storage/key-slot.js';
 import { FIRST_PAGE } from '../storage/page-format.js';
@@ -22,7 +22,8 @@ import { PageWalk } from './page-walk.js';
 import { type Goal, RollForward, withoutAdvice } from './roll-forward.js';
 
 const STAGED_FILE = `${DATA_FILE}.tmp`;
-const CACHE_BYTES = 2 ** 25;
+/** As an opening has by default. It takes memory only as it is used. */
+const CACHE_BYTES = 2 ** 26;
 
 /** How far a restore came. */
 export interface Restored {
@@ -121,7 +122,7 @@ export class Restorer {
   }
 
   /** After its rename nothing is left that a crash, or a failure here, could spoil. */
-  install(leftovers: readonly string[]): void {
+  install(): void {
     const { storage, names } = this;
     const { disk, checkpointer } = this.writer as Writer;
     const directory = disk?.directory as Directory;
@@ -137,8 +138,7 @@ export class Restorer {
       const message = `The store has been restored, but may not outlast a power cut. Restore it again. ${messageOf((cause as Error).cause)}`;
       throw new SpindleError('SPINDLE_COMMIT_UNKNOWN', message, { cause });
     }
-    const old = [...segmentsIn(names).map(logName), ...names.filter(isTemporary), KEY_FILE, ...leftovers];
-    for (const name of old) directory.discard(name);
+    for (const name of names) if (isStoreFile(name) && name !== DATA_FILE) directory.discard(name);
     bestEffort(() => mendSpareSlot(directory, checkpointer?.durable.header.keySlot));
   }
 

@@ -1,7 +1,7 @@
 /** Replays kept logs onto a restored backup, up to a commit or a time. Damage past that point does not matter. */
 
 import { Slice } from '../../common/bytes.js';
-import { hasCode, invalid, REPAIR_ADVICE, SpindleError } from '../../common/errors.js';
+import { corrupt, hasCode, invalid, REPAIR_ADVICE, SpindleError } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
 import { FrameKind, type SegmentHeader } from '../log/log-format.js';
 import { surveySegment } from '../log/recovery.js';
@@ -43,6 +43,16 @@ export class RollForward {
 
   /** Yields the bytes of log that it has read. */
   *run(): Steps {
+    try {
+      yield* this.replayAll();
+    } catch (error) {
+      if (!hasCode(error, 'SPINDLE_CORRUPT')) throw error;
+      const wayOut = `Use another copy, or restore up to commit ${this.commit}`;
+      throw new SpindleError('SPINDLE_CORRUPT', `${withoutAdvice(error.message)}. ${wayOut}`);
+    }
+  }
+
+  private *replayAll(): Steps {
     const { logs, present } = this;
     const { mark, header: checkpoint } = this.backup;
     let before: SegmentContent | undefined;
@@ -94,7 +104,7 @@ export class RollForward {
     const isLinked = (isSameRun ? header.run : header.previousRun) === (before?.header.run ?? mark.run);
     if (isLinked && before !== undefined && header.baseCommit > before.lastCommit && before.closedAt === undefined) {
       const found = `it breaks off at commit ${before.lastCommit}, and the next file follows commit ${header.baseCommit}`;
-      throw this.damage(`${pathOf(number - 1)} is damaged at offset ${before.end}: ${found}`);
+      throw corrupt(pathOf(number - 1), `offset ${before.end}`, found);
     }
     // A backup that is not of a checkpoint lies within a segment of its own run. An unused segment may follow any commit.
     const mayLag = header.run === mark.run || (before !== undefined && header.run === before.header.run);
@@ -129,12 +139,8 @@ export class RollForward {
       });
     } catch (error) {
       if (!hasCode(error, 'SPINDLE_CORRUPT')) throw error;
-      if ((yield* scanSegment(this.logs, header.number)).end === end) throw this.damage(withoutAdvice(error.message));
+      if ((yield* scanSegment(this.logs, header.number)).end === end) throw error;
     }
-  }
-
-  private damage(found: string): SpindleError {
-    return new SpindleError('SPINDLE_CORRUPT', `${found}. Use another copy, or restore up to commit ${this.commit}`);
   }
 
   private *replay(reader: SegmentReader, lastCommit: number): Steps {

@@ -100,10 +100,17 @@ function sealedParts(block: Block, base: number, pageSize: number): [Uint8Array,
 }
 
 /** Why a page from the disk is not the one that was asked for, if it is not. */
-export function pageProblem(block: Block, pageSize: number, page: PageNumber, birth: Stamp): string | undefined {
+export function pageProblem(
+  block: Block,
+  pageSize: number,
+  page: PageNumber,
+  birth: Stamp,
+  base = 0,
+): string | undefined {
   const { view } = block;
-  if (view.getUint32(CHECKSUM_AT, true) !== checksum(block, IDENTITY_AT, pageSize)) return 'its checksum is wrong';
-  if (numberOf(view, 0) !== page) return `it holds page ${numberOf(view, 0)}`;
-  if (birthOf(view, 0) !== birth) return 'it holds another version of the page, so a write was lost';
+  if (view.getUint32(base + CHECKSUM_AT, true) !== checksum(block, base + IDENTITY_AT, base + pageSize))
+    return 'its checksum is wrong';
+  if (numberOf(view, base) !== page) return `it holds page ${numberOf(view, base)}`;
+  if (birthOf(view, base) !== birth) return 'it holds another version of the page, so a write was lost';
   return undefined;
 }

@@ -42,8 +42,9 @@ export function* forEachBackup(
         return count;
       },
     };
-    for (let count = 1; ; count++) {
-      const reader = yield* BackupReader.open(input, count === 1 ? name : `${name} (part ${count})`, count > 1);
+    for (const start = bytes; ; ) {
+      const isFirst = bytes === start;
+      const reader = yield* BackupReader.open(input, isFirst ? name : `${name} from offset ${bytes - start}`, !isFirst);
       if (reader === undefined) return;
       yield* take(reader);
     }

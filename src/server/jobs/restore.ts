@@ -1,12 +1,13 @@
-import { fdatasync } from 'node:fs';
+import { fchmodSync, fdatasync, fstatSync, statSync } from 'node:fs';
 import { promisify } from 'node:util';
-import { refusal, SpindleError } from '../../common/errors.js';
+import { invalid, refusal, SpindleError } from '../../common/errors.js';
+import { bestEffort } from '../../common/ignore.js';
 import type { Steps } from '../../common/progress.js';
 import type { Manifest } from '../../engine/backup/backup-format.js';
 import type { BackupReader } from '../../engine/backup/backup-reader.js';
 import { assertInOrder, isPast, type Restored, Restorer } from '../../engine/backup/restorer.js';
 import type { Goal } from '../../engine/backup/roll-forward.js';
-import { DATA_FILE, Directory, LOG_POINTER_FILE, segmentsIn } from '../../engine/storage/files.js';
+import { DATA_FILE, Directory, isStoreFile, isTemporary, LOG_OWNER_FILE } from '../../engine/storage/files.js';
 import { lockDirectory } from '../../lock/index.js';
 import type { RestoreInput } from '../../protocol/backups.js';
 import { findKeptLogs } from '../log-directory.js';
@@ -20,7 +21,8 @@ export function* restoreStore(job: Job, input: RestoreInput): Steps<Restored> {
   yield* job.await(lockDirectory(directory, input.ticket));
   const storage = storageAt(directory);
   const names = new Directory(storage).list();
-  if (!input.overwrite && (names.includes(DATA_FILE) || segmentsIn(names).length > 0)) {
+  if (names.includes(LOG_OWNER_FILE)) throw invalid(`${directory} is a store's log directory. Restore into another`);
+  if (!input.overwrite && names.some((name) => isStoreFile(name) && !isTemporary(name))) {
     const message = `${directory} holds a store. Restore into a new directory, or pass overwrite to replace it`;
     throw refusal('SPINDLE_INVALID', 'EXISTS', message);
   }
@@ -29,6 +31,7 @@ export function* restoreStore(job: Job, input: RestoreInput): Steps<Restored> {
   const totalBytes = paths === null ? undefined : yield* preview(job, paths, keyring);
   const restorer = new Restorer(storage);
   try {
+    inheritMode(restorer.file.handle, [storage.pathOf(DATA_FILE), ...(paths ?? [])]);
     let before: BackupReader | undefined;
     let last: Manifest | undefined;
     let isBeyond = false;
@@ -50,11 +53,19 @@ export function* restoreStore(job: Job, input: RestoreInput): Steps<Restored> {
     yield* io(job, `sync ${restorer.file.path}`, promisify(fdatasync)(restorer.file.handle));
     yield* restorer.seal(job.beginPhase);
     job.passPointOfNoReturn();
-    restorer.install([LOG_POINTER_FILE]);
+    restorer.install();
     return { commit: reached.commit, time: Math.min(reached.time, goal.time ?? reached.time) };
   } finally {
     restorer.dispose();
   }
+}
+
+/** A private store stays private: it allows no more than the first of `models` that exists. */
+function inheritMode(descriptor: number, models: readonly string[]): void {
+  bestEffort(() => {
+    const model = models.map((path) => statSync(path, { throwIfNoEntry: false })).find(Boolean);
+    if (model !== undefined) fchmodSync(descriptor, (model.mode & fstatSync(descriptor).mode & 0o666) | 0o600);
+  });
 }
 
 /** Another store's backup has another key, and would look tampered with, so the order is checked first. */

@@ -1,0 +1,4 @@
+// These share a process. See test/run.js.
+import '../backup.test.js';
+import '../backup-format.test.js';
+import '../backup-logs.test.js';
