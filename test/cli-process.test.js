@@ -10,7 +10,7 @@ test('the program writes to a running store, and is quiet when its reader leaves
   assert.ok(readFileSync(PROGRAM, 'utf8').startsWith('#!/usr/bin/env node\n'));
   const { directory, env } = await runningStore(t);
   const db = await env.database('main', { values: 'binary' });
-  const value = Buffer.alloc(2 ** 21, '\xff\x00\r\n', 'latin1');
+  const value = Buffer.alloc(2 ** 20, '\xff\x00\r\n', 'latin1');
   const writer = start(['put', directory, 'k', '-']);
   writer.stdin.end(value);
   assert.deepEqual(await finish(writer), { status: 0, bytes: Buffer.alloc(0), err: '' });

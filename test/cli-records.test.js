@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
-import { existsSync, mkdirSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { test } from 'node:test';
+import { open } from 'spindledb';
 import { fails, json, newPath, output, runningStore, spindle, succeeds } from './support/cli.js';
 import { assertVerifies, fingerprint, inspect } from './support/store.js';
 
@@ -21,6 +22,32 @@ test('put makes a store, and the commands that read leave its files as they are'
   assert.deepEqual(await inspect(store, (db) => db.get('ada')), { born: 1815 });
 });
 
+test('after a crash, reading shows the logged commits and recovers nothing', async (t) => {
+  const { directory, env } = await runningStore(t);
+  await (await env.database('main')).put('k', 'v');
+  const crashed = newPath();
+  cpSync(directory, crashed, { recursive: true, filter: (path) => !basename(path).startsWith('lock') });
+  const before = fingerprint(crashed);
+  assert.equal(await output(['scan', crashed]), 'k\tv\n');
+  assert.deepEqual(fingerprint(crashed), before);
+});
+
+test('a scan outlasts the commands that change what it has shown', async () => {
+  const store = newPath();
+  const lines = Array.from({ length: 3000 }, (_, key) => `{"key":${key},"value":0}\n`);
+  await succeeds(['load', store, '-'], { input: lines.join('') });
+  let clearing;
+  const onOutput = async () => {
+    clearing ??= open(store, { shared: true }).then(async (env) => {
+      await (await env.database('main')).clear();
+      await env.close();
+    });
+    await clearing;
+  };
+  assert.equal(await output(['scan', store, '--json'], { onOutput }), lines.join(''));
+  assert.equal(await output(['scan', store, '--count']), '0\n');
+});
+
 test('a put that fails leaves no store and no folder behind, and keeps a folder that was there', async () => {
   const folder = newPath();
   await fails(1, /limit is 1978 bytes/, ['put', join(folder, 'deep'), 'k'.repeat(3000), 'v']);
@@ -33,7 +60,7 @@ test('a put that fails leaves no store and no folder behind, and keeps a folder 
 test('no command but put, create and load makes a store', async () => {
   const store = newPath();
   const lines =
-    'list|dump|logs|backup -|get k|scan|stat|verify|prepared|delete k|clear --all|drop a|rename a b|checkpoint|password';
+    'list|dump|logs|backup -|get k|scan|stat|verify|prepared|delete k|clear --all|drop a|rename a b|checkpoint|compact|password';
   for (const [command, ...rest] of lines.split('|').map((line) => line.split(' '))) {
     await fails(1, /^spindle: There is no store at \S+\n$/, [command, store, ...rest]);
   }
@@ -91,15 +118,14 @@ test('a number that was meant as a string is pointed out, and clears nothing', a
 
 test('a pipe gets exact bytes and a terminal escaped ones, in every encoding', async (t) => {
   const { directory, env } = await runningStore(t);
-  const large = Buffer.concat(Array(3000).fill(EVERY_BYTE));
   const hex = { encode: (text) => Buffer.from(text, 'hex'), decode: (bytes) => bytes.toString('hex') };
   await succeeds(['create', directory, 'binary', '--keys', 'binary', '--values', 'binary']);
   await env.database('custom', { keys: hex, values: hex });
   for (const db of ['binary', 'custom', 'packed']) {
-    await succeeds(['put', directory, 'ff1b', '-', '-k', 'hex', '--db', db], { input: large });
-    assert.ok((await succeeds(['get', directory, 'ff1b', '-k', 'hex', '--db', db])).bytes.equals(large));
+    await succeeds(['put', directory, 'ff1b', '-', '-k', 'hex', '--db', db], { input: EVERY_BYTE });
+    assert.ok((await succeeds(['get', directory, 'ff1b', '-k', 'hex', '--db', db])).bytes.equals(EVERY_BYTE));
     const { bytes } = await succeeds(['scan', directory, '--db', db]);
-    assert.ok(bytes.equals(Buffer.concat([Buffer.from('ff1b09', 'hex'), large, Buffer.from('\n')])));
+    assert.ok(bytes.equals(Buffer.concat([Buffer.from('ff1b09', 'hex'), EVERY_BYTE, Buffer.from('\n')])));
     assert.match(await output(['scan', directory, '--db', db], { terminal }), /^[ -~]+\t[ -~]+\n$/);
   }
   assert.equal(await output(['scan', directory, '-d', 'binary', '--keys'], { terminal }), '\\xff\\x1b\n');

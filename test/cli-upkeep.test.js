@@ -60,12 +60,23 @@ test('stat shows the trees, and the activity of a running owner', async (t) => {
   assert.doesNotMatch(await output(['stat', directory, '--quick']), /users/);
 });
 
+test('compact shrinks a running store', async (t) => {
+  const { directory, env } = await runningStore(t);
+  const db = await env.database('main');
+  await db.batch(Array.from({ length: 500 }, (_, key) => ({ type: 'put', key, value: 'x'.repeat(1000) })));
+  await env.checkpoint();
+  await db.clear({ lt: 490 });
+  const { before, after } = await json(['compact', directory]);
+  assert.ok(after < before / 3, `${before} to ${after}`);
+  assert.equal(await db.count(), 10);
+});
+
 test('an owner that does not share is named as the cause', async (t) => {
   const { directory } = await runningStore(t, { shared: false });
   await fails(1, /does not share it\. Stop that program, or .*\{ shared: true \}/, ['list', directory]);
 });
 
-test('verify draws a bar only on a terminal, can be interrupted, and fails on damage even if nobody reads', async () => {
+test('verify draws a bar only on a terminal, can be interrupted, and fails on damage, which salvage lists', async () => {
   const store = newPath();
   await succeeds(['put', store, 'key', 'needle']);
   const { err } = await succeeds(['verify', store], { terminal });
@@ -82,6 +93,8 @@ test('verify draws a bar only on a terminal, can be interrupted, and fails on da
   assert.match(JSON.parse(out).problems[0], /spindle\.data is damaged at page/);
   const onOutput = () => Object.assign(new Error('closed'), { code: 'EPIPE' });
   assert.equal((await spindle(['verify', store], { onOutput })).status, 1);
+
+  assert.match(await output(['salvage', store, newPath()]), /^main +btree +0\n\nLost:\n {2}.*"main".*not complete/ms);
 });
 
 test('a password comes from the environment or a prompt, and can be changed', async () => {
@@ -91,13 +104,8 @@ test('a password comes from the environment or a prompt, and can be changed', as
   assert.equal(existsSync(store), false);
   await succeeds(['put', store, 'k', 'v'], { env: { SPINDLE_PASSWORD: 'old' } });
   await fails(1, /is encrypted\. Put its password in SPINDLE_PASSWORD/, ['get', store, 'k']);
-  const { questions } = await succeeds(['password', store], { answers: ['wrong', 'old', 'new', 'new'] });
-  assert.deepEqual(questions, [
-    `Password for ${store}: `,
-    'That is not it. Password: ',
-    'New password: ',
-    'Once more: ',
-  ]);
+  const { questions } = await succeeds(['password', store], { answers: ['old', 'new', 'new'] });
+  assert.deepEqual(questions, [`Password for ${store}: `, 'New password: ', 'Once more: ']);
   assert.equal(await inspect(store, (db) => db.get('k'), { password: 'new' }), 'v');
 });
 

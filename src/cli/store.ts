@@ -1,6 +1,6 @@
 /** Opening and closing the store that a command is about. It is always shared, so that its owner may be running. */
 
-import { existsSync, rmdirSync } from 'node:fs';
+import { existsSync, rmdirSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import type { Connection } from '../api/connection.js';
 import { eraseStore } from '../api/directory.js';
@@ -32,6 +32,28 @@ type Work<T> = (store: Store) => Promise<T>;
 /** Changes none of the store's files. */
 export function reading<T>(shell: Shell, directory: string, work: Work<T>): Promise<T> {
   return opening(shell, directory, { readOnly: true }, work);
+}
+
+/**
+ * For a read that may last. A read-only owner has to hand over to the first writer that comes, which would end the
+ * read. So it owns the store as a writer would, unless there is already an owner, or a crash to recover from.
+ */
+export async function readingAtLength<T>(shell: Shell, directory: string, work: Work<T>): Promise<T> {
+  const store = await withPassword(shell, directory, async (password) => {
+    const reader = await connect(shell, directory, { readOnly: true, password });
+    const stats = await reader.env.stats().catch(ignore);
+    if (stats?.sharers !== 1 || stats.logBytes > 0 || !isOursToWrite(directory)) return reader;
+    await reader.env.close();
+    const again = (options: OpenOptions): Promise<Store> => connect(shell, directory, { ...options, password });
+    return again({ create: false }).catch(() => again({ readOnly: true }));
+  });
+  return closingAfter(store, work);
+}
+
+/** An owner makes log files for its sharers, who could not use those of another user later. */
+function isOursToWrite(directory: string): boolean {
+  const uid = statSync(join(directory, DATA_FILE), { throwIfNoEntry: false })?.uid;
+  return uid === (process.geteuid?.() ?? uid);
 }
 
 /** For a store that exists. */

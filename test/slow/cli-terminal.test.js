@@ -33,9 +33,9 @@ test('a password is typed without echo, also while standard input is a pipe', { 
     screen: 'Password for data: \r\nspindle: Interrupted\r\n',
   });
   const piped = 'SPINDLE_PASSWORD=sécret spindle backup -q data - | spindle restore -q copy - && spindle get copy k';
-  assert.deepEqual(await onTerminal(cwd, piped, ['sécret\r', 'sécret\r']), {
+  assert.deepEqual(await onTerminal(cwd, piped, ['wrong\r', 'sécret\r', 'sécret\r']), {
     status: 0,
-    screen: 'Password for the backup: \r\nPassword for copy: \r\nhi\r\n',
+    screen: 'Password for the backup: \r\nThat is not it. Password: \r\nPassword for copy: \r\nhi\r\n',
   });
 });
 

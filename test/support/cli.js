@@ -18,18 +18,18 @@ function collector(terminal, onWrite) {
   const chunks = [];
   const write = (chunk, _, done) => {
     chunks.push(Buffer.from(chunk));
-    done(onWrite?.(chunk));
+    void Promise.resolve(onWrite?.(chunk)).then(done, done);
   };
   return Object.assign(new Writable({ write }), { chunks }, terminal && { isTTY: true, columns: 80 });
 }
 
 /**
- * Runs a command line in this process. `answers` are typed at the password prompts. An error that `onOutput` gives
- * fails the write.
+ * Runs a command line in this process. `answers` are typed at the password prompts. A write waits for `onOutput`,
+ * and fails if that gives an error.
  */
-export async function spindle(argv, { input = [], terminal, env = {}, answers, signal, onOutput, onError } = {}) {
+export async function spindle(argv, { input = [], terminal, env = {}, answers, signal, onOutput } = {}) {
   const stdout = collector(terminal, onOutput);
-  const stderr = collector(terminal, onError);
+  const stderr = collector(terminal);
   const questions = [];
   const askPassword = answers && (async (question) => answers[questions.push(question) - 1]);
   const stdin = Readable.from(typeof input === 'string' ? Buffer.from(input) : input, { objectMode: false });
@@ -66,8 +66,8 @@ export async function runningStore(t, options) {
 }
 
 /** The real program, as a process. */
-export function start(argv, options) {
-  return spawn(process.execPath, [PROGRAM, ...argv], { ...options, env: { ...process.env, ...options?.env } });
+export function start(argv) {
+  return spawn(process.execPath, [PROGRAM, ...argv], { env: { ...process.env, SPINDLE_PASSWORD: '' } });
 }
 
 export async function finish(child) {

@@ -6,7 +6,7 @@ import { UsageError } from '../failure.js';
 import { isPipeOrDevice } from '../files.js';
 import { DIRECTORY, examples, Option } from '../options.js';
 import type { Shell } from '../shell.js';
-import { reading } from '../store.js';
+import { readingAtLength } from '../store.js';
 import { formatBytes } from '../terminal/units.js';
 
 interface Options {
@@ -34,7 +34,7 @@ export function define(command: Command, shell: Shell): void {
       if (file === '-' && shell.isTerminal) throw new UsageError('A backup is not text. Name a file, or add a pipe');
       if (overwrite && (file === '-' || isPipeOrDevice(file))) throw new UsageError('--overwrite is for a plain file');
       const options = { ...shell.job, overwrite, since: sinceId === undefined ? since : { id: sinceId } };
-      const backup = await reading(shell, directory, ({ env }) => env.backup(targetOf(shell, file), options));
+      const backup = await readingAtLength(shell, directory, ({ env }) => env.backup(targetOf(shell, file), options));
       const { kind, commit, bytes, id } = backup;
       const sentence = `Backed up commit ${commit}: ${kind}, ${formatBytes(bytes)}, id ${id}`;
       shell.conclude(backup, sentence, file === '-' ? shell.io.stderr : undefined);

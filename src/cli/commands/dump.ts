@@ -5,7 +5,7 @@ import { findDatabase } from '../databases.js';
 import { UsageError } from '../failure.js';
 import { choice, DIRECTORY, examples } from '../options.js';
 import type { Shell } from '../shell.js';
-import { reading } from '../store.js';
+import { readingAtLength } from '../store.js';
 import { escapeBytes, escapeJson } from '../terminal/escape.js';
 
 interface Options {
@@ -32,7 +32,7 @@ export function define(command: Command, shell: Shell): void {
     .addHelpText('after', EXAMPLES)
     .action((directory: string, { db: database, format = 'jsonl' }: Options) => {
       if (shell.json && format !== 'jsonl') throw new UsageError(`--json does not go with --format ${format}`);
-      return reading(shell, directory, async (store) => {
+      return readingAtLength(shell, directory, async (store) => {
         if (database !== undefined) await findDatabase(store, database);
         // On one terminal, a bar would write over the data.
         const job = shell.isTerminal ? { signal: shell.signal } : shell.job;

@@ -6,7 +6,7 @@ import { addBounds, type BoundOptions, boundsOf } from '../keys.js';
 import { type FormOptions, keyAs, Notation, notationsOf, valueAs } from '../notation.js';
 import { DB, DIRECTORY, examples, Option } from '../options.js';
 import type { Shell } from '../shell.js';
-import { reading, type Store } from '../store.js';
+import { readingAtLength, type Store } from '../store.js';
 
 interface Options extends BoundOptions, FormOptions {
   db?: string;
@@ -39,7 +39,9 @@ export function define(command: Command, shell: Shell): void {
     .addOption(keyAs())
     .addOption(valueAs())
     .addHelpText('after', EXAMPLES)
-    .action((directory: string, options: Options) => reading(shell, directory, (store) => scan(shell, store, options)));
+    .action((directory: string, options: Options) =>
+      readingAtLength(shell, directory, (store) => scan(shell, store, options)),
+    );
 }
 
 async function scan(shell: Shell, store: Store, options: Options): Promise<void> {
