@@ -1,11 +1,12 @@
 /** The classes of characters in XML 1.0, fifth edition. */
 
-export const TAB = 0x09;
-export const LINE_FEED = 0x0a;
+const TAB = 0x09;
+const LINE_FEED = 0x0a;
 export const CARRIAGE_RETURN = 0x0d;
 export const SPACE = 0x20;
 export const EXCLAMATION = 0x21;
 export const QUOTE = 0x22;
+export const AMPERSAND = 0x26;
 export const APOSTROPHE = 0x27;
 export const SLASH = 0x2f;
 export const LESS = 0x3c;

@@ -115,7 +115,6 @@ export class Entities {
   /** The normalized value of an attribute that is written from `start` to `end` (XML 1.0, 3.3.3). */
   attributeValue(text: string, start: number, end: number): string {
     const written = text.slice(start, end);
-    if (!/[&<\t\n\r]/.test(written)) return written;
     const less = written.indexOf('<');
     if (less >= 0) throw lessInValue(start + less);
     const spaced = written.replace(/[\t\n\r]/g, ' ');

@@ -1,6 +1,17 @@
 /** Start and end tags: their grammar, their attributes with the DTD's defaults, and the stack of open elements. */
 
-import { APOSTROPHE, codeAt, EQUALS, GREATER, nameEnd, QUOTE, SLASH, skipSpace } from './characters.js';
+import {
+  AMPERSAND,
+  APOSTROPHE,
+  codeAt,
+  EQUALS,
+  GREATER,
+  nameEnd,
+  QUOTE,
+  SLASH,
+  SPACE,
+  skipSpace,
+} from './characters.js';
 import type { AttributeList } from './dtd.js';
 import { collapseSpaces, type Entities, lessInValue } from './entities.js';
 import type { XmlHandler, XmlName } from './events.js';
@@ -55,16 +66,13 @@ export class Tags {
   /** Reads the end tag at `start`. The first `floor` open elements are not its to close. */
   end(text: string, start: number, floor: number): number {
     const { open } = this;
-    const end = nameEnd(text, start + 2);
-    if (end === start + 2) throw expected('the name of an element', text, end);
-    const written = text.slice(start + 2, end);
-    if (open.length === floor) throw new Fault(start, `the end tag ${quoted(written)} has no start tag`);
+    if (open.length === floor) throw wrongEndTag(text, start, undefined);
     const name = open[open.length - 1];
-    if (written !== name.qualified) {
-      throw new Fault(start, `expected </${name.qualified}>, but found the end tag ${quoted(written)}`);
-    }
+    const end = start + 2 + name.qualified.length;
     const close = skipSpace(text, end);
-    if (codeAt(text, close) !== GREATER) throw expected('">"', text, close);
+    if (codeAt(text, close) !== GREATER || text.slice(start + 2, end) !== name.qualified) {
+      throw wrongEndTag(text, start, name.qualified);
+    }
     open.pop();
     this.leave(name);
     return close + 1;
@@ -80,12 +88,17 @@ export class Tags {
     const quote = codeAt(text, opening);
     if (quote !== QUOTE && quote !== APOSTROPHE)
       throw expected(`quotes around ${name.qualified}'s value`, text, opening);
-    const closing = text.indexOf(quote === QUOTE ? '"' : "'", opening + 1);
-    if (closing < 0 || closing > bound) {
-      throw bound < text.length ? lessInValue(bound) : new Fault(opening, 'this quote is never closed');
-    }
     checkCount(attributes, start);
-    const value = this.entities.attributeValue(text, opening + 1, closing);
+    let closing = plainEnd(text, opening + 1, bound, quote);
+    let value: string;
+    if (codeAt(text, closing) === quote) value = text.slice(opening + 1, closing);
+    else {
+      closing = text.indexOf(text[opening], closing);
+      if (closing < 0 || closing > bound) {
+        throw bound < text.length ? lessInValue(bound) : new Fault(opening, 'this quote is never closed');
+      }
+      value = this.entities.attributeValue(text, opening + 1, closing);
+    }
     attributes.push({ name, value, isId: false, defaulted: false });
     return closing + 1;
   }
@@ -141,6 +154,24 @@ export class Tags {
     const twice = attributes.length > 1 ? repeatedName(attributes) : undefined;
     if (twice !== undefined) throw new Fault(at, `this tag has the attribute ${twice.qualified} twice`);
   }
+}
+
+function wrongEndTag(text: string, start: number, due: string | undefined): Fault {
+  const end = nameEnd(text, start + 2);
+  if (end === start + 2) return expected('the name of an element', text, end);
+  const written = text.slice(start + 2, end);
+  if (written === due) return expected('">"', text, skipSpace(text, end));
+  if (due === undefined) return new Fault(start, `the end tag ${quoted(written)} has no start tag`);
+  return new Fault(start, `expected </${due}>, but found the end tag ${quoted(written)}`);
+}
+
+/** How far an attribute's value needs no normalizing. */
+function plainEnd(text: string, from: number, bound: number, quote: number): number {
+  for (let at = from; at < bound; at++) {
+    const code = text.charCodeAt(at);
+    if (code === quote || code === AMPERSAND || code < SPACE) return at;
+  }
+  return bound;
 }
 
 function checkCount(attributes: Attribute[], at: number): void {
