@@ -33,7 +33,8 @@ const isSound =
   [records, runs].every((count) => Number.isInteger(count) && count > 0) &&
   ['sorted', 'random'].includes(options.order) &&
   ['bytevalue', 'print'].includes(options.format);
-if (!isSound) throw new Error('The options are --records N, --runs N, --order sorted|random and --format bytevalue|print');
+if (!isSound)
+  throw new Error('The options are --records N, --runs N, --order sorted|random and --format bytevalue|print');
 
 function writeDump(path) {
   const file = openSync(path, 'w');
@@ -108,7 +109,9 @@ try {
   console.log('| Tool | Seconds | CPU seconds | Peak memory, MiB |\n| --- | --- | --- | --- |');
   for (const [name, all] of Object.entries(results)) {
     const median = (field) => all.map((result) => result[field]).sort((a, b) => a - b)[runs >> 1];
-    console.log(`| ${name} | ${median('seconds').toFixed(2)} | ${median('cpu').toFixed(2)} | ${median('peak').toFixed(0)} |`);
+    console.log(
+      `| ${name} | ${median('seconds').toFixed(2)} | ${median('cpu').toFixed(2)} | ${median('peak').toFixed(0)} |`,
+    );
   }
 } finally {
   rmSync(folder, { recursive: true, force: true });

@@ -24,15 +24,28 @@ export const TDB_ESCAPES: EscapeStyle = { digits: UPPER, doublesBackslash: false
 /** Replaces the content of `out`, and says whether the text was sound. */
 export type Decoder = (block: Block, start: number, end: number, out: ByteWriter) => boolean;
 
-export const readHex: Decoder = ({ bytes }, start, end, out) => {
+/** The byte that two digits stand for, by the digits as a little-endian u16. Negative if they are none. */
+const PAIRS = new Int16Array(2 ** 16).fill(-1);
+for (const high of [...LOWER, ...UPPER]) {
+  for (const low of [...LOWER, ...UPPER]) PAIRS[high | (low << 8)] = (DIGITS[high] << 4) | DIGITS[low];
+}
+
+export const readHex: Decoder = ({ view }, start, end, out) => {
   const count = (end - start) >> 1;
   out.reset().skip(count);
-  const target = out.block.bytes;
+  const target = out.block.view;
   let all = 0;
-  for (let to = 0, from = start; to < count; to++, from += 2) {
-    const byte = (DIGITS[bytes[from]] << 4) | DIGITS[bytes[from + 1]];
+  let to = 0;
+  for (; to + 2 <= count; to += 2) {
+    const digits = view.getInt32(start + 2 * to, true);
+    const two = PAIRS[digits & 0xffff] | (PAIRS[digits >>> 16] << 8);
+    all |= two;
+    target.setInt16(to, two, true);
+  }
+  if (to < count) {
+    const byte = PAIRS[view.getUint16(start + 2 * to, true)];
     all |= byte;
-    target[to] = byte;
+    target.setInt8(to, byte);
   }
   return all >= 0 && start + 2 * count === end;
 };

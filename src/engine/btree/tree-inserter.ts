@@ -1,4 +1,4 @@
-import { Block, copyBytes, Slice, setUint48 } from '../../common/bytes.js';
+import { Block, compareSlices, copyBytes, Slice, setUint48 } from '../../common/bytes.js';
 import { overLimit } from '../../common/errors.js';
 import { MAX_KEY_BYTES } from '../../common/limits.js';
 import type { Frame, PageCache } from '../cache/page-cache.js';
@@ -17,6 +17,7 @@ import {
   childRecords,
   isLarge,
   keyLength,
+  keyOf,
   LARGE_FLAG,
   LAST_INSERT_AT,
   MAX_DEPTH,
@@ -33,6 +34,14 @@ import type { PageOwner } from './page-owner.js';
 import type { TreeRoot } from './tree-root.js';
 
 const NO_KEY = new Slice();
+
+/** Shows one record after another. */
+export interface RecordRun {
+  readonly key: Slice;
+  readonly value: Slice;
+  /** Moves on from a record that has been stored, and says whether there is another. */
+  next(): boolean;
+}
 
 /** Adds and replaces records, copying the path on the way down and splitting on the way up. */
 export class TreeInserter {
@@ -72,6 +81,26 @@ export class TreeInserter {
       );
   }
 
+  /** Takes records, in one descent, for as long as each comes after all that the tree has, and fits its last leaf. */
+  append(owner: PageOwner, root: TreeRoot, run: RecordRun): void {
+    const { cache, pages, frames, old } = this;
+    const { key, value } = run;
+    const mark = pages.mark();
+    const depth = this.descend(owner, root, key);
+    const block = cache.blockOf(frames[depth]);
+    const base = cache.baseOf(frames[depth]);
+    const first = cellCount(block.view, base);
+    let count = first;
+    for (let goesOn = this.isLastLeaf(depth); goesOn; goesOn = run.next()) {
+      if (key.length > MAX_KEY_BYTES || value.length > this.roomBeside(key)) break;
+      if (count > 0 && compareSlices(keyOf(block, cellAt(block.view, base, count - 1), old), key) >= 0) break;
+      if (!insertCell(block, base, count, key, value, 0)) break;
+      count++;
+    }
+    this.countRecords(root, depth, count - first);
+    pages.release(mark);
+  }
+
   /** The most that a leaf can hold with `key`. */
   roomBeside(key: Slice): number {
     return this.maxRecordBytes - key.length;
@@ -88,7 +117,7 @@ export class TreeInserter {
     const base = cache.baseOf(this.frames[depth]);
     const index = search(block.view, base, 0, key);
     if (index < 0) {
-      this.countRecord(root, depth);
+      this.countRecords(root, depth, 1);
       this.insert(owner, root, depth, ~index, key, stored, flag);
     } else {
       const cell = cellAt(block.view, base, index);
@@ -123,12 +152,20 @@ export class TreeInserter {
     throw this.pages.pager.file.damage(root.page, 'the tree below it is too deep');
   }
 
-  private countRecord(root: TreeRoot, leafDepth: number): void {
-    root.records++;
+  private isLastLeaf(leafDepth: number): boolean {
+    const { cache, frames, children } = this;
+    for (let depth = 0; depth < leafDepth; depth++) {
+      if (children[depth] + 1 < cellCount(cache.blockOf(frames[depth]).view, cache.baseOf(frames[depth]))) return false;
+    }
+    return true;
+  }
+
+  private countRecords(root: TreeRoot, leafDepth: number, added: number): void {
+    root.records += added;
     for (let depth = 0; depth < leafDepth; depth++) {
       const { view } = this.cache.blockOf(this.frames[depth]);
       const child = childAt(view, this.cache.baseOf(this.frames[depth]), this.children[depth]);
-      setUint48(view, child + POINTER_BYTES, childRecords(view, child) + 1);
+      setUint48(view, child + POINTER_BYTES, childRecords(view, child) + added);
     }
   }
 
@@ -184,7 +221,8 @@ export class TreeInserter {
 
     const mark = this.pages.mark();
     const right = createNode(cache, owner, level, root.tree);
-    list.build(cache.blockOf(left), cache.baseOf(left), 0, middle);
+    // A leaf that is left behind keeps just the cells that it has.
+    if (level > 0 || !ascending) list.build(cache.blockOf(left), cache.baseOf(left), 0, middle);
     list.build(cache.blockOf(right), cache.baseOf(right), middle, list.cells.length);
     if (ascending) {
       cache.blockOf(right).view.setUint16(cache.baseOf(right) + LAST_INSERT_AT, list.cells.length - middle, true);

@@ -2,7 +2,7 @@ import { ByteWriter } from '../../common/byte-writer.js';
 import { Block, copyBytes, Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
-import { type Cipher, SEAL_BYTES } from '../storage/cipher.js';
+import { SEAL_BYTES } from '../storage/cipher.js';
 import { type Directory, type DiskFile, spoolName } from '../storage/files.js';
 import { checksum, type TreeId } from '../storage/page-format.js';
 import { MAX_PAYLOAD_BYTES } from './log-format.js';
@@ -35,7 +35,6 @@ interface Chunk {
 
 /** A chunk as it was written to the spool file. That file is never synced, so only a checksum shows a lost write. */
 interface Spooled {
-  readonly file: DiskFile;
   readonly position: number;
   readonly length: number;
   readonly checksum: number;
@@ -45,24 +44,47 @@ interface Spooled {
 
 const NO_CONTEXT = new Uint8Array(0);
 
-function writeSpooled(file: DiskFile, position: number, bytes: Buffer, cipher: Cipher | undefined): Spooled {
-  // The bytes must outlive a write that fails.
-  const block = new Block(cipher ? Buffer.from(bytes) : bytes);
-  const seal = cipher && Buffer.alloc(SEAL_BYTES);
-  if (seal !== undefined) cipher?.seal(NO_CONTEXT, block.bytes, seal);
-  file.write(block.bytes, 0, bytes.length, position);
-  return { file, position, length: bytes.length, checksum: checksum(block, 0, bytes.length), seal };
-}
+/** A temporary file of chunks, which are as encrypted as the store is. */
+export class SpoolFile {
+  private readonly name: string;
+  private readonly file: DiskFile;
+  private size = 0;
 
-function readSpooled(spooled: Spooled, cipher: Cipher | undefined): Block {
-  const { file, position, length, seal } = spooled;
-  const block = Block.allocate(length);
-  if (file.read(block.bytes, 0, length, position) === length && checksum(block, 0, length) === spooled.checksum) {
-    const plain = seal === undefined ? block.bytes : cipher?.open(NO_CONTEXT, block.bytes, seal);
-    if (plain !== undefined) return new Block(plain);
+  constructor(private readonly spooler: Spooler) {
+    this.name = spooler.nextName();
+    this.file = spooler.directory.open(this.name, 'create');
   }
-  const message = `${file.path} is damaged at offset ${position}: it does not hold what was written. Check the disk`;
-  throw new SpindleError('SPINDLE_CORRUPT', message);
+
+  add(bytes: Buffer): Spooled {
+    const { cipher } = this.spooler.directory;
+    const { length } = bytes;
+    const position = this.size;
+    // The bytes must outlive a write that fails.
+    const block = new Block(cipher ? Buffer.from(bytes) : bytes);
+    const seal = cipher && Buffer.alloc(SEAL_BYTES);
+    if (seal !== undefined) cipher?.seal(NO_CONTEXT, block.bytes, seal);
+    this.file.write(block.bytes, 0, length, position);
+    this.size += length;
+    return { position, length, checksum: checksum(block, 0, length), seal };
+  }
+
+  read(spooled: Spooled): Block {
+    const { file } = this;
+    const { position, length, seal } = spooled;
+    const block = Block.allocate(length);
+    if (file.read(block.bytes, 0, length, position) === length && checksum(block, 0, length) === spooled.checksum) {
+      const plain =
+        seal === undefined ? block.bytes : this.spooler.directory.cipher?.open(NO_CONTEXT, block.bytes, seal);
+      if (plain !== undefined) return new Block(plain);
+    }
+    const message = `${file.path} is damaged at offset ${position}: it does not hold what was written. Check the disk`;
+    throw new SpindleError('SPINDLE_CORRUPT', message);
+  }
+
+  discard(): void {
+    this.file.close();
+    this.spooler.directory.discard(this.name);
+  }
 }
 
 /** A run of changes that have not reached the log, in chunks that each fit a frame. See redo-format.ts. */
@@ -73,7 +95,7 @@ export class Redo {
   private readonly tail: ByteWriter;
   private tailStart = 0;
   private readonly slice = new Slice();
-  private spool: { name: string; file: DiskFile; size: number } | undefined;
+  private spool: SpoolFile | undefined;
 
   constructor(
     capacityBytes: number,
@@ -174,11 +196,7 @@ export class Redo {
   chunk(index: number): Slice {
     if (index === this.chunks.length) return this.tail.content(this.slice);
     const { length, content } = this.chunks[index];
-    return this.slice.set(
-      content instanceof Block ? content : readSpooled(content, this.spooler?.directory.cipher),
-      0,
-      length,
-    );
+    return this.slice.set(content instanceof Block ? content : (this.spool as SpoolFile).read(content), 0, length);
   }
 
   /** Forgets what was added since `bytes` had this value. */
@@ -198,11 +216,8 @@ export class Redo {
     this.truncate(0);
     this.tail.reset();
     this.changes = 0;
-    if (this.spool !== undefined) {
-      this.spool.file.close();
-      this.spooler?.directory.discard(this.spool.name);
-      this.spool = undefined;
-    }
+    this.spool?.discard();
+    this.spool = undefined;
     return this;
   }
 
@@ -230,14 +245,8 @@ export class Redo {
     if (spooler === undefined || start < spooler.memoryBytes) {
       this.chunks.push({ start, length, content: tail.detach() });
     } else {
-      if (this.spool === undefined) {
-        const name = spooler.nextName();
-        this.spool = { name, file: spooler.directory.open(name, 'create'), size: 0 };
-      }
-      const { file, size: position } = this.spool;
-      const content = writeSpooled(file, position, tail.block.bufferPart(0, length), spooler.directory.cipher);
-      this.spool.size += length;
-      this.chunks.push({ start, length, content });
+      this.spool ??= new SpoolFile(spooler);
+      this.chunks.push({ start, length, content: this.spool.add(tail.block.bufferPart(0, length)) });
       tail.length = 0;
     }
     this.tailStart = start + length;

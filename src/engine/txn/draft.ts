@@ -2,6 +2,7 @@ import type { Slice } from '../../common/bytes.js';
 import type { KeyRange } from '../../common/key-range.js';
 import type { Lookup } from '../btree/lookup.js';
 import type { PageOwner } from '../btree/page-owner.js';
+import type { RecordRun } from '../btree/tree-inserter.js';
 import type { TreeRoot } from '../btree/tree-root.js';
 import type { Redo } from '../log/redo.js';
 import type { TreeId } from '../storage/page-format.js';
@@ -64,6 +65,18 @@ export class Draft implements Roots {
     this.edits++;
     this.fork.put(tree, key, value);
     this.redo.put(tree, key, value);
+  }
+
+  /** Quickly stores some of the run's records, if they go at the end of a tree that has records and is not reserved. */
+  append(tree: TreeId, run: RecordRun): void {
+    const { key, value } = run;
+    const next = (): boolean => {
+      this.redo.put(tree, key, value);
+      return run.next();
+    };
+    if (this.reservations !== undefined || !this.fork.find(tree)?.records) return;
+    this.edits++;
+    this.fork.append(tree, { key, value, next });
   }
 
   /** Stores a short value unless a greater one is there. It reads nothing, so transactions that do this never conflict. */

@@ -2,6 +2,7 @@ import { Block, compareSlices, Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
 import { numberIn, numberPiece } from '../../common/pieces.js';
+import type { RecordRun } from '../btree/tree-inserter.js';
 import { ROOT_BYTES, TreeRoot } from '../btree/tree-root.js';
 import { Change, ChangeReader } from '../log/redo-format.js';
 import type { TreeId } from '../storage/page-format.js';
@@ -75,6 +76,11 @@ export class Fork implements Roots {
   put(tree: TreeId, key: Slice, value: Slice): void {
     this.observer?.put(tree, key, value);
     this.workshop.inserter.put(this.account, this.edit(tree), key, value);
+  }
+
+  /** See `TreeInserter.append`. An observer has to hear of each change first, so with one it takes nothing. */
+  append(tree: TreeId, run: RecordRun): void {
+    if (this.observer === undefined) this.workshop.inserter.append(this.account, this.edit(tree), run);
   }
 
   /** Removes the records of ranks `from` up to `to`. */

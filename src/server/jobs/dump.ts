@@ -108,7 +108,7 @@ class Dump {
       settings: definition,
       functions: functions.length > 0 ? functions : undefined,
       lastNumber: (definition.keys === 'number' && lastNumber(records)) || undefined,
-      indexes: indexes.length > 0 ? indexes : undefined,
+      indexes: indexes.length > 0 ? indexes.sort((a, b) => (a.name < b.name ? -1 : 1)) : undefined,
     };
   }
 

@@ -20,7 +20,8 @@ import type { TreeId } from '../../engine/storage/page-format.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import type { CarriedIndex } from '../../interchange/records.js';
 import type { Job } from './job.js';
-import type { Scratch, Stage } from './load-stage.js';
+import type { Scratch } from './load-scratch.js';
+import type { Stage } from './load-stage.js';
 
 const INDEX_PART_RECORDS = 500;
 

@@ -1,15 +1,17 @@
 import { isUtf8 } from 'node:buffer';
 import { Slice } from '../../common/bytes.js';
-import { invalid, SpindleError } from '../../common/errors.js';
+import { hasCode, invalid, SpindleError } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
 import { checkName } from '../../common/validate.js';
 import { findDatabase } from '../../engine/methods/databases.js';
 import { Sequence, type SequenceState } from '../../engine/methods/sequences.js';
+import { BATCH_BYTES } from '../../interchange/batch.js';
 import type { Input } from '../../interchange/input.js';
 import { MAX_LOADED_DATABASES } from '../../interchange/limits.js';
 import { DEFAULT_DATABASE, type Heading, type RecordSink } from '../../interchange/records.js';
 import type { LoadInput } from '../../protocol/interchange.js';
-import { BATCH_BYTES, type Scratch, Stage } from './load-stage.js';
+import type { Scratch } from './load-scratch.js';
+import { Stage } from './load-stage.js';
 
 /** The records of a database that is not wanted, between two pauses. */
 const SKIPPED_RECORDS = 1000;
@@ -39,7 +41,7 @@ export class LoadSink implements RecordSink {
     const { name = DEFAULT_DATABASE } = heading;
     const isReadable = typeof name === 'string' || isUtf8(name);
     const own = isReadable ? name.toString() : name.toString('latin1');
-    yield* this.flush();
+    yield* this.watch(this.stage?.settle(false));
     this.stage = undefined;
     if (seen.add(own).size > MAX_LOADED_DATABASES) {
       const message = `${this.input.where}: the file holds more than the limit of ${MAX_LOADED_DATABASES} databases`;
@@ -96,20 +98,14 @@ export class LoadSink implements RecordSink {
     );
   }
 
-  *flush(): Steps {
-    yield;
-    try {
-      if (this.stage !== undefined) yield* this.stage.flush();
-    } catch (error) {
-      if (!(error instanceof SpindleError) || error.code !== 'SPINDLE_CONSTRAINT') throw error;
-      this.giveUp(error);
-    }
+  flush(): Steps {
+    return this.watch(this.stage?.flush());
   }
 
   /** Gives what is to be stored, once the file has ended. */
   *end(): Steps<Stage[]> {
     const { given, seen, stages } = this;
-    yield* this.flush();
+    yield* this.watch(this.stage?.settle(true));
     if (this.trialFailure !== undefined) throw this.trialFailure;
     if (given.database === undefined || stages.size > 0 || seen.size === 0) return [...stages.values()];
     const names = [...seen].slice(0, LISTED_NAMES).map((name) => JSON.stringify(name));
@@ -128,6 +124,16 @@ export class LoadSink implements RecordSink {
     );
   }
 
+  private *watch(work: Steps | undefined): Steps {
+    yield;
+    try {
+      if (work !== undefined) yield* work;
+    } catch (error) {
+      if (!hasCode(error, 'SPINDLE_CONSTRAINT')) throw error;
+      this.giveUp(error);
+    }
+  }
+
   private isDue(): boolean {
     if (this.stage === undefined) return ++this.skipped % SKIPPED_RECORDS === 0;
     return this.scratch.batch.length >= BATCH_BYTES;
@@ -142,6 +148,6 @@ export class LoadSink implements RecordSink {
     if (!this.isOnTrial) throw error;
     this.trialFailure = error;
     this.stage = undefined;
-    this.scratch.batch.reset();
+    this.scratch.clear();
   }
 }

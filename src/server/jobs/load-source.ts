@@ -10,7 +10,7 @@ import type { Steps } from '../../common/progress.js';
 import type { RandomAccess } from '../../interchange/berkeley/index.js';
 import { type Chunks, type Input, STEP_BYTES } from '../../interchange/input.js';
 import type { Job } from './job.js';
-import type { Scratch } from './load-stage.js';
+import type { Scratch } from './load-scratch.js';
 
 export interface Source {
   readonly chunks: Chunks;

@@ -1,47 +1,21 @@
-import { ByteReader } from '../../common/byte-reader.js';
-import { ByteWriter } from '../../common/byte-writer.js';
-import { Slice } from '../../common/bytes.js';
+import { copyBytes, Slice } from '../../common/bytes.js';
 import { NEVER } from '../../common/deadline-keys.js';
 import { invalid, SpindleError } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
+import { HASH_BYTES, hashedKey } from '../../common/stored-keys.js';
 import { checkMayExpire } from '../../engine/expiry/deadlines.js';
 import type { DatabaseSettings, Definition } from '../../engine/methods/definition.js';
 import type { Editor } from '../../engine/methods/editor.js';
 import { showKey } from '../../engine/methods/index-entries.js';
-import { copyPart, createLoading, discardLoading, loadRecord } from '../../engine/methods/loading.js';
+import { copyPart, loadRecord } from '../../engine/methods/loading.js';
 import type { Records } from '../../engine/methods/records.js';
 import type { Schema } from '../../engine/methods/schema.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
+import { BatchReader, compareSortKeys } from '../../interchange/batch.js';
 import { Encoding, isText } from '../../interchange/conversion.js';
 import type { Heading } from '../../interchange/records.js';
 import type { LoadInput } from '../../protocol/interchange.js';
-import type { Job } from './job.js';
-
-/** What one commit takes: a millisecond or two of work. */
-export const BATCH_BYTES = 2 ** 17;
-
-/** The hidden databases of one load, which go if it fails. */
-export class Scratch {
-  readonly trees = new Set<TreeId>();
-  /** The records that await their commit: for each a field with the key, one with the value, and an f64 deadline. */
-  readonly batch = new ByteWriter(2 * BATCH_BYTES);
-
-  constructor(readonly job: Job) {}
-
-  *create(settings: DatabaseSettings): Steps<Schema> {
-    const { job } = this;
-    const schema = yield* job.commit((draft) =>
-      job.home.methods.schemaToWrite(draft, createLoading(draft, settings).tree),
-    );
-    this.trees.add(schema.tree);
-    return schema;
-  }
-
-  *discard(tree: TreeId): Steps {
-    yield* this.job.commit((draft) => discardLoading(draft, tree));
-    this.trees.delete(tree);
-  }
-}
+import type { Scratch } from './load-scratch.js';
 
 /** The settings of a new database. An encoding that nobody has chosen is binary until the bytes have been seen. */
 function newSettings(name: string, { settings, functions }: Heading, given: LoadInput): DatabaseSettings {
@@ -86,6 +60,9 @@ export class Stage {
   /** Whether the encoding is ours to choose, and all has been UTF-8 so far. */
   private keysAreText: boolean;
   private valuesAreText: boolean;
+  private readonly hashBytes: number;
+  /** The sort key of the last record that went straight into the tree. */
+  private lastKey = new Slice();
   private readonly key = new Slice();
   private readonly value = new Slice();
 
@@ -99,6 +76,7 @@ export class Stage {
     const { settings } = heading;
     this.isNew = existing === undefined;
     this.held = existing === undefined ? newSettings(name, heading, given) : holdingSettings(name, existing, given);
+    this.hashBytes = this.held.type === 'hash' ? HASH_BYTES : 0;
     this.keys = new Encoding(this.held.keys, 'key');
     this.values = new Encoding(this.held.values, 'value');
     this.keysAreText = this.isNew && (given.keys ?? settings.keys) === undefined;
@@ -121,7 +99,7 @@ export class Stage {
 
   addBytes(key: Slice | number, value: Slice): void {
     const { batch } = this.scratch;
-    const keyAt = batch.beginField();
+    const keyAt = this.beginKey();
     if (typeof key === 'number') {
       this.keys.writeNumber(batch, key);
     } else {
@@ -136,7 +114,7 @@ export class Stage {
 
   addValues(key: unknown, value: unknown, deadline: number): void {
     const { batch } = this.scratch;
-    const keyAt = batch.beginField();
+    const keyAt = this.beginKey();
     if (deadline !== NEVER) checkMayExpire(this.existing ?? this.schema.definition);
     this.keys.writeValue(batch, key);
     const valueAt = this.endKey(keyAt);
@@ -144,7 +122,51 @@ export class Stage {
     this.endValue(valueAt, deadline);
   }
 
+  /** Records go straight into the tree for as long as they come in order, and from then on to the sorter. */
   *flush(): Steps {
+    const { batch, sorter } = this.scratch;
+    if (sorter.isEmpty && this.goesOnInOrder()) {
+      yield* this.commit();
+      return;
+    }
+    const isFull = yield* sorter.add(batch);
+    batch.reset();
+    if (isFull) yield* this.drain(false);
+  }
+
+  /** Leaves all that has been read in the tree. */
+  *settle(isLast: boolean): Steps {
+    yield* this.flush();
+    if (!this.scratch.sorter.isEmpty) yield* this.drain(isLast);
+  }
+
+  private goesOnInOrder(): boolean {
+    const { batch } = this.scratch;
+    const previous = new Slice().assign(this.lastKey);
+    for (
+      const reader = new BatchReader().open(batch.block, 0, batch.length);
+      reader.next();
+      previous.assign(reader.key)
+    ) {
+      if (compareSortKeys(previous, reader.key) > 0) return false;
+    }
+    this.lastKey = previous.clone();
+    return true;
+  }
+
+  /** Once the file has been read, this is a phase of its own. */
+  private *drain(isLast: boolean): Steps {
+    const { job, sorter, batch } = this.scratch;
+    yield* sorter.beginMerge();
+    if (isLast) job.beginPhase('storing', 'records', sorter.records);
+    for (let done = 0; done < sorter.records; yield isLast ? done : undefined) {
+      done += sorter.mergeInto(batch);
+      yield* this.commit();
+    }
+    this.scratch.clear();
+  }
+
+  private *commit(): Steps {
     const { job, batch } = this.scratch;
     for (let from = 0; from < batch.length; ) {
       const start = from;
@@ -154,10 +176,22 @@ export class Stage {
     batch.reset();
   }
 
+  private beginKey(): number {
+    const { batch } = this.scratch;
+    const start = batch.beginField();
+    batch.skip(this.hashBytes);
+    return start;
+  }
+
   private endKey(start: number): number {
+    const { key, hashBytes } = this;
     const { batch } = this.scratch;
     batch.endField(start);
-    this.schema.checkKey(this.key.set(batch.block, start, batch.length));
+    this.schema.checkKey(key.set(batch.block, start + hashBytes, batch.length));
+    if (hashBytes > 0) {
+      const hashed = hashedKey(key, undefined);
+      copyBytes(hashed.block, hashed.start, batch.block, start, hashBytes);
+    }
     return batch.beginField();
   }
 
@@ -173,17 +207,20 @@ export class Stage {
 
   /** Stores the batch from the offset `start` on. It stops before a duplicate that has no room, and gives the offset. */
   private store(first: Editor, start: number): number {
-    const { key, value } = this;
     const { batch } = this.scratch;
-    const input = new ByteReader().open(batch.block, start, batch.length);
+    const reader = new BatchReader(this.hashBytes).open(batch.block, start, batch.length);
+    const { key, value } = reader;
+    const run = { key, value, next: () => reader.next() && reader.deadline === NEVER };
     const mustLook = this.mayRepeat && this.held.duplicates === undefined;
-    for (let editor = first; !input.done; ) {
-      const { at } = input;
-      input.field(key);
-      if (mustLook && editor.has(key)) return at;
-      editor = loadRecord(editor, key, input.field(value), input.f64());
+    for (let editor = first; reader.next(); editor = loadRecord(editor, key, value, reader.deadline)) {
+      if (editor.schema.isSimple && reader.deadline === NEVER) editor.draft.append(editor.tree, run);
+      if (reader.start === batch.length) break;
+      if (mustLook && editor.has(key)) {
+        this.key.assign(key);
+        break;
+      }
     }
-    return input.end;
+    return reader.start;
   }
 
   /** A cdb dump does not say whether keys repeat. At the first that does, all moves to a database where they may. */

@@ -10,9 +10,10 @@ import { gunzipped, isGzip } from '../../interchange/unpacking.js';
 import type { LoadInput, LoadResult } from '../../protocol/interchange.js';
 import type { Job } from './job.js';
 import { finishLoad } from './load-finish.js';
+import { Scratch } from './load-scratch.js';
 import { LoadSink } from './load-sink.js';
 import { openSource, type Source, spool } from './load-source.js';
-import { Scratch, type Stage } from './load-stage.js';
+import type { Stage } from './load-stage.js';
 
 export function* load(job: Job, given: LoadInput): Steps<LoadResult> {
   const scratch = new Scratch(job);
@@ -63,6 +64,7 @@ function* read(
 function* tidy(scratch: Scratch): Steps {
   try {
     scratch.job.ignoreAborts();
+    scratch.clear();
     for (const tree of scratch.trees) yield* scratch.discard(tree);
   } catch {
     // The caller needs to hear why the load failed.

@@ -1,0 +1,4 @@
+// These share a process. See test/run.js.
+import '../dump-formats.test.js';
+import '../dump-types.test.js';
+import '../load.test.js';
