@@ -36,10 +36,7 @@ function overview(report: StoreReport): string[] {
     ['Last commit', formatCount(report.commit)],
     ['Data file', formatBytes(files.data)],
     ['Pages', `${formatCount(report.pages)} of ${formatBytes(report.pageSize)}, ${formatCount(report.freePages)} free`],
-    [
-      'Log',
-      `${formatBytes(files.log)} in ${counted(files.logFiles, 'file')}, ${formatBytes(report.logBytes)} to replay`,
-    ],
+    ['Log', `${formatBytes(files.log)} in ${counted(files.logFiles, 'file')}`],
     ['Last checkpoint', `${last}${checkpointing.running ? ', and one is under way' : ''}`],
     ...(files.temporary > 0 ? [['Temporary files', formatBytes(files.temporary)]] : []),
     ...(report.preparedTransactions > 0 ? [['Prepared', counted(report.preparedTransactions, 'transaction')]] : []),
@@ -123,6 +120,7 @@ function activity(report: StoreReport): string[] {
         `longest ${formatDuration(checkpointing.longest)}`,
       ),
     ],
+    ['Log to replay', formatBytes(report.logBytes)],
     ['Transactions', `${formatCount(report.transactions)} open`],
     [
       'Oldest reader',

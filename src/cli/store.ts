@@ -1,19 +1,18 @@
 /** Opening and closing the store that a command is about. It is always shared, so that its owner may be running. */
 
-import { existsSync, rmdirSync, statSync } from 'node:fs';
+import { existsSync, rmdirSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import type { Connection } from '../api/connection.js';
 import { eraseStore } from '../api/directory.js';
 import { Environment } from '../api/environment.js';
 import { type OpenOptions, openAs } from '../api/open.js';
+import { hasCode } from '../common/errors.js';
 import { bestEffort, ignore } from '../common/ignore.js';
-import { Access } from '../engine/cache/pager.js';
 import { DATA_FILE } from '../engine/storage/files.js';
-import type { Store as EngineStore } from '../engine/store.js';
-import { DEFINITIONS_TREE } from '../engine/txn/system-trees.js';
 import { UsageError } from './failure.js';
 import { givenPassword, newPassword, withPassword } from './passwords.js';
 import type { Shell } from './shell.js';
+import { holdsNothing, isAtRest } from './store-state.js';
 
 export interface Store {
   readonly env: Environment;
@@ -36,24 +35,19 @@ export function reading<T>(shell: Shell, directory: string, work: Work<T>): Prom
 
 /**
  * For a read that may last. A read-only owner has to hand over to the first writer that comes, which would end the
- * read. So it owns the store as a writer would, unless there is already an owner, or a crash to recover from.
+ * read. So a store at rest, whose opening has nothing to recover, is opened as a writer would.
  */
 export async function readingAtLength<T>(shell: Shell, directory: string, work: Work<T>): Promise<T> {
   const store = await withPassword(shell, directory, async (password) => {
-    const reader = await connect(shell, directory, { readOnly: true, password });
-    const stats = await reader.env.stats().catch(ignore);
-    if (stats?.sharers !== 1 || stats.logBytes > 0 || !isOursToWrite(directory)) return reader;
-    await reader.env.close();
-    const again = (options: OpenOptions): Promise<Store> => connect(shell, directory, { ...options, password });
-    return again({ create: false }).catch(() => again({ readOnly: true }));
+    const asReader = (): Promise<Store> => connect(shell, directory, { readOnly: true, password });
+    if (!isAtRest(directory)) return asReader();
+    return connect(shell, directory, { create: false, password }).catch((error) => {
+      if (hasCode(error, 'SPINDLE_PASSWORD')) throw error;
+      // It may be on a disk that is full, or cannot be written.
+      return asReader();
+    });
   });
   return closingAfter(store, work);
-}
-
-/** An owner makes log files for its sharers, who could not use those of another user later. */
-function isOursToWrite(directory: string): boolean {
-  const uid = statSync(join(directory, DATA_FILE), { throwIfNoEntry: false })?.uid;
-  return uid === (process.geteuid?.() ?? uid);
 }
 
 /** For a store that exists. */
@@ -124,16 +118,5 @@ async function eraseIfUnused(directory: string, password: string | undefined): P
     if (holdsNothing(connection)) eraseStore(directory);
   } finally {
     await env.close();
-  }
-}
-
-/** Every database has a definition, and so has all that the layers keep. */
-function holdsNothing(connection: Connection): boolean {
-  const store = connection.check(undefined) as EngineStore;
-  const pin = store.versions.pinCurrent();
-  try {
-    return (store.viewOf(pin).load(DEFINITIONS_TREE, Access.passing)?.records ?? 0) === 0;
-  } finally {
-    store.versions.unpin(pin);
   }
 }
