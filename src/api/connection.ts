@@ -112,7 +112,7 @@ export class Connection {
   /** Sends the first part of a read of a snapshot. The rest can follow even if that, or the environment, is closed. */
   requestInParts<T>(op: Op, message: ByteWriter, context: Context, decode: Decoder<T>): Request<T> {
     this.check(context.txn);
-    const task = newTask(decode, 0, context);
+    const task = newTask(decode, op === Op.layerRead ? TaskFlag.interruptible : 0, context);
     const request = new Request(task);
     this.session.keepReadable(task as Task<unknown>, context.txn as TransactionState);
     this.session.send(task, op, message, context);

@@ -1,4 +1,6 @@
 import { deserialize, serialize } from 'node:v8';
+import type { ByteReader } from '../common/byte-reader.js';
+import type { ByteWriter } from '../common/byte-writer.js';
 import type { Operations } from '../engine/layers/layer.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import { Op } from '../protocol/operations.js';
@@ -33,6 +35,15 @@ export class LayerLink<Reads extends Operations, Writes extends Operations> {
     return this.send(Op.layerWrite, name, main, input, context, convert);
   }
 
+  /** Adds an operation to a new message, for a caller that sends it by other means. */
+  encode(message: ByteWriter, name: string, main: TreeId, input: unknown): ByteWriter {
+    message.u32(main);
+    message.textField(this.kind);
+    message.textField(name);
+    message.append(serialize(input));
+    return message;
+  }
+
   private send<Output, T>(
     op: Op,
     name: string,
@@ -41,14 +52,12 @@ export class LayerLink<Reads extends Operations, Writes extends Operations> {
     context: Context,
     convert: (output: Output) => T,
   ): Request<T> {
-    const message = newMessage();
-    message.u32(main);
-    message.textField(this.kind);
-    message.textField(name);
-    message.append(serialize(input));
-    // The value may point into its bytes, and the block is lent.
-    return this.connection.request(op, message, context, ({ block, at, end }) =>
-      convert(deserialize(Buffer.from(block.bytes.subarray(at, end)))),
-    );
+    const message = this.encode(newMessage(), name, main, input);
+    return this.connection.request(op, message, context, (output) => convert(decodeOutput(output) as Output));
   }
+}
+
+export function decodeOutput({ block, at, end }: ByteReader): unknown {
+  // The value may point into its bytes, and the block is lent.
+  return deserialize(Buffer.from(block.bytes.subarray(at, end)));
 }

@@ -1,6 +1,12 @@
 import { ignore } from '../common/ignore.js';
 import { abortError } from '../requests/task.js';
-import type { Scan } from './scan.js';
+
+/** One way through some items. Only the last batch may be empty. */
+export interface Pass<T> {
+  readonly finished: boolean;
+  next(): Promise<T[]>;
+  end(): void;
+}
 
 const DONE: IteratorReturnResult<undefined> = Object.freeze({ done: true, value: undefined });
 
@@ -9,7 +15,7 @@ const abandoned = new FinalizationRegistry<{ end(): void }>((scan) => scan.end()
 
 /** Gives a scan's batches, none of them empty. From the second on, it fetches one ahead. */
 export class BatchIterator<T> implements AsyncIterableIterator<T[]> {
-  private scan: Scan<T> | undefined;
+  private scan: Pass<T> | undefined;
   private ahead: Promise<T[]> | undefined;
   private stopped = false;
   /** Calls of `next` that were not awaited run one after another. */
@@ -17,7 +23,7 @@ export class BatchIterator<T> implements AsyncIterableIterator<T[]> {
 
   /** `start` is called by the first `next`. */
   constructor(
-    private readonly start: () => Scan<T>,
+    private readonly start: () => Pass<T>,
     readonly signal: AbortSignal | undefined,
   ) {}
 
@@ -55,7 +61,7 @@ export class BatchIterator<T> implements AsyncIterableIterator<T[]> {
     }
   }
 
-  private fetchAhead(scan: Scan<T>): void {
+  private fetchAhead(scan: Pass<T>): void {
     try {
       this.ahead = scan.next();
     } catch (error) {

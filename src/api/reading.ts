@@ -13,13 +13,13 @@ import { TransactionState } from './transaction-state.js';
  * A read that comes in parts, so that no thread is held for long. All parts see one state: outside a transaction it
  * takes a snapshot of its own, and lets go of it after the last part or a failure.
  */
-export abstract class Reading<T> {
+export abstract class Reading<T, Source extends Pick<Table, 'connection' | 'message' | 'followUp'> = Table> {
   finished = false;
   protected readonly context: Context;
   private readonly own: TransactionState | undefined;
 
   constructor(
-    protected readonly table: Table,
+    protected readonly table: Source,
     private readonly op: Op,
     context: Context,
   ) {

@@ -13,7 +13,8 @@ const FIRST_BATCH_RECORDS = 128;
 const MAX_BATCH_RECORDS = 1024;
 const MAX_BATCH_BYTES = 2 ** 18;
 
-const nextId = idCounter();
+/** Names the state that a transaction keeps for a read in parts. */
+export const nextScanId = idCounter();
 
 /** Which records a pass is over: those of a window, or with `terms`, those of a join. */
 export interface Selection {
@@ -36,7 +37,7 @@ export class Scan<T> extends Reading<T> {
     private readonly parts: number,
   ) {
     super(selection.table, selection.terms === undefined ? Op.scan : Op.join, selection.context);
-    this.id = nextId();
+    this.id = nextScanId();
     this.passed = selection.window.offset;
   }
 

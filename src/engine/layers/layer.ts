@@ -5,6 +5,7 @@ import type { Methods } from '../methods/methods.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Store } from '../store.js';
 import type { Draft } from '../txn/draft.js';
+import type { Transaction } from '../txn/transaction.js';
 import type { Roots } from '../txn/view.js';
 import type { Writer } from '../writer.js';
 import type { Unit } from './catalog.js';
@@ -19,6 +20,8 @@ export interface Reading {
   readonly roots: Roots;
   /** Present in a transaction, and then to be told of all that is read. */
   readonly draft: Draft | undefined;
+  /** Present for a read in a transaction. One that comes in parts can have it keep a state, as a range does. */
+  readonly transaction?: Pick<Transaction, 'freeze' | 'frozenRoots'>;
 }
 
 export interface Writing extends Reading {

@@ -93,7 +93,7 @@ function readInTransaction(home: Home, request: Incoming, layer: Layer, order: O
   if (transaction !== undefined && request.claim()) {
     transaction.admitRead();
     const { draft } = transaction;
-    const reading: Reading = { store: home.writer.store, methods: home.methods, roots: draft, draft };
+    const reading: Reading = { store: home.writer.store, methods: home.methods, roots: draft, draft, transaction };
     const steps = handlerIn(layer.reads, order)(reading, order.main, order.input);
     let step = steps.next();
     while (!step.done) step = request.interrupted ? steps.throw(abortedRead()) : steps.next();
