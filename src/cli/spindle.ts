@@ -1,6 +1,8 @@
 #!/usr/bin/env node
 /** The `spindle` program: `main`, joined to this process. */
 
+import { fstatSync } from 'node:fs';
+import { UsageError } from './failure.js';
 import { main } from './main.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
@@ -25,6 +27,8 @@ const askPassword = async (question: string): Promise<string | undefined> =>
 // Not awaited: lazily loaded modules may import this one, once they are joined, and would wait for it in turn.
 void main(process.argv.slice(2), {
   get stdin() {
+    // Node would give an empty stream, and `put` would store that.
+    if (fstatSync(0).isDirectory()) throw new UsageError('Standard input is a directory');
     return process.stdin;
   },
   stdout,
