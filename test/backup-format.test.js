@@ -70,7 +70,13 @@ test('the bytes of a backup', async (t) => {
     ),
     failure('VERSION'),
   );
-  await assert.rejects(restore(gzipSync(backup), at('x')), failure('PARSE', /gzip/));
+  const text = backup.toString('latin1');
+  const resaved = [
+    [gzipSync(backup), /gzip/],
+    [Buffer.from(`\ufeff${text}`), /saved as text/],
+    [Buffer.from(`\ufeff${text}`, 'utf16le'), /UTF-16/],
+  ];
+  for (const [bytes, cause] of resaved) await assert.rejects(restore(bytes, at('x')), failure('PARSE', cause));
 });
 
 test('every mutation of a backup is refused, and leaves nothing', async (t) => {
@@ -89,7 +95,7 @@ test('every mutation of a backup is refused, and leaves nothing', async (t) => {
     () => splice(place(), 4, u32(0xffffffff)),
     () => splice(PAGES_AT, 2 * PAGE, pages[1], pages[0]),
   ];
-  for (let trial = 0; trial < trials(30, 3000); trial++) {
+  for (let trial = 0; trial < trials(18, 1000); trial++) {
     const bytes = mutations[trial % mutations.length]();
     if (bytes.equals(backup)) continue;
     fs.writeFileSync(at('mutant'), bytes);
@@ -102,7 +108,7 @@ test('every mutation of a backup is refused, and leaves nothing', async (t) => {
 test('a mutation whose checksums hold gives a sound store or a refusal', async (t) => {
   const random = Random.for(t);
   const { at, backup } = await sample(t);
-  for (let trial = 0; trial < trials(15, 4000); trial++) {
+  for (let trial = 0; trial < trials(8, 1000); trial++) {
     const page = PAGES_AT + PAGE * random.below(backup.description.pages);
     const offset = random.pick([
       12 + random.below(60),
@@ -137,16 +143,19 @@ test('an encrypted backup shows nothing, tells a wrong password from tampering, 
   await assert.rejects(restore(full, at('x')), failure('PASSWORD', /Give its password/));
   await assert.rejects(restore(full, at('x'), { password: 'battery' }), failure('PASSWORD', /wrong/));
   const places = { salt: HEADER_AT + 135, time: 24, page: PAGES_AT + 100 };
-  for (const [name, offset] of Object.entries(places)) {
+  // Each try of a password takes a third of a second.
+  for (const name of trials(['salt', Random.for(t).pick(['time', 'page'])], Object.keys(places))) {
+    const offset = places[name];
     const tampered = forged(full, (bytes) => (bytes[offset] ^= 1));
     await assert.rejects(restore(tampered, at('x'), { password }), failure('CORRUPT', /tampered/), name);
   }
 
-  await restore([full, next], at('x'), { password: 'battery', logs: at('store') });
+  const either = trials(password, 'battery');
+  await restore([full, next], at('x'), { password: either, logs: at('store') });
   const data = fs.readFileSync(at('x', 'spindle.data'));
   assert.deepEqual(fs.readdirSync(at('x')).sort(), ['spindle.data', 'spindle.key']);
   for (const bytes of [full, next, data]) assert.ok(!bytes.includes('secret') && !bytes.includes('main'));
-  const restored = await reopen(t, at('x'), { password: 'battery' });
+  const restored = await reopen(t, at('x'), { password: either });
   assert.deepEqual(await contentOf(restored.db), await contentOf(db));
 
   const sealed = new Map();

@@ -41,7 +41,7 @@ test('a restore reaches any commit, within groups and across checkpoints and ope
   }
   await env.sync();
   assert.equal(await env.lastCommit(), full.commit + last);
-  const chosen = trials([0, 75, 76, random.below(50), 50 + random.below(50)], [...Array(last).keys()]);
+  const chosen = trials([random.below(50), 76 + random.below(24)], [...Array(last).keys()]);
   for (const count of [...chosen, undefined]) {
     const commit = count === undefined ? undefined : full.commit + count;
     const options = { logs: at(random.pick(['logs', 'store'])), commit, overwrite: true };

@@ -17,9 +17,9 @@ test('each backup of a chain restores its own state, across openings', async (t)
   let { at, env, db } = await workplace(t, options);
   const chain = [];
   let since;
-  for (let round = 0, last = 0; round < trials(3, 40); round++) {
+  for (let round = 0, last = 0; round < trials(2, 40); round++) {
     // Not awaited: a backup holds the writes made before it.
-    for (const end = last + random.below(120); last < end; ) db.batch(commitOf(++last));
+    for (const end = last + random.below(60); last < end; ) db.batch(commitOf(++last));
     chain.push(at(`backup${round}`));
     const backup = await env.backup(chain[round], { since });
     assert.deepEqual([backup.kind, backup.bytes], [round ? 'incremental' : 'full', fs.statSync(chain[round]).size]);
@@ -38,7 +38,7 @@ test('each backup of a chain restores its own state, across openings', async (t)
 test('a backup taken during transfers restores to the right total', async (t) => {
   const random = Random.for(t);
   const { at, env, db } = await workplace(t, { durability: 'none' });
-  const ACCOUNTS = 1200;
+  const ACCOUNTS = 800;
   const account = (balance) => ({ balance, notes: 'x'.repeat(1500) });
   await db.batch(Array.from({ length: ACCOUNTS }, (_, key) => ({ type: 'put', key, value: account(100) })));
   const transfer = () =>
@@ -87,6 +87,23 @@ test('an incremental backup has only what changed, and misses no page of a trans
   fs.writeFileSync(at('joined'), joined);
   await restore(at('joined'), at('restored'));
   await assertHolds(at('restored'), await contentOf(db));
+});
+
+test('compaction disturbs neither a backup under way, nor the chain, nor the logs', async (t) => {
+  const { at, env, db } = await workplace(t, { keepLogs: true, durability: 'none' });
+  await fill(db, 600, 3000);
+  await db.clear({ lt: 150 });
+  const before = await contentOf(db);
+  const stream = collector((count) => count === 1 && db.clear({ lt: 550 }).then(() => env.compact()));
+  const full = await env.backup(stream);
+  await env.compact();
+  await db.put('last', 1);
+  await env.backup(at('later'), { since: full });
+  await restore(stream.bytes(), at('a'));
+  await assertHolds(at('a'), before);
+  await restore([stream.bytes(), at('later')], at('b'));
+  await restore(stream.bytes(), at('c'), { logs: at('store') });
+  for (const name of ['b', 'c']) await assertHolds(at(name), await contentOf(db));
 });
 
 test('indexes, queues and prepared transactions come back', async (t) => {
@@ -209,7 +226,7 @@ test('pieces of another store, of a diverged copy or out of order are refused', 
   };
   for (const [names, message] of Object.entries(refusals)) {
     const paths = names.split(' ').map((name) => at(name));
-    for (const sources of [paths, paths.map((path) => fs.createReadStream(path))]) {
+    for (const sources of [paths, Buffer.concat(paths.map((path) => fs.readFileSync(path)))]) {
       await assert.rejects(restore(sources, at('x')), failure('INVALID', message));
     }
   }

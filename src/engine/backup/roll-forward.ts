@@ -79,7 +79,8 @@ export class RollForward {
     const newest = this.present.at(-1);
     if (newest !== undefined) this.assertOwn(headerOf(this.logs, newest), newest);
     const later = this.present.find((other) => other > number);
-    if (later === undefined && !wasMade) return;
+    // A store that is open may have made it since the restore began, and following such a store might never end.
+    if (later === undefined && (!wasMade || this.logs.list().includes(logName(number)))) return;
     const path = this.logs.storage.pathOf(logName(number));
     const missing = later === undefined || later === number + 1 ? `${path} is` : `${path} to ${logName(later - 1)} are`;
     const message =
