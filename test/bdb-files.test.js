@@ -163,7 +163,6 @@ test('db_verify finds damage', async () => {
   writeFileSync(path, bytes);
   const { status, error } = await BDB.db_verify(db_create(), file);
   assert.equal(status, BDB.VERIFY_BAD, error?.message);
-  assert.equal((await BDB.db_verify(db_create(), file, null, null, BDB.SALVAGE)).status, BDB.ENOTSUP);
 });
 
 test('a recno is read from its source file, and written back by db_sync and db_close', async () => {

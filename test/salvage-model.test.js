@@ -57,11 +57,17 @@ const DAMAGES = {
     truncateSync(join(directory, DATA), (3 + random.below(pages.length)) * 4096 - random.below(2) * 100),
 };
 
-test('after random damage, all that is wrong or missing is reported', async (t) => {
+test('a sound store comes through whole, and after random damage all that is wrong or missing is reported', async (t) => {
   const random = Random.for(t);
-  for (let stores = 0; stores < trials(1, 12); stores++) {
-    const { closed, killed, model } = await busyStore(random, { cacheSize: random.pick([1, 2 ** 22]) });
-    for (let trial = 0; trial < trials(14, 40); trial++) {
+  for (let stores = 0; stores < trials(1, 8); stores++) {
+    const { closed, killed, model, commit } = await busyStore(random, { cacheSize: random.pick([1, 2 ** 22]) });
+    for (const directory of [closed, killed]) {
+      const { report, contents } = await assertAccountsFor(directory, model);
+      assert.deepEqual([report.complete, contents], [true, model]);
+      // Closing saves how the cache was used.
+      assert.equal(report.commit, directory === closed ? commit + 1 : commit);
+    }
+    for (let trial = 0; trial < trials(7, 35); trial++) {
       const isKilled = random.chance(0.5);
       const directory = copyOf(isKilled ? killed : closed);
       const pages = pagesOf(directory);

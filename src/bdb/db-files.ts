@@ -10,9 +10,10 @@ import type { Db } from './db.js';
 import { dbCoreOf } from './db-core.js';
 import { type Address, checkAddress, contentsOf, nameOf } from './db-names.js';
 import { define } from './define.js';
-import type { DbEnv } from './env.js';
-import { type EnvCore, envCoreOf } from './env-core.js';
-import { OK, type Outcome, refusal, unsupported } from './result.js';
+import { checkOutput, type DbEnv } from './env.js';
+import { type EnvCore, envCoreOf, type Output } from './env-core.js';
+import { OK, type Outcome, refusal } from './result.js';
+import { salvageTo } from './salvaging.js';
 import { EBUSY, EEXIST, VERIFY_BAD } from './statuses.js';
 import { type Steps, step } from './steps.js';
 import type { DbTxn } from './txn.js';
@@ -189,18 +190,49 @@ export const db_env_dbrename = define(function* (
   return OK;
 });
 
-/** Checks the whole store that holds the file. Gives `VERIFY_BAD` if it is damaged. `db` is used up. */
+function salvageFile(
+  call: Call,
+  db: unknown,
+  { file, database }: Address,
+  outfile: unknown,
+  flags: number,
+): Steps<Outcome> {
+  const core = dbCoreOf(db);
+  call.reportTo(core.env);
+  core.assertNew('db_verify');
+  core.phase = 'closed';
+  const output = checkOutput(outfile ?? null);
+  if (output === null) throw invalid('SALVAGE needs an outfile: a file descriptor, or an object with a write method');
+  if (!core.ownsEnv) {
+    const wayOut = 'Close it, and pass its home as the file, with a handle that has no environment';
+    throw refusal(EBUSY, `An open environment cannot be salvaged. ${wayOut}`, 'SPINDLE_LOCKED');
+  }
+  const format = (flags & DB.PRINTABLE) === 0 ? 'db' : 'db-print';
+  return salvageTo(
+    output,
+    core.env,
+    checkPath('The file', file),
+    { database: database ?? undefined, format },
+    call.priority,
+  );
+}
+
+/**
+ * Checks the whole store that holds the file, or with `SALVAGE` writes all that can be read of it to `outfile`, as
+ * `db_dump` would. Gives `VERIFY_BAD` if it is damaged. `db` is used up.
+ */
 export const db_verify = define(function* (
   call,
   db: Db,
   file: string,
   database?: string | null,
-  _outfile?: null,
+  outfile?: Output | null,
   flags?: number,
 ) {
   const salvaging = DB.SALVAGE | DB.AGGRESSIVE | DB.PRINTABLE;
-  if ((checkFlags('db_verify', flags, salvaging | DB.NOORDERCHK | DB.ORDERCHKONLY) & salvaging) !== 0)
-    throw unsupported('Salvaging');
+  const given = checkFlags('db_verify', flags, salvaging | DB.NOORDERCHK | DB.ORDERCHKONLY);
+  if ((given & DB.SALVAGE) !== 0) return yield* salvageFile(call, db, checkAddress(file, database), outfile, given);
+  if ((given & salvaging) !== 0) throw invalid('AGGRESSIVE and PRINTABLE go with SALVAGE');
   return yield* withHandle(call, 'db_verify', db, checkAddress(file, database), function* (target): Steps<Outcome> {
     yield* find(target, call.readOptions);
     const { ok, problems } = yield* step(target.env.environment.verify({ priority: call.priority }));

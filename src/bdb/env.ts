@@ -16,7 +16,7 @@ const GRANTED_FLAGS = DB.AUTO_COMMIT | DB.CDB_ALLDB | DB.MULTIVERSION | DB.TXN_S
 const IDLE_FLAGS =
   DB.DIRECT_DB | DB.DSYNC_DB | DB.HOTBACKUP_IN_PROGRESS | DB.NOLOCKING | DB.OVERWRITE | DB.REGION_INIT | DB.YIELDCPU;
 
-function checkOutput(output: unknown): Output | null {
+export function checkOutput(output: unknown): Output | null {
   if (typeof output === 'number') return checkU32('The file descriptor', output);
   if (output === null || typeof (output as { write?: unknown }).write === 'function') return output as Output | null;
   throw invalid(`Messages go to a file descriptor or a stream, not ${describeType(output)}`);

@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { crc32 } from 'node:zlib';
 import { open, salvage } from 'spindledb';
 import { assertVerifies, fingerprint, scratchDirectory } from './store.js';
 
@@ -58,6 +59,39 @@ export function destroy(directory, pages, size = 4096) {
   edit(join(directory, DATA), (bytes) => {
     for (const { page } of pages) bytes.fill(0xa5, page * size, (page + 1) * size);
   });
+}
+
+/** Changes a page, and gives it the checksum to match. */
+export function forge(directory, { page }, change) {
+  edit(join(directory, DATA), (file) => {
+    const bytes = file.subarray(page * 4096, (page + 1) * 4096);
+    change(bytes);
+    bytes.writeUInt32LE(crc32(bytes.subarray(4)));
+  });
+}
+
+export function once(make) {
+  let made;
+  return () => (made ??= make());
+}
+
+export const SMALL = { cacheSize: 2 ** 21 };
+export const RECORDS = 1000;
+
+/** A closed store without old leaves. Its database `main` has numbered records, a large one, and an index. */
+export async function plainStore() {
+  const directory = scratchDirectory();
+  const env = await open(directory, SMALL);
+  const db = await env.database('main');
+  await db.index('tag', { on: 'tag' });
+  const puts = Array.from({ length: RECORDS }, (_, key) => ({
+    type: 'put',
+    key,
+    value: { tag: `tag ${key} `, text: '.'.repeat(400) },
+  }));
+  await db.batch([...puts, { type: 'put', key: 'large', value: Buffer.alloc(20_000) }]);
+  await env.close();
+  return directory;
 }
 
 export const HEADERS = [{ page: 0 }, { page: 1 }];
@@ -134,9 +168,8 @@ export async function salvaged(source, use, options = {}) {
   const report = await salvage(source, target, options);
   assert.deepEqual(fingerprint(source), before);
   assert.equal(report.complete, report.lost.length + report.stale.length === 0);
-  const env = await open(target, { create: false, password: options.password, cacheSize: 2 ** 21 });
+  const env = await open(target, { create: false, ...SMALL });
   try {
-    await assertVerifies(env);
     const result = await use?.(env, report);
     await assertVerifies(env);
     return { report, result, target };

@@ -33,7 +33,7 @@ export function salvage(source: string | URL, target: string | URL, options?: Sa
   return runRoutine(salvaging(source, target, options));
 }
 
-function* salvaging(from: unknown, to: unknown, options: SalvageOptions | undefined): Routine<SalvageReport> {
+export function* salvaging(from: unknown, to: unknown, options: SalvageOptions | undefined): Routine<SalvageReport> {
   const context = readContext(options, SALVAGE, BARE_CONTEXT);
   const password = optionalPassword(options?.password);
   const given = options?.logDirectory;

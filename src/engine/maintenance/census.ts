@@ -53,13 +53,16 @@ function* countPages({ workshop, history, checkpointer, disk }: Writer): Generat
 
 function checkCheckpoint({ disk, checkpointer, store, workshop }: Writer): string[] {
   if (disk === undefined || checkpointer?.running !== undefined) return [];
-  const { spaceMap } = (checkpointer?.durable ?? disk.checkpoint).header;
+  const { spaceMap, generation } = (checkpointer?.durable ?? disk.checkpoint).header;
   const { file, pageSize } = store.pager;
   const problems: string[] = [];
   try {
     // A crash may have cut a checkpoint short, and only an opening for writing completes it.
     const awaitsRecovery = disk.readOnly && segmentsIn(disk.directory.list()).length > 0;
-    if (!awaitsRecovery && !new HeaderCopies(disk.dataFile).agree) {
+    const copies = new HeaderCopies(disk.dataFile);
+    if (copies.newest().generation < generation) {
+      problems.push(file.damage(0, 'the header is that of an earlier checkpoint, so a write was lost').message);
+    } else if (!awaitsRecovery && !copies.agree) {
       problems.push(file.damage(0, 'the two copies of the header differ').message);
     }
     if (largeLength(spaceMap) === 0) return problems;

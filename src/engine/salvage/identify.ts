@@ -7,7 +7,7 @@ import type { Steps } from '../../common/progress.js';
 import type { Cipher } from '../storage/cipher.js';
 import type { Directory, DiskFile } from '../storage/files.js';
 import { HEADER_BYTES, type Header, HeaderCopies, KEY_SLOT_AT } from '../storage/header.js';
-import { KEY_SLOT_BYTES, readSpareSlot } from '../storage/key-slot.js';
+import { KEY_SLOT_BYTES, looksLikeSlot, readSpareSlot } from '../storage/key-slot.js';
 import { findPageFormat, isPageSize, readFully } from './source.js';
 
 export interface Identity {
@@ -50,7 +50,7 @@ export function* identify(directory: Directory, file: DiskFile | undefined): Ste
     : file && (yield* findPageFormat(file));
   const pageSize = format?.pageSize ?? MIN_PAGE_BYTES;
   const slots = [header?.keySlot, unlessDamaged(() => readSpareSlot(directory)), ...slotsInHeaders(file, pageSize)];
-  const keySlots = slots.filter((slot): slot is Buffer => slot !== undefined && slot[0] !== 0);
+  const keySlots = slots.filter((slot): slot is Buffer => slot !== undefined);
   return {
     pageSize,
     isEncrypted: format?.isEncrypted,
@@ -63,7 +63,8 @@ function slotsInHeaders(file: DiskFile | undefined, pageSize: number): (Buffer |
   return [0, pageSize].map((position) => {
     const block = Block.zeroed(HEADER_BYTES);
     const isRead = readFully(file, block, HEADER_BYTES, position);
-    return isRead ? block.bytes.subarray(KEY_SLOT_AT, KEY_SLOT_AT + KEY_SLOT_BYTES) : undefined;
+    const slot = block.bytes.subarray(KEY_SLOT_AT, KEY_SLOT_AT + KEY_SLOT_BYTES);
+    return isRead && looksLikeSlot(slot) ? slot : undefined;
   });
 }
 

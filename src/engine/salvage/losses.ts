@@ -12,6 +12,8 @@ import { Hole, PAST_ALL_KEYS, sliceOf } from './holes.js';
 import type { Site } from './site.js';
 import type { Target } from './target.js';
 
+const SEQUENCES_LOST = 'may have lost sequences, or have some that give out values again';
+
 export function* reportLosses(site: Site): Steps {
   const { target, holes, findings } = site;
   if (holes.loses(NAMES_TREE) && holes.loses(DEFINITIONS_TREE))
@@ -20,14 +22,18 @@ export function* reportLosses(site: Site): Steps {
     if (holes.of(system).length === 0) continue;
     findings.add('notes', 'state', undefined, "Some of the store's own records about its databases were damaged");
   }
+  const mayLackAnySequence = holes
+    .of(SEQUENCES_TREE)
+    .some(({ lower, upper, isRefilled }) => lower === '' && upper === PAST_ALL_KEYS && !isRefilled);
+  if (mayLackAnySequence) findings.add('lost', 'sequences', undefined, `Any database ${SEQUENCES_LOST}`);
   for (const definition of readDefinitions(target).values()) {
     const { tree, blanks, type, renumber, index, layer } = definition;
     if (index !== undefined) continue;
     for (const hole of fewEnough(holes.of(tree))) yield reportHole(site, definition, hole);
     if (blanks !== undefined && holes.of(blanks).length > 0)
       findings.add('stale', 'records', tree, 'may have lost or gained empty slots, which shifts its record numbers');
-    if (layer === undefined && holes.losesOf(SEQUENCES_TREE, tree))
-      findings.add('lost', 'sequences', tree, 'may have lost sequences, or have some that give out values again');
+    if (!mayLackAnySequence && layer === undefined && holes.losesOf(SEQUENCES_TREE, tree))
+      findings.add('lost', 'sequences', tree, SEQUENCES_LOST);
     const hasCounters = layer !== undefined || (type !== 'btree' && type !== 'hash' && !renumber);
     if (hasCounters && holes.losesOf(COUNTERS_TREE, tree))
       findings.add('lost', 'counters', tree, 'may give out the numbers of deleted records again');

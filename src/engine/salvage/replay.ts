@@ -148,7 +148,7 @@ export class Replay {
     const survey = unlessDamaged(() => surveyLog(this.logs, start as Header, this.names));
     if (survey?.lastCommit === commit) {
       if (last !== undefined && (yield* this.endsUntidily(last))) {
-        const text = `The log ends in an unfinished write after commit ${commit}, as a crash leaves it. It was left out`;
+        const text = `The log ends in an unfinished write after commit ${commit}, as a crash leaves it. Damage to the very last commits looks the same`;
         this.site.findings.add('notes', 'commits', undefined, text);
       }
       return;

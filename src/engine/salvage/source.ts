@@ -121,7 +121,7 @@ export class SourceFile {
     visit: (page: PageNumber, block: Block | undefined) => void,
   ): Steps {
     const block = Block.allocate(this.pageSize);
-    beginPhase('search', 'pages', this.pageCount);
+    beginPhase('scan', 'pages', this.pageCount);
     for (let page = FIRST_PAGE; page < this.pageCount; page++) {
       if (!skipped?.has(page)) visit(page, this.readAny(page, block) ? block : undefined);
       yield page + 1;

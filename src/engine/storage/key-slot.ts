@@ -56,6 +56,11 @@ export function blankSlot(): Buffer {
   return slot;
 }
 
+/** For bytes that no checksum vouches for. */
+export function looksLikeSlot(bytes: Buffer): boolean {
+  return COST.every((byte, at) => bytes[at] === byte);
+}
+
 /** Gives nothing for costs that no release would choose. */
 export function derivationOf(slot: Buffer): Derivation | undefined {
   const [log, r, p] = slot;
