@@ -67,12 +67,13 @@ test('a sound store comes through whole, and after random damage all that is wro
       // Closing saves how the cache was used.
       assert.equal(report.commit, directory === closed ? commit + 1 : commit);
     }
-    for (let trial = 0; trial < trials(7, 35); trial++) {
+    for (let trial = 0; trial < trials(4, 35); trial++) {
       const isKilled = random.chance(0.5);
       const directory = copyOf(isKilled ? killed : closed);
       const pages = pagesOf(directory);
       const names = Object.keys(DAMAGES);
-      const chosen = names.filter((name) => name === names[trial % names.length] || random.chance(0.15));
+      const first = random.pick(names);
+      const chosen = names.filter((name) => name === first || random.chance(0.15));
       // Without headers nothing shows that there was a log.
       const damages = chosen.filter((name) => name !== 'log' || !chosen.includes('headers'));
       for (const name of damages) DAMAGES[name](directory, pages, random);

@@ -6,6 +6,7 @@ import { open, salvage } from 'spindledb';
 import * as BDB from 'spindledb/bdb';
 import { failure, scratchDirectory } from './support/store.js';
 import {
+  abortMidway,
   copyOf,
   DATA,
   destroy,
@@ -33,7 +34,7 @@ test('what a store keeps beside its records comes through', async () => {
   await db.put('cut', 'x');
   const files = await env.database('files', { values: 'binary' });
   await files.put('cut', Buffer.alloc(9000, 1));
-  await files.writePart('cut', 10, Buffer.alloc(0), { replace: 8990 });
+  await files.write('cut', Buffer.alloc(0), { offset: 10, length: 8990 });
   await (await db.sequence('ids')).next();
   for (const job of [1, 2]) await queue.delete(await queue.push(job));
   await env.checkpoint();
@@ -134,11 +135,11 @@ test('mistakes are refused, and leave nothing behind', async () => {
 
 test('a salvage that is aborted or cut off leaves no store, and can be run again', async () => {
   const source = await original();
-  const target = scratchDirectory();
-  const controller = new AbortController();
-  const aborted = salvage(source, target, { signal: controller.signal });
-  controller.abort();
-  await assert.rejects(aborted, failure('ABORTED'));
+  let target;
+  await abortMidway((options) => {
+    target = scratchDirectory();
+    return salvage(source, target, options);
+  });
   assert.deepEqual(readdirSync(target), []);
   const seen = [];
   assert.equal(salvage(source, target, { onProgress: ({ phase }) => seen.push(phase) }).wait().complete, true);

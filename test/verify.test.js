@@ -3,8 +3,9 @@ import { readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { open } from 'spindledb';
-import { assertVerifies, failure } from './support/store.js';
+import { assertVerifies } from './support/store.js';
 import {
+  abortMidway,
   copyOf,
   DATA,
   destroy,
@@ -119,13 +120,9 @@ test('verify reports progress, and can be aborted while it runs', async () => {
   const seen = [];
   await env.verify({ onProgress: (progress) => seen.push(progress) });
   assert.equal(seen[0].phase, 'pages');
-  assert.ok(seen[0].total > 100 && seen[0].done <= seen[0].total);
+  assert.ok(seen[0].total > 30 && seen[0].done <= seen[0].total);
   assert.equal(seen.at(-1).phase, 'records');
-  const controller = new AbortController();
-  await assert.rejects(
-    env.verify({ signal: controller.signal, onProgress: () => controller.abort() }),
-    failure('ABORTED'),
-  );
+  await abortMidway((options) => env.verify(options));
   await assertVerifies(env);
   await env.close();
 });

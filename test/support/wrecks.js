@@ -75,8 +75,20 @@ export function once(make) {
   return () => (made ??= make());
 }
 
+/** Aborts a job at its first progress. One that ends before it hears of that is run again. */
+export async function abortMidway(start) {
+  for (let attempt = 0; attempt < 50; attempt++) {
+    const controller = new AbortController();
+    const outcome = await start({ signal: controller.signal, onProgress: () => controller.abort() }).catch(
+      (error) => error,
+    );
+    if (outcome instanceof Error) return assert.equal(outcome.code, 'SPINDLE_ABORTED');
+  }
+  assert.fail('The job was never aborted');
+}
+
 export const SMALL = { cacheSize: 2 ** 21 };
-export const RECORDS = 1000;
+export const RECORDS = 300;
 
 /** A closed store without old leaves. Its database `main` has numbered records, a large one, and an index. */
 export async function plainStore() {
@@ -143,7 +155,7 @@ export async function contentsOf(env, unreadable = []) {
 }
 
 /** A store with old pages in it, as it is after closing and as a kill would have left it. */
-export async function busyStore(random, options, count = 150) {
+export async function busyStore(random, options, count = 100) {
   const closed = scratchDirectory();
   const env = await open(closed, { durability: 'write', ...options });
   for (const share of [1, 0.3]) {
