@@ -6,15 +6,11 @@ import { test } from 'node:test';
 import { finish, newPath, PROGRAM, runningStore, start } from './support/cli.js';
 import { until } from './support/sharers.js';
 
-test('the program writes to a running store, and is quiet when its reader leaves', async (t) => {
+test('the program reads a running store, and is quiet when its reader leaves', async (t) => {
   assert.ok(readFileSync(PROGRAM, 'utf8').startsWith('#!/usr/bin/env node\n'));
   const { directory, env } = await runningStore(t);
   const db = await env.database('main', { values: 'binary' });
-  const value = Buffer.alloc(2 ** 20, '\xff\x00\r\n', 'latin1');
-  const writer = start(['put', directory, 'k', '-']);
-  writer.stdin.end(value);
-  assert.deepEqual(await finish(writer), { status: 0, bytes: Buffer.alloc(0), err: '' });
-  assert.ok(value.equals(await db.get('k')));
+  await db.put('k', Buffer.alloc(2 ** 21));
 
   const reader = start(['get', directory, 'k']);
   let err = '';

@@ -79,9 +79,10 @@ function canStream({ definition }: Found, values: Notation): boolean {
 
 async function readInput({ io, signal }: Shell): Promise<Buffer> {
   const chunks: Buffer[] = [];
+  const input = addAbortSignal(signal, io.stdin);
   let bytes = 0;
   try {
-    for await (const chunk of addAbortSignal(signal, io.stdin)) {
+    for await (const chunk of input) {
       bytes += chunk.length;
       if (bytes > MAX_INPUT_BYTES) {
         throw overLimit('The input so far', bytes, MAX_INPUT_BYTES, 'A database of binary values takes any size');
