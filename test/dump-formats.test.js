@@ -86,7 +86,7 @@ test("db_dump's settings, record numbers and several databases", async (t) => {
   const spell = SPELLINGS['db-print'];
   const file = Buffer.concat([
     spell(pairs(['k', 'z'], ['k', 'a'], ['k', 'z']), 'database=a\\\\b\\c3\\a9\ntype=btree\nduplicates=1\n'),
-    spell(pairs(['2', 'b..'], ['7', 'g..']), 'database=fixed\ntype=recno\nre_len=3\nre_pad=0x2e\nkeys=1\n'),
+    SPELLINGS.db(pairs(['2', 'b..'], ['7', 'g..']), 'database=fixed\ntype=recno\nre_len=3\nre_pad=0x2e\nkeys=1\n'),
     spell(pairs(['k', 'a'], ['k', 'z']), 'database=sorted\ntype=hash\nduplicates=1\ndupsort=1\n'),
   ]);
   assert.deepEqual((await env.load(file)).databases.map(Object.values), [
@@ -96,6 +96,9 @@ test("db_dump's settings, record numbers and several databases", async (t) => {
   ]);
   assert.deepEqual(await dumped(env, { format: 'db-print' }), file);
   assert.equal(await (await env.database('fixed')).get(7), 'g..');
+  const lines = spell(pairs(['a'], [''], ['c']), 'type=recno\n');
+  await env.load(lines, { database: 'lines' });
+  assert.deepEqual(await dumped(env, { format: 'db-print', database: 'lines' }), lines);
   await assert.rejects(dumped(env, { format: 'cdb' }), failure('INVALID', /holds one database.*"fixed"/));
   await assert.rejects(dumped(env, { format: 'tdb', database: 'sorted' }), failure('INVALID', /"k".*several/));
 

@@ -182,21 +182,29 @@ function typeToWrite({ type, recordLength }: Heading['settings'], needsName: boo
   return type === 'heap' || (type === 'queue' && (needsName || recordLength === undefined)) ? 'recno' : type;
 }
 
-export function dbDumpWriter(isHex: boolean): RecordWriter {
-  const item = (out: ByteWriter, bytes: Slice): void => {
-    out.u8(SPACE);
-    if (isHex) writeHex(out, bytes);
-    else writeEscaped(out, bytes, DB_ESCAPES);
-    out.u8(LF);
-  };
+function writeItem(out: ByteWriter, bytes: Slice, isHex: boolean): void {
+  out.u8(SPACE);
+  if (isHex) writeHex(out, bytes);
+  else writeEscaped(out, bytes, DB_ESCAPES);
+  out.u8(LF);
+}
+
+/**
+ * After a record number, db_load 5.3 takes printable text for hex, and stores rubbish. So printable records go without
+ * their numbers, and where those have gaps the section is in hex.
+ */
+export function dbDumpWriter(wantsHex: boolean): RecordWriter {
+  const hasKeys = ({ isCounted }: Heading): boolean => wantsHex || !isCounted;
+  const isHex = ({ settings, isCounted }: Heading): boolean => wantsHex || (settings.keys === 'number' && !isCounted);
   return {
     holdsSeveral: true,
     holdsDuplicates: true,
     isTyped: false,
     ending: 'DATA=END\n',
-    heading(out, { name, settings }, needsName) {
+    heading(out, heading, needsName) {
+      const { name, settings } = heading;
       const { keys, duplicates, compareDuplicates, renumber, recordLength, pad, notes } = settings;
-      out.utf8(`VERSION=3\nformat=${isHex ? 'bytevalue' : 'print'}\n`);
+      out.utf8(`VERSION=3\nformat=${isHex(heading) ? 'bytevalue' : 'print'}\n`);
       if (needsName) {
         out.utf8('database=');
         writeEscaped(out, Slice.ofText(name), DB_ESCAPES);
@@ -210,14 +218,14 @@ export function dbDumpWriter(isHex: boolean): RecordWriter {
         renumber && 'renumber=1',
         recordLength && `re_len=${recordLength}`,
         pad !== undefined && `re_pad=0x${pad.toString(16)}`,
-        keys === 'number' && 'keys=1',
+        keys === 'number' && hasKeys(heading) && 'keys=1',
         'HEADER=END\n',
       ];
       out.utf8(lines.filter(Boolean).join('\n'));
     },
-    record(out, record) {
-      item(out, record.keyBytes());
-      item(out, record.valueBytes());
+    record(out, record, heading) {
+      if (hasKeys(heading)) writeItem(out, record.keyBytes(), isHex(heading));
+      writeItem(out, record.valueBytes(), isHex(heading));
     },
   };
 }

@@ -30,7 +30,7 @@ export interface Heading {
   readonly settings: Partial<DatabaseSettings> & Pick<DatabaseSettings, 'type'>;
   /** A key that comes again is another record, though the settings do not say so. */
   readonly mayRepeat?: boolean;
-  /** The file has no keys, and the reader counts the records from 1. */
+  /** The records' numbers count from 1 without a gap, so that the file needs none. In a load, it has none. */
   readonly isCounted?: boolean;
   /** The user's functions that its order depends on. */
   readonly functions?: readonly OrderingRole[];
@@ -81,5 +81,5 @@ export interface RecordWriter {
   /** Without `needsName`, the reader is going to know which database it is. */
   heading?(out: ByteWriter, heading: Heading & { name: string }, needsName: boolean): void;
   sequence?(out: ByteWriter, name: string, state: SequenceState): void;
-  record(out: ByteWriter, record: StoredRecord): void;
+  record(out: ByteWriter, record: StoredRecord, heading: Heading): void;
 }

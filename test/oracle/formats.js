@@ -83,7 +83,8 @@ function drawBerkeley(random, isAlone) {
     return { type, header: `type=${type}\n${duplicates}`, records };
   }
   const isFixed = type === 'queue' || random.chance(0.5);
-  const record = (_, at) => [`${3 * at + 1 + random.below(3)}`, random.bytes(isFixed ? 9 : random.below(30))];
+  const step = random.pick([1, 3]);
+  const record = (_, at) => [`${step * at + 1 + random.below(step)}`, random.bytes(isFixed ? 9 : random.below(30))];
   const header = `type=${type}\n${isFixed ? 're_len=9\nre_pad=0x2e\n' : ''}keys=1\n`;
   return { type, header, records: pairs(...Array.from({ length: 200 }, record)) };
 }
@@ -98,8 +99,9 @@ for (let seed = firstSeed; seed < firstSeed + rounds; seed++) {
   for (const format of ['db', 'db-print']) {
     const names = random.pick([['main'], ['first', 'second one', 'third']]);
     const drawn = names.map((name) => ({ name, ...drawBerkeley(random, names.length === 1) }));
+    // db_load misreads printable records that have numbers, so the first file is made from hex.
     const section = ({ name, header, records }) =>
-      SPELLINGS[format](records, names.length > 1 ? `database=${name}\n${header}` : header);
+      SPELLINGS.db(records, names.length > 1 ? `database=${name}\n${header}` : header);
     const databases = Object.fromEntries(drawn.map(({ name, records }) => [name, records]));
     const { file, dumps } = await bothWays(format, Buffer.concat(drawn.map(section)), databases);
     if (!drawn.some(({ type }) => type === 'hash')) assert.equal(untuned(dumps[1]), untuned(dumps[0]));

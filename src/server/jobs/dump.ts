@@ -3,6 +3,7 @@
 import { ByteWriter } from '../../common/byte-writer.js';
 import { compareSlices, Slice } from '../../common/bytes.js';
 import { invalid, SpindleError } from '../../common/errors.js';
+import { numberIn } from '../../common/pieces.js';
 import type { Steps } from '../../common/progress.js';
 import { checkChoice } from '../../common/validate.js';
 import { listDatabases, noDatabase } from '../../engine/methods/databases.js';
@@ -74,12 +75,13 @@ class Dump {
     );
     out.utf8(writer.prologue ?? '');
     for (const [name, records] of databases) {
-      writer.heading?.(out, { ...this.headingOf(records), name }, needsNames);
+      const heading = { ...this.headingOf(records), name };
+      writer.heading?.(out, heading, needsNames);
       for (const [sequence, state] of writer.sequence ? listSequences(records) : []) {
         writer.sequence?.(out, sequence, state);
         if (out.length >= CHUNK_BYTES) yield* this.send();
       }
-      yield* this.writeRecords(name, records);
+      yield* this.writeRecords(heading, records);
       out.utf8(writer.ending ?? '');
       if (out.length >= CHUNK_BYTES) yield* this.send();
     }
@@ -93,8 +95,9 @@ class Dump {
   }
 
   private headingOf(records: Records): Heading {
-    const { methods, roots, tree, schema } = records;
+    const { methods, roots, tree, schema, size } = records;
     const { definition } = schema;
+    const isNumbered = definition.keys === 'number';
     const functions = ORDERING_ROLES.filter((role) => definition[role] !== undefined);
     const indexes = indexesOf(methods, roots, tree).flatMap(({ index, duplicates }): CarriedIndex[] => {
       const { name, paths, hidden, building, foreign } = index;
@@ -106,13 +109,14 @@ class Dump {
     });
     return {
       settings: definition,
+      isCounted: isNumbered && !definition.expires && (size === 0 || numberIn(records.keyAt(size - 1)) === size),
       functions: functions.length > 0 ? functions : undefined,
-      lastNumber: (definition.keys === 'number' && lastNumber(records)) || undefined,
+      lastNumber: (isNumbered && lastNumber(records)) || undefined,
       indexes: indexes.length > 0 ? indexes.sort((a, b) => (a.name < b.name ? -1 : 1)) : undefined,
     };
   }
 
-  private *writeRecords(name: string, records: Records): Steps {
+  private *writeRecords(heading: Heading, records: Records): Steps {
     const { writer, out } = this;
     const { keys, values, duplicates } = records.schema.definition;
     const keyEncoding = new Encoding(keys, 'key');
@@ -120,7 +124,7 @@ class Dump {
     const refuse = (code: 'SPINDLE_INVALID' | 'SPINDLE_LIMIT', problem: string): SpindleError =>
       new SpindleError(
         code,
-        `The record ${showKey(records.schema, record.storedKey)} of ${JSON.stringify(name)} ${problem}`,
+        `The record ${showKey(records.schema, record.storedKey)} of ${JSON.stringify(heading.name)} ${problem}`,
       );
     const tooLarge = (): SpindleError =>
       refuse(
@@ -149,7 +153,7 @@ class Dump {
       record.storedValue = records.dataAt(rank);
       const start = out.length;
       try {
-        writer.record(out, record);
+        writer.record(out, record, heading);
       } catch (error) {
         throw error instanceof SpindleError
           ? refuse('SPINDLE_INVALID', `cannot be dumped. ${error.message}`)
