@@ -7,7 +7,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { open } from 'spindledb';
+import { open, restore, salvage } from 'spindledb';
 import { byKey, dumped, emptyStore, entriesOf, jsonLines, pairs, SPELLINGS } from './support/dumps.js';
 import { Random } from './support/random.js';
 import { startScenario, until } from './support/scenario.js';
@@ -48,6 +48,21 @@ test('a load stays hidden while reads, writes and verify go on, and then appears
   }
   assert.deepEqual(await entriesOf(env, 'new'), MANY);
   assert.deepEqual(await entriesOf(env, 'old'), [...MANY, ['mine', 1]]);
+});
+
+test('compaction does not disturb a load, and neither a backup nor a salvage takes half of one', async (t) => {
+  const [directory, folder] = [scratchDirectory(), scratchDirectory()];
+  const [file, restored, crashed, salvaged] = ['file', 'a', 'b', 'c'].map((name) => join(folder, name));
+  const env = await emptyStore(t, directory);
+  const { stream, loading } = await stalledLoad(env);
+  await env.compact();
+  await env.backup(file);
+  stream.end('\n');
+  await loading;
+  assert.deepEqual(await entriesOf(env), MANY);
+  for (const target of [restored, crashed]) await restore(file, target);
+  await salvage(crashed, salvaged);
+  for (const target of [restored, salvaged]) assert.deepEqual(await (await emptyStore(t, target)).databases(), []);
 });
 
 test('an abort, a stream that fails and a late fault leave nothing, not even pages', async (t) => {

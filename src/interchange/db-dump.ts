@@ -78,7 +78,8 @@ function* readHeader(input: Input): Steps<Header | undefined> {
     const text = input.shortLine(MAX_HEADER_LINE_BYTES);
     if (text === 'HEADER=END') {
       if (header?.isHex === undefined) throw input.malformed('the header has no line with format=');
-      return header;
+      if (header.isHex || input.line.length === text.length) return header;
+      throw input.malformed('spaces have been added to this line, and in a record they would count. Load the original');
     }
     if (text !== '') {
       const [, name, value] = /^(\w+)=(.*)$/s.exec(text ?? '') ?? [];

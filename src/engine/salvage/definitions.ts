@@ -54,7 +54,8 @@ class Mender {
     const { target, holes } = this.site;
     const before = new Map([...definitions].map(([tree, definition]) => [tree, JSON.stringify(definition)]));
     const lastTree = [...trees, ...definitions.keys()].reduce((last, tree) => Math.max(last, tree), 0);
-    for (const tree of definitions.keys()) if (!trees.has(tree)) definitions.delete(tree);
+    // A load that had not ended did not happen.
+    for (const { tree, loading } of definitions.values()) if (loading || !trees.has(tree)) definitions.delete(tree);
     this.mendUnits();
     this.defineStrays();
     this.relinkIndexes();
