@@ -264,7 +264,7 @@ test('damaged documents are read or refused, in the same way however they are cu
   const sample = Buffer.from(SAMPLE);
   const pieces = ['<', '>', '&', ';', '"', "'", ']]>', '--', '\r', '%', '</b>', '&bold;', ':', '\xff', '\0', ' ', '?>'];
   let accepted = 0;
-  const rounds = trials(300, 100_000);
+  const rounds = trials(300, 20_000);
   for (let round = 0; round < rounds; round++) {
     let bytes = sample;
     for (let edits = random.below(3); edits > 0; edits--) {

@@ -2,3 +2,5 @@
 import '../dump-formats.test.js';
 import '../dump-types.test.js';
 import '../load.test.js';
+import '../xml-reader.test.js';
+import '../xml-load.test.js';
