@@ -135,7 +135,6 @@ test('an encrypted backup shows nothing, tells a wrong password from tampering, 
   const { at, env, db } = await workplace(t, { password, keepLogs: true });
   await db.put('secret key', 'secret value');
   const full = await bytesOf(env);
-  await env.changePassword('battery');
   await db.put('secret 2', 'x'.repeat(9000));
   const next = await bytesOf(env, { since: full.description });
   await db.put('secret 3', 3);
@@ -150,12 +149,11 @@ test('an encrypted backup shows nothing, tells a wrong password from tampering, 
     await assert.rejects(restore(tampered, at('x'), { password }), failure('CORRUPT', /tampered/), name);
   }
 
-  const either = trials(password, 'battery');
-  await restore([full, next], at('x'), { password: either, logs: at('store') });
+  await restore([full, next], at('x'), { password, logs: at('store') });
   const data = fs.readFileSync(at('x', 'spindle.data'));
   assert.deepEqual(fs.readdirSync(at('x')).sort(), ['spindle.data', 'spindle.key']);
   for (const bytes of [full, next, data]) assert.ok(!bytes.includes('secret') && !bytes.includes('main'));
-  const restored = await reopen(t, at('x'), { password: either });
+  const restored = await reopen(t, at('x'), { password });
   assert.deepEqual(await contentOf(restored.db), await contentOf(db));
 
   const sealed = new Map();

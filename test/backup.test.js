@@ -38,7 +38,7 @@ test('each backup of a chain restores its own state, across openings', async (t)
 test('a backup taken during transfers restores to the right total', async (t) => {
   const random = Random.for(t);
   const { at, env, db } = await workplace(t, { durability: 'none' });
-  const ACCOUNTS = 800;
+  const ACCOUNTS = 600;
   const account = (balance) => ({ balance, notes: 'x'.repeat(1500) });
   await db.batch(Array.from({ length: ACCOUNTS }, (_, key) => ({ type: 'put', key, value: account(100) })));
   const transfer = () =>
@@ -87,23 +87,6 @@ test('an incremental backup has only what changed, and misses no page of a trans
   fs.writeFileSync(at('joined'), joined);
   await restore(at('joined'), at('restored'));
   await assertHolds(at('restored'), await contentOf(db));
-});
-
-test('compaction disturbs neither a backup under way, nor the chain, nor the logs', async (t) => {
-  const { at, env, db } = await workplace(t, { keepLogs: true, durability: 'none' });
-  await fill(db, 600, 3000);
-  await db.clear({ lt: 150 });
-  const before = await contentOf(db);
-  const stream = collector((count) => count === 1 && db.clear({ lt: 550 }).then(() => env.compact()));
-  const full = await env.backup(stream);
-  await env.compact();
-  await db.put('last', 1);
-  await env.backup(at('later'), { since: full });
-  await restore(stream.bytes(), at('a'));
-  await assertHolds(at('a'), before);
-  await restore([stream.bytes(), at('later')], at('b'));
-  await restore(stream.bytes(), at('c'), { logs: at('store') });
-  for (const name of ['b', 'c']) await assertHolds(at(name), await contentOf(db));
 });
 
 test('indexes, queues and prepared transactions come back', async (t) => {

@@ -1,17 +1,17 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync } from 'node:fs';
+import { createReadStream, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { restore } from 'spindledb';
-import { assertHolds, reopen, workplace } from '../support/backup.js';
+import { assertHolds, collector, contentOf, fill, reopen, workplace } from '../support/backup.js';
 import { contentAfter, LAST } from '../support/ledger.js';
 import { Random } from '../support/random.js';
 import { startScenario } from '../support/scenario.js';
-import { inspect, scratchDirectory } from '../support/store.js';
+import { failure, inspect, scratchDirectory } from '../support/store.js';
 
 test('backups and logs outlast kills, and more openings than a store remembers', async (t) => {
   const random = Random.for(t);
@@ -43,6 +43,36 @@ test('backups and logs outlast kills, and more openings than a store remembers',
   await restore([at('full'), at('whole')], at('a'));
   await restore(at('full'), at('b'), { logs: at('logs') });
   for (const name of ['a', 'b']) await assertHolds(at(name), contentAfter(last));
+});
+
+test('compaction disturbs neither a backup under way, nor the chain, nor the logs', async (t) => {
+  const { at, env, db } = await workplace(t, { keepLogs: true, durability: 'none' });
+  await fill(db, 600, 3000);
+  await db.clear({ lt: 150 });
+  const before = await contentOf(db);
+  const stream = collector((count) => count === 1 && db.clear({ lt: 550 }).then(() => env.compact()));
+  const full = await env.backup(stream);
+  await env.compact();
+  await db.put('last', 1);
+  await env.backup(at('later'), { since: full });
+  await restore(stream.bytes(), at('a'));
+  await assertHolds(at('a'), before);
+  await restore([stream.bytes(), at('later')], at('b'));
+  await restore(stream.bytes(), at('c'), { logs: at('store') });
+  for (const name of ['b', 'c']) await assertHolds(at(name), await contentOf(db));
+});
+
+test("a chain opens with the password of any of its backups, which becomes the store's", async (t) => {
+  const { at, env, db } = await workplace(t, { password: 'old' });
+  await env.backup(at('full'));
+  await env.changePassword('new');
+  await db.put('a', 1);
+  await env.backup(at('later'), { since: at('full') });
+  await assert.rejects(restore(at('full'), at('x'), { password: 'new' }), failure('PASSWORD', /wrong/));
+  for (const password of ['old', 'new']) {
+    await restore([createReadStream(at('full')), at('later')], at(password), { password });
+    await assertHolds(at(password), { a: 1 }, { password });
+  }
 });
 
 test('a store on a full disk can be backed up', { skip: process.platform === 'win32' }, async () => {
