@@ -2,9 +2,14 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { open } from 'spindledb';
+import { salvageInto } from '../dist/src/engine/salvage/salvage.js';
+import { Target } from '../dist/src/engine/salvage/target.js';
+import { Directory } from '../dist/src/engine/storage/files.js';
+import { NodeStorage } from '../dist/src/engine/storage/node-storage.js';
 import { scratchDirectory } from './support/store.js';
 import {
   copyOf,
+  DATA,
   destroy,
   edit,
   forge,
@@ -177,4 +182,25 @@ test('the log is replayed up to its damage, and the report says what followed', 
   );
   const torn = await damaged('value 4');
   assert.deepEqual([torn.result.length, kinds(torn.report.notes)], [4, ['commits null']]);
+});
+
+test('a sector that the disk cannot read costs its page, and no more', async () => {
+  const directory = await original();
+  const { page } = pagesOf(directory).find(having('tag 100 '));
+  const file = new NodeStorage(directory).open(DATA, 'read');
+  const read = file.read.bind(file);
+  file.read = (bytes, start, length, position) => {
+    if (position === page * 4096) throw Object.assign(new Error('i/o error'), { code: 'EIO' });
+    return read(bytes, start, length, position);
+  };
+  const dataFile = new Directory(Object.assign(new NodeStorage(directory), { open: () => file })).open(DATA, 'read');
+  const logs = new Directory(new NodeStorage(directory));
+  const target = new Target(new NodeStorage(scratchDirectory()), 4096, undefined);
+  const steps = salvageInto(target, { path: directory, dataFile, logs }, { beginPhase() {} });
+  let step = steps.next();
+  while (!step.done) step = steps.next();
+  target.discard();
+  file.close();
+  const { lost, databases } = step.value;
+  assert.deepEqual([lost.length, databases[0].records + lost[0].records], [1, RECORDS + 1]);
 });

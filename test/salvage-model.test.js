@@ -41,6 +41,12 @@ const DAMAGES = {
     const own = pages.filter((page) => page.tree === tree).sort((a, b) => b.birth - a.birth);
     destroy(directory, random.chance(0.5) ? own : own.slice(0, 1));
   },
+  /** As when writes were lost, or went to the wrong place. */
+  misplaced(directory, pages, random) {
+    edit(join(directory, DATA), (bytes) => {
+      for (const { page } of some(random, pages, 4)) bytes.set(random.pick(pages).bytes, page * 4096);
+    });
+  },
   stretch(directory, pages, random) {
     const start = random.below(pages.length);
     destroy(directory, pages.slice(start, start + 1 + random.below(40)));

@@ -52,6 +52,8 @@ class Recovery {
   private readonly copier: Copier;
   private readonly orphans: Orphans;
   private readonly roots = new Map<TreeId, Link>();
+  /** The first and last tree of each leaf of the catalog that was in use. No other lay between. */
+  private readonly listed: [first: TreeId, last: TreeId][] = [];
 
   constructor(
     private readonly site: Site,
@@ -107,15 +109,18 @@ class Recovery {
 
   private *takeRoots(leaf: Block, mayBeOld = false): Steps {
     const { view } = leaf;
+    const trees: TreeId[] = [];
     for (let index = 0; index < cellCount(view, 0); index++) {
       const key = keyOf(leaf, cellAt(view, 0, index), new Slice());
       const stored = storedOf(leaf, cellAt(view, 0, index), new Slice());
       if (key.length !== 4 || stored.length !== ROOT_BYTES) continue;
       const tree = view.getUint32(key.start);
+      trees.push(tree);
       const isOutdated = mayBeOld && (this.orphans.remains.get(tree)?.newest ?? 0) > birthOf(view, 0);
       if (isStorable(tree) && !isOutdated && !this.roots.has(tree))
         this.roots.set(tree, new TreeRoot(tree).read(view, stored.start));
     }
+    if (!mayBeOld) this.listed.push([trees[0], trees[trees.length - 1]]);
     yield;
   }
 
@@ -131,7 +136,8 @@ class Recovery {
 
   /** Whether the catalog may have listed a tree that has no root yet. */
   private isUnlisted(tree: TreeId): boolean {
-    return isStorable(tree) && !this.roots.has(tree) && this.site.holes.losesOf(CATALOG_TREE, tree);
+    if (!isStorable(tree) || this.roots.has(tree) || !this.site.holes.losesOf(CATALOG_TREE, tree)) return false;
+    return !this.listed.some(([first, last]) => first < tree && tree < last);
   }
 
   private guessRoots(): TreeId[] {
