@@ -35,7 +35,14 @@ const MAY_LOAD = {
   ],
   'src/requests/': ['src/protocol/'],
   'workers/': ['src/server/', 'src/protocol/'],
-  'src/server/': ['src/interchange/', 'src/protocol/', 'src/engine/', 'src/lock/index.js'],
+  'src/server/': [
+    'src/xml/layer.js',
+    'src/xml/jobs/',
+    'src/interchange/',
+    'src/protocol/',
+    'src/engine/',
+    'src/lock/index.js',
+  ],
   'src/protocol/': [],
   // Indexes look into values, and users' functions are given them decoded.
   'src/engine/': ['src/codecs/index.js'],

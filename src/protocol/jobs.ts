@@ -9,6 +9,7 @@ import type { Restored } from '../engine/backup/restorer.js';
 import type { CompactionPlan } from '../engine/compaction/compact.js';
 import type { SalvageReport } from '../engine/salvage/findings.js';
 import type { Ticket } from '../lock/index.js';
+import type { ExportJob, ImportJob, ImportResult } from '../xml/protocol.js';
 import type { Backup, BackupInput, BackupReference, RestoreInput } from './backups.js';
 import type { DumpInput, LoadInput, LoadResult } from './interchange.js';
 
@@ -40,6 +41,8 @@ export interface Jobs {
   logs: { input: null; output: LogFile[] };
   salvage: { input: SalvageInput; output: SalvageReport };
   removeLogs: { input: number | BackupReference; output: string[] };
+  importXml: { input: ImportJob; output: ImportResult };
+  exportXml: { input: ExportJob; output: null };
 }
 export type JobName = keyof Jobs;
 

@@ -168,11 +168,12 @@ export class Environments implements ThreadControl, Host {
   async openHome(environment: number, { directory, options, descriptors }: OpenInput): Promise<Home> {
     const storageAt = (path: string): Storage => new NodeStorage(path, new Descriptors(descriptors), options.fileMode);
     const writer = directory === null ? openInMemory(options) : openWithLogs(storageAt, directory, options);
-    await loadLayersOf(writer).catch((error) => {
+    const layers = await loadLayersOf(writer).catch((error) => {
       bestEffort(() => writer.close());
       throw error;
     });
     const home = new Home(writer, this.board, this.seat, { keepTurning: this.keepTurning, storageAt });
+    for (const layer of layers) layer.opened?.(writer);
     this.homesById.set(environment, home);
     this.homes = [...this.homesById.values()];
     this.stores.set(environment, writer.store);

@@ -3,6 +3,7 @@ import { idCounter } from '../../common/ids.js';
 import { ignore } from '../../common/ignore.js';
 import type { Progress } from '../../common/progress.js';
 import type { JobCall, JobName, JobNews, Jobs } from '../../protocol/jobs.js';
+import { Scope } from '../../protocol/messages.js';
 import { dispatcher } from '../../requests/dispatcher.js';
 import { admitLongJob } from '../../requests/long-jobs.js';
 import { Request } from '../../requests/request.js';
@@ -61,8 +62,9 @@ export function runJob<Name extends JobName, T>(
   if (onProgress !== undefined && typeof onProgress !== 'function') {
     throw invalid(`onProgress must be a function, not ${describeType(onProgress)}`);
   }
-  connection.check(undefined);
+  connection.check(plan.context.txn);
   if (plan.commits) connection.assertWritable();
+  if (plan.commits) plan.context.txn?.noteWrite(plan.context.level);
   return new JobCaller(connection, plan).start({ name, input, wantsProgress: onProgress !== undefined });
 }
 
@@ -83,9 +85,14 @@ class JobCaller<Output, T> implements Follower {
     private readonly connection: Connection,
     private readonly plan: JobPlan<Output, T>,
   ) {
-    const flags = TaskFlag.interruptible | (plan.commits ? TaskFlag.commits : 0);
+    const flags = TaskFlag.interruptible | (this.commits ? TaskFlag.commits : 0);
     this.task = newTask<T>((_, { output }) => this.hear(output as JobNews), flags, plan.context);
     this.task.observer = connection.session.requests.startCall('job');
+  }
+
+  /** What it does in a transaction is never in doubt. */
+  private get commits(): boolean {
+    return this.plan.commits === true && this.plan.context.txn === undefined;
   }
 
   start(start: JobCall['start']): Request<T> {
@@ -95,11 +102,15 @@ class JobCaller<Output, T> implements Follower {
     const request = new Request(task);
     session.hasWritten ||= plan.commits === true;
     session.keepFor(task as Task<unknown>);
+    if (plan.context.txn?.scope === Scope.snapshot) {
+      session.keepOpen();
+      plan.context.txn.readSent();
+    }
     if (signal !== undefined) follow(signal, this);
     if (plan.source ?? plan.sink) connection.closers.add(this.stopForClosing);
     task.watcher = { arrived: () => this.arrived() };
     task.whenDone = () => this.ended();
-    this.leaveQueue = admitLongJob(task, priority, () => this.send({ start }));
+    this.leaveQueue = admitLongJob(task, priority, () => this.begin(start));
     return request;
   }
 
@@ -107,11 +118,24 @@ class JobCaller<Output, T> implements Follower {
     this.stop(abortError(reason));
   }
 
+  private begin(start: JobCall['start']): void {
+    const { txn } = this.plan.context;
+    try {
+      // The transaction may have ended while the job waited for its turn. A snapshot is kept for it.
+      if (txn?.scope !== Scope.snapshot) txn?.assertOpen();
+    } catch (error) {
+      dispatcher.conclude(this.task, error as SpindleError);
+      return;
+    }
+    this.send({ start });
+  }
+
+  /** Only the first call names the transaction, which a later one would begin anew if it had ended. */
   private send(call: Pick<JobCall, 'start' | 'chunk'>): void {
     const { connection, plan, id } = this;
     this.task.hurry = undefined;
-    const context = connection.forExit(plan.context);
-    connection.session.call(this.task, context, 'job', { id, commits: plan.commits === true, ...call });
+    const context = connection.forExit(call.start === undefined ? { ...plan.context, txn: undefined } : plan.context);
+    connection.session.call(this.task, context, 'job', { id, commits: this.commits, ...call });
   }
 
   private arrived(): void {
@@ -192,7 +216,7 @@ class JobCaller<Output, T> implements Follower {
       dispatcher.conclude(task, reason);
     } else if (task.phase === Phase.out || this.isRunning) {
       const stopping = dispatcher.create(ignore, TaskFlag.internal | TaskFlag.firm);
-      connection.session.call(stopping, plan.context, 'stopJob', this.id);
+      connection.session.call(stopping, { ...plan.context, txn: undefined }, 'stopJob', this.id);
       if (task.phase === Phase.held) this.send({});
     }
   }
@@ -205,6 +229,7 @@ class JobCaller<Output, T> implements Follower {
     if (signal !== undefined) unfollow(signal, this);
     connection.closers.delete(this.stopForClosing);
     connection.session.doneWith(task as Task<unknown>);
+    if (plan.context.txn?.scope === Scope.snapshot) plan.context.txn.arrived(task as Task<unknown>);
     plan.source?.close();
     if (task.error !== undefined) plan.sink?.fail(task.error);
   }

@@ -22,6 +22,10 @@ export function isWritable(value: unknown): value is Writable | WritableStream {
 
 /** Reads one chunk ahead, and joins small pieces. A source that is not async gives its chunks without a promise. */
 export class SourceReader implements JobSource {
+  /** Whether the first piece was a string. */
+  isText: boolean | undefined;
+  /** Half of a surrogate pair, with which the last string ended. */
+  private half = '';
   private readonly iterator: Iterator<unknown> | AsyncIterator<unknown>;
   private readonly isAsync: boolean;
   private pieces: Uint8Array[] = [];
@@ -63,6 +67,7 @@ export class SourceReader implements JobSource {
       while (this.bytes < CHUNK_BYTES && !this.isOver) {
         const next = this.iterator.next();
         const { done, value } = this.isAsync ? await next : (next as IteratorResult<unknown>);
+        if (done && this.half !== '') throw halfPair();
         if (done) this.isOver = true;
         else this.add(value);
         if (this.isOver || this.bytes > 0) this.wake();
@@ -78,11 +83,20 @@ export class SourceReader implements JobSource {
     if (typeof piece !== 'string' && !ArrayBuffer.isView(piece)) {
       throw invalid(`The source must give bytes or strings, not ${describeType(piece)}`);
     }
-    const view = typeof piece === 'string' ? Buffer.from(piece) : piece;
+    this.isText ??= typeof piece === 'string';
+    const view = typeof piece === 'string' ? this.encode(piece) : piece;
     const bytes = new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
     // A generator may fill one buffer again and again. After a long piece nothing is read until it is nearly used up.
     this.pieces.push(bytes.length < CHUNK_BYTES ? bytes.slice() : bytes);
     this.bytes += bytes.length;
+  }
+
+  private encode(piece: string): Buffer {
+    const text = this.half + piece;
+    this.half = (text.charCodeAt(text.length - 1) & 0xfc00) === 0xd800 ? text.slice(-1) : '';
+    const whole = this.half === '' ? text : text.slice(0, -1);
+    if (!whole.isWellFormed()) throw halfPair();
+    return Buffer.from(whole);
   }
 
   private take(): Uint8Array {
@@ -99,6 +113,10 @@ export class SourceReader implements JobSource {
     this.pieces = this.bytes < CHUNK_BYTES ? left.map((piece) => piece.slice()) : left;
     return chunk;
   }
+}
+
+function halfPair(): SpindleError {
+  return invalid('The source holds half of a surrogate pair, which UTF-8 cannot store');
 }
 
 /** As `pipeline` does, it ends the stream or destroys it, except for the process's own output. */

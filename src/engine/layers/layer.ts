@@ -25,6 +25,7 @@ export interface Reading {
 }
 
 export interface Writing extends Reading {
+  readonly writer: Writer;
   /** `methods.schemaToWrite(draft, main).definition` is the unit, and makes a transaction depend on it. */
   readonly draft: Draft;
 }
@@ -56,6 +57,10 @@ export interface Layer<Reads extends Operations = Operations, Writes extends Ope
       input: Writes[Name]['input'],
     ) => Writes[Name]['output'];
   };
+  /** Comes once, as a writer opens a store that has units of this layer. */
+  opened?(writer: Writer): void;
+  /** Comes as each write arrives, outside any commit. */
+  beforeWrite?(writer: Writer, main: TreeId, inputBytes: number): void;
   /** Checks a unit whose trees are sound, and gives the problems. It yields often. */
   verify(reading: Reading, unit: Unit): Steps<string[]>;
   /** Makes a salvaged unit consistent again, after its `damaged` trees lost records. Gives what the user should know. */

@@ -10,9 +10,9 @@ import { type Roots, rootOf } from '../txn/view.js';
 
 /**
  * `lastNumber` is the highest record number that has been deleted, and `size` the bytes of a bounded heap or a cache.
- * `source` alone is no number: see server/source/sources.ts.
+ * `lastNode` is an id that no XML node's exceeds. `source` alone is no number: see server/source/sources.ts.
  */
-export const Counter = { lastTree: 0, lastNumber: 1, size: 2, source: 3 } as const;
+export const Counter = { lastTree: 0, lastNumber: 1, size: 2, source: 3, lastNode: 4 } as const;
 export type Counter = (typeof Counter)[keyof typeof Counter];
 
 export function counterKey(tree: TreeId, counter: Counter): Slice {

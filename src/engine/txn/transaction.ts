@@ -6,7 +6,7 @@ import type { Fork } from './fork.js';
 import type { Version } from './history.js';
 import type { Roots } from './view.js';
 
-const REFUSALS = new Set<ErrorCode>(['SPINDLE_INVALID', 'SPINDLE_CONSTRAINT', 'SPINDLE_LIMIT']);
+const REFUSALS = new Set<ErrorCode>(['SPINDLE_INVALID', 'SPINDLE_CONSTRAINT', 'SPINDLE_LIMIT', 'SPINDLE_PARSE']);
 
 /** An open transaction, at any depth. A family shares one base, one record of changes and one of reads. */
 export class Transaction {

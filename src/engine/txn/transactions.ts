@@ -47,6 +47,10 @@ export class Transactions {
     return this.open.size;
   }
 
+  isOpen(id: number): boolean {
+    return this.open.get(id) !== undefined;
+  }
+
   get(id: number): Transaction {
     const transaction = this.open.get(id);
     if (transaction === undefined) throw new SpindleError('SPINDLE_CLOSED', 'The transaction has already ended');

@@ -4,9 +4,12 @@ import { SpindleError, toSpindleError } from '../../common/errors.js';
 import type { BeginPhase, Progress, Steps } from '../../common/progress.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import type { Job as Turn, Waiter } from '../../engine/txn/job.js';
+import type { Transaction } from '../../engine/txn/transaction.js';
+import { Scope } from '../../protocol/messages.js';
 import type { Client } from '../client.js';
 import type { Home } from '../home.js';
 import type { Incoming } from '../incoming.js';
+import { transactionIn } from '../scopes.js';
 
 /** A job runs for this long at a time, and then lets requests in. */
 const SLICE_MS = 0.5;
@@ -25,12 +28,15 @@ export class Job {
   /** The durability that the caller asked for. */
   readonly level: Level;
   readonly lockTimeout: number;
+  /** The pin of the snapshot that the caller gave. */
+  readonly snapshot: number | undefined;
   progress: { -readonly [Field in keyof Progress]: Progress[Field] } | undefined;
   readonly output: Uint8Array[] = [];
   /** The caller's next chunk, or null at the end. */
   input: Uint8Array | null | undefined;
   wantsInput = false;
   ending: { output: unknown } | { error: SpindleError } | undefined;
+  private readonly given: Transaction | undefined;
   private readonly steps: Steps<unknown>;
   private stopped: SpindleError | undefined;
   private isStoppable = true;
@@ -45,7 +51,18 @@ export class Job {
     this.client = request.client;
     this.level = request.level;
     this.lockTimeout = request.lockTimeout;
+    this.snapshot = request.scope === Scope.snapshot ? request.context : undefined;
+    this.given = transactionIn(home, request);
     this.steps = body(this);
+  }
+
+  /** The transaction that the caller gave. Throws if that has ended, so ask again after each yield. */
+  get transaction(): Transaction | undefined {
+    return this.given && this.home.writer.transactions.get(this.given.id);
+  }
+
+  get hasLostTransaction(): boolean {
+    return this.given !== undefined && !this.home.writer.transactions.isOpen(this.given.id);
   }
 
   readonly beginPhase: BeginPhase = (phase, unit, total) => {
@@ -98,6 +115,18 @@ export class Job {
     };
     yield* this.wait((turn) => this.home.writer.write(turn, run), level);
     return result as T;
+  }
+
+  /** As `commit`, or one step of the caller's transaction if there is one. */
+  *change(change: (draft: Draft) => void, level: Level): Steps {
+    const { transaction } = this;
+    if (transaction === undefined) {
+      yield* this.commit(change, level);
+      return;
+    }
+    this.throwIfStopped();
+    this.home.writer.assertWritable();
+    transaction.write(change, 0);
   }
 
   /** Keeps the thread's event loop turning until `promise` has settled, which it must soon do. */

@@ -18,6 +18,8 @@ const JOBS: JobTable = {
   salvage: async () => (await import('./salvage.js')).salvageStore,
   logs: async () => (await import('./logs.js')).listLogFiles,
   removeLogs: async () => (await import('./logs.js')).removeLogFiles,
+  importXml: async () => (await import('../../xml/jobs/import.js')).importXml,
+  exportXml: async () => (await import('../../xml/jobs/export.js')).exportXml,
 };
 
 const loaded = new Map<JobName, JobBody<never, unknown>>();

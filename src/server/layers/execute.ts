@@ -83,8 +83,9 @@ export function executeLayer(home: Home, request: Incoming): Promise<void> | und
 function write(home: Home, request: Incoming, layer: Layer, order: Order): void {
   const { methods, writer } = home;
   const handler = handlerIn(layer.writes, order);
+  layer.beforeWrite?.(writer, order.main, request.length);
   change(home, request, (draft) =>
-    pack(handler({ store: writer.store, methods, roots: draft, draft }, order.main, order.input)),
+    pack(handler({ writer, store: writer.store, methods, roots: draft, draft }, order.main, order.input)),
   );
 }
 

@@ -4,7 +4,9 @@ import type { Layer } from '../../engine/layers/layer.js';
 import type { Writer } from '../../engine/writer.js';
 
 /** By kind. A thread loads a layer's code when it first needs it. */
-const LAYERS: Readonly<Record<string, () => Promise<unknown>>> = {};
+const LAYERS: Readonly<Record<string, () => Promise<unknown>>> = {
+  xml: async () => (await import('../../xml/layer.js')).xmlLayer,
+};
 
 const loaded = new Map<string, Layer>();
 
@@ -23,7 +25,7 @@ export async function loadLayer(kind: string): Promise<Layer> {
 }
 
 /** Comes before a writer's first request, so that no write to a unit ever waits for code, and loses its turn. */
-export async function loadLayersOf({ workshop, history }: Writer): Promise<void> {
+export async function loadLayersOf({ workshop, history }: Writer): Promise<Layer[]> {
   const kinds = new Set(listUnits(workshop.cursor, history.tip.view).map(({ layer }) => layer.kind));
-  for (const kind of kinds) await loadLayer(kind);
+  return Promise.all([...kinds].map(loadLayer));
 }

@@ -2,7 +2,7 @@
  * The documents of a collection. A record is:
  *
  *   0  u16  a depth that none of its elements exceeds
- *   2  u8   its XML declaration: 0 none, 1 plain, 2 standalone="no", 3 standalone="yes"
+ *   2  u8   what its XML declaration has: see `Declared`
  *   3       its name as UTF-8, if it has one
  */
 
@@ -15,8 +15,7 @@ import { rootOf } from '../../engine/txn/view.js';
 import type { Collection } from './collection.js';
 import { idKey, idRange, NUMBERS_END, numberAt } from './format.js';
 
-export const Declaration = { none: 0, plain: 1, dependent: 2, standalone: 3 } as const;
-export type Declaration = (typeof Declaration)[keyof typeof Declaration];
+export const Declared = { version: 1, encoding: 2, standalone: 4, notStandalone: 8 } as const;
 const NAME_AT = 3;
 const EVERYTHING = new KeyRange();
 
@@ -24,13 +23,13 @@ export interface DocumentRecord {
   readonly id: number;
   readonly name: string | undefined;
   readonly height: number;
-  readonly declaration: Declaration;
+  readonly declared: number;
 }
 
-export function encodeDocument({ name, height, declaration }: DocumentRecord): Slice {
+export function encodeDocument({ name, height, declared }: DocumentRecord): Slice {
   const out = beginPiece();
   out.u16(height);
-  out.u8(declaration);
+  out.u8(declared);
   if (name !== undefined) out.utf8(name);
   return endPiece();
 }
@@ -40,7 +39,7 @@ export function decodeDocument(id: number, { block, start, end }: Slice): Docume
     id,
     name: end > start + NAME_AT ? block.bytes.toString('utf8', start + NAME_AT, end) : undefined,
     height: block.view.getUint16(start, true),
-    declaration: block.view.getUint8(start + 2) as Declaration,
+    declared: block.view.getUint8(start + 2),
   };
 }
 
@@ -111,6 +110,15 @@ export class Documents {
   /** The document with the greatest id below `id`. From `Infinity`, the last. */
   before(id: number): DocumentRecord | undefined {
     return this.nearest(Math.min(id, NUMBERS_END - 1), false);
+  }
+
+  /** The ids of the documents in a block, seen or not. Records no read. */
+  *idsIn({ first, last }: IdBlock): Generator<number> {
+    const cursor = new Cursor(this.reading.methods.pager).open(rootOf(this.reading.roots, this.collection.documents));
+    for (let rank = cursor.rankOf(idKey(first)), end = cursor.rankOf(idKey(last + 1)); rank < end; rank++) {
+      cursor.moveTo(rank);
+      yield numberAt(cursor.key, 0);
+    }
   }
 
   /** Makes a transaction depend on all of one document's nodes. */

@@ -48,3 +48,28 @@ export function namespacesAt(node: NodeCursor): Map<string, string> {
   if (bound.get('') === '') bound.delete('');
   return bound;
 }
+
+/** With the namespace declarations, in the order written. */
+export function attributesOf(element: NodeCursor): NodeCursor[] {
+  const kinds = (1 << Kind.attribute) | (1 << Kind.namespace);
+  const found: NodeCursor[] = [];
+  const item = element.clone();
+  for (let more = item.toFirstAttribute(kinds); more; more = item.toNextAttribute(kinds)) found.push(item.clone());
+  return found;
+}
+
+/** That of a declaration too. */
+export function writtenName(node: NodeCursor): string {
+  const { qualifiedName } = node;
+  return node.kind === Kind.namespace ? `xmlns${qualifiedName && `:${qualifiedName}`}` : qualifiedName;
+}
+
+/** Without a namespace it goes by the name as written. With one, the prefix does not count. */
+export function findAttribute(element: NodeCursor, name: string, namespace?: string): NodeCursor | undefined {
+  const local = name.slice(name.indexOf(':', 1) + 1);
+  return attributesOf(element).find((item) =>
+    namespace === undefined
+      ? writtenName(item) === name
+      : item.kind === Kind.attribute && item.localName === local && item.namespaceUri === namespace,
+  );
+}

@@ -1,6 +1,7 @@
 /** The way into one state of a collection. See node-cursor.ts for moving about in a document. */
 
 import type { Slice } from '../../common/bytes.js';
+import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
 import { keep } from '../../common/pieces.js';
 import { Cursor } from '../../engine/btree/cursor.js';
@@ -209,6 +210,11 @@ export class Navigator {
 }
 
 type Place = [document: number, parent: number, position: number];
+
+export function noNode(id: number): SpindleError {
+  const message = `The collection has no node ${id}. It was deleted, or made in a transaction that has not committed`;
+  return new SpindleError('SPINDLE_NOT_FOUND', message);
+}
 
 /** A copy of the value that a cursor shows. */
 export function storedIn(cursor: Cursor): Slice {

@@ -105,12 +105,9 @@ export class NodeCursor {
   }
 
   /** The value as it is stored, for any node but an element or a document. It does not change. */
-  bytes(): Slice {
+  bytes(into: Slice = new Slice()): Slice {
     if (this.isApart) return storedIn(this.navigator.valueApart(this.document, this.id));
-    const { table, row } = this;
-    const at = table.cell(row, VALUE_AT);
-    if (at < 0) return Slice.ofText(indentOf(-at));
-    return new Slice().set(table.source.block, at, at + table.cell(row, VALUE_BYTES));
+    return this.table.valueAt(this.row, into);
   }
 
   /** XPath's string-value. Bytes give base64. That of a large element takes long: walk it with `toNext` to pause. */

@@ -1,6 +1,6 @@
 /** A segment, decoded: a row of integers for each node, in document order. */
 
-import type { Slice } from '../../common/bytes.js';
+import { Slice } from '../../common/bytes.js';
 import { EMPTY } from '../../common/pieces.js';
 import { damaged, Form, Kind, MAX_INDENT, Tag, VarintReader } from './format.js';
 
@@ -28,6 +28,8 @@ export const FORM_SHIFT = 8;
 
 const INDENTS = ['\t', ' '].flatMap((unit) => Array.from({ length: MAX_INDENT + 1 }, (_, n) => `\n${unit.repeat(n)}`));
 
+const INDENT_BYTES = INDENTS.map(Slice.ofText);
+
 export function indentOf(tag: number): string {
   return INDENTS[tag - Tag.tabs];
 }
@@ -51,6 +53,13 @@ export class NodeTable {
 
   cell(row: number, column: number): number {
     return this.cells[this.base + row + column];
+  }
+
+  /** Points `into` at the value of a node that has it in the segment. */
+  valueAt(row: number, into: Slice): Slice {
+    const at = this.cell(row, VALUE_AT);
+    if (at < 0) return into.assign(INDENT_BYTES[-at - Tag.tabs]);
+    return into.set(this.source.block, at, at + this.cell(row, VALUE_BYTES));
   }
 
   idAt(row: number): number {

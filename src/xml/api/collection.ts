@@ -1,0 +1,96 @@
+import type { Readable } from 'node:stream';
+import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
+import type { Request } from '../../requests/request.js';
+import type { DocumentInfo, ImportResult } from '../protocol.js';
+import { type ExportOptions, type ExportStreamOptions, exportStream, exportString } from './exporting.js';
+import {
+  ADD,
+  type AddOptions,
+  IMPORT,
+  type ImportOptions,
+  importXml,
+  REPLACE,
+  type ReplaceOptions,
+  type XmlSource,
+} from './importing.js';
+import { checkId, checkKey, same, type XmlLink } from './link.js';
+import { handleOn, type PageOptions, pageOf, type XmlNode } from './node.js';
+
+/** A document's id or name, or anything that has its id. */
+export type DocumentRef = number | string | { readonly id: number };
+
+const READ = signature('A read of a collection', READ_OPTIONS);
+const DELETE = signature('delete', WRITE_OPTIONS);
+const DOCUMENTS = signature('documents', ['after', 'limit'], READ_OPTIONS);
+
+const idIn = ({ id }: ImportResult): number => id as number;
+
+/** A set of XML documents. `openXml` gives one. */
+export class XmlCollection {
+  readonly #link: XmlLink;
+
+  /** @internal */
+  constructor(
+    link: XmlLink,
+    readonly name: string,
+  ) {
+    this.#link = link;
+  }
+
+  /** Stores a document, whole or not at all, and gives its id. */
+  add(source: XmlSource, options?: AddOptions): Request<number> {
+    return importXml(this.#link, ADD, source, options, idIn);
+  }
+
+  /** As `add`, with statistics. It can also split the source into a document for each record. */
+  import(source: XmlSource, options?: ImportOptions): Request<ImportResult> {
+    return importXml(this.#link, IMPORT, source, options, same);
+  }
+
+  /** Puts a new document in another's place, under its name, and gives the new id. A name need not be in use yet. */
+  replace(document: DocumentRef, source: XmlSource, options?: ReplaceOptions): Request<number> {
+    return importXml(this.#link, REPLACE, source, options, idIn, () => checkKey(document));
+  }
+
+  /** Deletes a document, and says whether there was one. */
+  delete(document: DocumentRef, options?: WriteOptions): Request<boolean> {
+    return this.#link.write('deleteDocument', DELETE, options, () => checkKey(document), same);
+  }
+
+  /** The documents in the order of their ids: all of them, or a page. */
+  documents(options?: PageOptions): Request<DocumentInfo[]> {
+    return this.#link.read('documents', DOCUMENTS, options, () => pageOf(options), same);
+  }
+
+  /** How many documents it has. */
+  count(options?: ReadOptions): Request<number> {
+    return this.#link.read('count', READ, options, () => null, same);
+  }
+
+  /** A document's own node, whose id is the document's. */
+  document(document: DocumentRef, options?: ReadOptions): Request<XmlNode | undefined> {
+    const input = () => ({ key: checkKey(document), root: false });
+    return this.#link.read('document', READ, options, input, handleOn(this.#link));
+  }
+
+  /** A document's root element. */
+  root(document: DocumentRef, options?: ReadOptions): Request<XmlNode | undefined> {
+    const input = () => ({ key: checkKey(document), root: true });
+    return this.#link.read('document', READ, options, input, handleOn(this.#link));
+  }
+
+  /** Any node, by its id. */
+  node(id: number | { readonly id: number }, options?: ReadOptions): Request<XmlNode | undefined> {
+    return this.#link.read('node', READ, options, () => checkId('An id', id), handleOn(this.#link));
+  }
+
+  /** A document, or any node, as XML. */
+  export(target: DocumentRef, options?: ExportOptions): Request<string> {
+    return exportString(this.#link, target, options);
+  }
+
+  /** The same as a stream of UTF-8, of any length. It shows the state in which it is first read. */
+  exportStream(target: DocumentRef, options?: ExportStreamOptions): Readable {
+    return exportStream(this.#link, target, options);
+  }
+}

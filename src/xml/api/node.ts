@@ -1,0 +1,153 @@
+import { READ_OPTIONS, type ReadOptions, signature } from '../../api/options.js';
+import { checkInteger } from '../../common/validate.js';
+import type { Request } from '../../requests/request.js';
+import type { NodeRecord, NodeType, NodeValue } from '../nodes.js';
+import type { AttributeKey, Page, Step } from '../protocol.js';
+import { type ExportOptions, exportString } from './exporting.js';
+import { checkId, checkString, same, type XmlLink } from './link.js';
+
+/** Chooses a part of a list. */
+export interface PageOptions extends ReadOptions {
+  /** Begins after the entry that has this id. */
+  after?: number | { readonly id: number };
+  limit?: number;
+}
+
+/** The options of a call that names an attribute. */
+export interface AttributeOptions {
+  /** With it the name's prefix does not count. Without it the name is the one that is written. */
+  namespace?: string;
+}
+
+const READ = signature('A read of a node', READ_OPTIONS);
+const CHILDREN = signature('children', ['after', 'limit'], READ_OPTIONS);
+const ATTRIBUTE = signature('attribute', ['namespace'], READ_OPTIONS);
+const NO_LIMIT = Number.POSITIVE_INFINITY;
+
+export function pageOf({ after, limit = NO_LIMIT }: PageOptions = {}): Page {
+  return { after: after === undefined ? 0 : checkId('after', after), limit: checkInteger('limit', limit, 0, NO_LIMIT) };
+}
+
+/** Bytes become a Buffer that the caller owns. */
+function owned<T extends NodeValue | undefined>(value: T): Exclude<T, Uint8Array> | Buffer {
+  return typeof value === 'object' ? Buffer.from(value) : (value as Exclude<T, Uint8Array>);
+}
+
+function nameOf({ type, prefix, localName }: NodeRecord): string {
+  if (type === 'namespace') return localName === '' ? 'xmlns' : `xmlns:${localName}`;
+  return prefix === '' ? localName : `${prefix}:${localName}`;
+}
+
+/** A node of a document. Its fields are as they were when it was read, and its calls go to the store. */
+export class XmlNode {
+  /** It never changes, and no other node ever gets it. */
+  readonly id: number;
+  /** The id of its document. */
+  readonly document: number;
+  readonly type: NodeType;
+  /** As it is written, with any prefix; a processing instruction's target. Empty for other types. */
+  readonly name: string;
+  readonly localName: string;
+  /** Empty for none. */
+  readonly prefix: string;
+  /** Empty for none. */
+  readonly namespace: string;
+  /** Absent for elements and documents: see `getValue`. */
+  readonly value: string | bigint | Buffer | undefined;
+  readonly #link: XmlLink;
+
+  /** @internal */
+  constructor(link: XmlLink, record: NodeRecord) {
+    this.#link = link;
+    this.id = record.id;
+    this.document = record.document;
+    this.type = record.type;
+    this.name = nameOf(record);
+    this.localName = record.localName;
+    this.prefix = record.prefix;
+    this.namespace = record.namespace;
+    this.value = owned(record.value);
+  }
+
+  /** For an attribute, its element. A document has none. */
+  parent(options?: ReadOptions): Request<XmlNode | undefined> {
+    return this.#step('parent', options);
+  }
+
+  /** Children are elements, text, CDATA, comments and processing instructions. */
+  firstChild(options?: ReadOptions): Request<XmlNode | undefined> {
+    return this.#step('firstChild', options);
+  }
+
+  /** The last of its children. */
+  lastChild(options?: ReadOptions): Request<XmlNode | undefined> {
+    return this.#step('lastChild', options);
+  }
+
+  /** Its parent's next child. */
+  nextSibling(options?: ReadOptions): Request<XmlNode | undefined> {
+    return this.#step('nextSibling', options);
+  }
+
+  /** Its parent's previous child. */
+  previousSibling(options?: ReadOptions): Request<XmlNode | undefined> {
+    return this.#step('previousSibling', options);
+  }
+
+  /** The note that `annotate` has put on it. */
+  annotation(options?: ReadOptions): Request<XmlNode | undefined> {
+    return this.#step('annotation', options);
+  }
+
+  /** All of them, or a page. */
+  children(options?: PageOptions): Request<XmlNode[]> {
+    return this.#link.read('children', CHILDREN, options, () => ({ id: this.id, ...pageOf(options) }), this.#all());
+  }
+
+  /** An element's attributes and namespace declarations, in the order written. */
+  attributes(options?: ReadOptions): Request<XmlNode[]> {
+    return this.#link.read('attributes', READ, options, () => this.id, this.#all());
+  }
+
+  /** One of them. */
+  attribute(name: string, options?: AttributeOptions & ReadOptions): Request<XmlNode | undefined> {
+    return this.#link.read('attribute', ATTRIBUTE, options, () => this.#key(name, options), handleOn(this.#link));
+  }
+
+  /** The prefixes that are bound here, with their namespaces. The default namespace has the empty prefix. */
+  namespaces(options?: ReadOptions): Request<Map<string, string>> {
+    return this.#link.read('namespaces', READ, options, () => this.id, same);
+  }
+
+  /** All the text within it, or its own. Integers give their digits, and bytes base64. */
+  text(options?: ReadOptions): Request<string> {
+    return this.#link.read('text', READ, options, () => this.id, same);
+  }
+
+  /** Its present value. An element gives that of its one text node, or else all its text. */
+  getValue(options?: ReadOptions): Request<string | bigint | Buffer> {
+    return this.#link.read('value', READ, options, () => this.id, owned);
+  }
+
+  /** It and all within it as XML. An element takes along the namespace declarations that are in force. */
+  export(options?: ExportOptions): Request<string> {
+    return exportString(this.#link, this.id, options);
+  }
+
+  #step(step: Step, options: ReadOptions | undefined): Request<XmlNode | undefined> {
+    return this.#link.read('step', READ, options, () => ({ id: this.id, step }), handleOn(this.#link));
+  }
+
+  #all(): (records: NodeRecord[]) => XmlNode[] {
+    return (records) => records.map((record) => new XmlNode(this.#link, record));
+  }
+
+  #key(name: unknown, { namespace }: AttributeOptions = {}): AttributeKey {
+    if (namespace !== undefined) checkString('namespace', namespace);
+    return { id: this.id, name: checkString('The name of an attribute', name), namespace };
+  }
+}
+
+export function handleOn(link: XmlLink): (record: NodeRecord | undefined) => XmlNode | undefined {
+  return (record) => record && new XmlNode(link, record);
+}
