@@ -16,6 +16,8 @@ import type { Job } from './job.js';
 
 /** The file is synced as it grows. One large sync at the end would hold up the log's, on many file systems. */
 const SYNC_BYTES = 2 ** 23;
+/** Writing waits for a slow sync only once it is this far ahead. */
+const MAX_UNSYNCED_BYTES = 2 ** 27;
 
 export function* io<T>(job: Job, action: string, call: Promise<T>): Steps<T> {
   try {
@@ -104,6 +106,7 @@ export class FileOutput implements BackupOutput {
   private readonly blocks: Block[] = [];
   private writing: Promise<unknown>;
   private syncing: Promise<unknown> = Promise.resolve();
+  private isSyncing = false;
   private unsyncedBytes = 0;
 
   constructor(
@@ -124,9 +127,10 @@ export class FileOutput implements BackupOutput {
 
   *write(bytes: Buffer): Steps {
     yield* this.finished(this.writing);
-    if (this.unsyncedBytes >= SYNC_BYTES) {
+    if (this.unsyncedBytes >= (this.isSyncing ? MAX_UNSYNCED_BYTES : SYNC_BYTES)) {
       yield* this.finished(this.syncing);
-      this.syncing = this.watch(this.opening.then((file) => file.datasync()));
+      this.isSyncing = true;
+      this.syncing = this.watch(this.opening.then((file) => file.datasync()).finally(() => (this.isSyncing = false)));
       this.unsyncedBytes = 0;
     }
     this.unsyncedBytes += bytes.length;
