@@ -2,6 +2,9 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { open } from 'spindledb';
+import { Slice } from '../dist/src/common/bytes.js';
+import { createUnit } from '../dist/src/engine/layers/catalog.js';
+import { definitionProblems } from '../dist/src/engine/maintenance/check-methods.js';
 import { salvageInto } from '../dist/src/engine/salvage/salvage.js';
 import { Target } from '../dist/src/engine/salvage/target.js';
 import { Directory } from '../dist/src/engine/storage/files.js';
@@ -184,6 +187,56 @@ test('the log is replayed up to its damage, and the report says what followed', 
   assert.deepEqual([torn.result.length, kinds(torn.report.notes)], [4, ['commits null']]);
 });
 
+/** Runs the engine on this thread, for what no real disk or layer can be made to do. */
+function salvageFile(path, dataFile, layer) {
+  const target = new Target(new NodeStorage(scratchDirectory()), 4096, undefined);
+  const host = {
+    beginPhase() {},
+    *loadLayer() {
+      yield;
+      return layer;
+    },
+  };
+  const steps = salvageInto(target, { path, dataFile, logs: new Directory(new NodeStorage(path)) }, host);
+  let step = steps.next();
+  while (!step.done) step = steps.next();
+  assert.deepEqual([...definitionProblems(target.methods, target.fork, target.trees)], []);
+  target.discard();
+  dataFile.close();
+  return step.value;
+}
+
+test('a layer repairs the trees that suffered, and is quoted', () => {
+  const source = scratchDirectory();
+  const made = new Target(new NodeStorage(source), 4096, undefined);
+  const {
+    tree: main,
+    layer: { parts },
+  } = made.commit((draft) => createUnit(draft, 'toy', 'box', {}, ['lid', 'base']));
+  const text = Slice.ofText('text');
+  for (const tree of [main, parts.lid, parts.base]) made.fork.put(tree, text, text);
+  made.finish(1);
+  const layer = {
+    *verify() {
+      yield;
+      return [];
+    },
+    *repair({ commit }, unit, damaged) {
+      const hasBase = yield* commit((draft) => draft.has(unit.layer.parts.base, text));
+      return [`${damaged} ${hasBase}`];
+    },
+  };
+  const reportWithout = (lostTree) => {
+    const directory = without(source, ({ tree }) => tree === lostTree);
+    return salvageFile(directory, new Directory(new NodeStorage(directory)).open(DATA, 'read'), layer);
+  };
+  const { lost, notes } = reportWithout(parts.lid);
+  assert.deepEqual(kinds(lost), ['records box']);
+  assert.equal(notes[0].message, `The toy data called "box" was repaired. ${parts.lid} true`);
+  assert.equal(reportWithout(Tree.layers).complete, true);
+  assert.match(reportWithout(Tree.definitions).lost[0].message, /"box" is lost/);
+});
+
 test('a sector that the disk cannot read costs its page, and no more', async () => {
   const directory = await original();
   const { page } = pagesOf(directory).find(having('tag 100 '));
@@ -194,13 +247,6 @@ test('a sector that the disk cannot read costs its page, and no more', async () 
     return read(bytes, start, length, position);
   };
   const dataFile = new Directory(Object.assign(new NodeStorage(directory), { open: () => file })).open(DATA, 'read');
-  const logs = new Directory(new NodeStorage(directory));
-  const target = new Target(new NodeStorage(scratchDirectory()), 4096, undefined);
-  const steps = salvageInto(target, { path: directory, dataFile, logs }, { beginPhase() {} });
-  let step = steps.next();
-  while (!step.done) step = steps.next();
-  target.discard();
-  file.close();
-  const { lost, databases } = step.value;
+  const { lost, databases } = salvageFile(directory, dataFile);
   assert.deepEqual([lost.length, databases[0].records + lost[0].records], [1, RECORDS + 1]);
 });

@@ -20,6 +20,7 @@ export const Tree = {
   sequences: 6,
   deadlines: 9,
   schedule: 10,
+  layers: 13,
   first: 16,
 };
 export const HOUR = 3_600_000;

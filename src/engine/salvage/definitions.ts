@@ -79,7 +79,13 @@ class Mender {
   /** A unit's main tree lists its parts, and they hold nothing else in their definitions. */
   private mendUnits(): void {
     const { definitions, trees } = this;
-    const { holes, findings } = this.site;
+    const { target, holes, findings } = this.site;
+    for (const { key, stored } of target.records(LAYERS_TREE)) {
+      if (stored.length === 4 && isUnit(definitions.get(stored.block.view.getUint32(stored.start)))) continue;
+      const [kind, ...name] = key.toString().split('\0');
+      const text = `The ${kind} data called ${JSON.stringify(name.join('\0'))} is lost, since its definition was destroyed`;
+      findings.add('lost', 'layer', undefined, text);
+    }
     for (const { tree: main, layer } of [...definitions.values()].filter(isUnit)) {
       if (this.isInDoubt(main)) findings.add('stale', 'definition', main, 'has settings that may be out of date');
       for (const tree of Object.values(layer.parts)) {
