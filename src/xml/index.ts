@@ -4,6 +4,8 @@ export { type DocumentRef, XmlCollection } from './api/collection.js';
 export type { ExportOptions, ExportStreamOptions } from './api/exporting.js';
 export type { AddOptions, ImportOptions, ReplaceOptions, XmlSource } from './api/importing.js';
 export { type AttributeOptions, type PageOptions, XmlNode } from './api/node.js';
+export type { AddObjectOptions, ExportObjectOptions } from './api/objects.js';
 export { dropXml, listXml, type OpenXmlOptions, openXml } from './api/open.js';
 export type { NodeType, NodeValue } from './nodes.js';
+export type { XmlObject } from './objects/shape.js';
 export type { DocumentInfo, ImportResult } from './protocol.js';

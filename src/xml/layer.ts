@@ -5,6 +5,7 @@ import type { Layer } from '../engine/layers/layer.js';
 import { collectionReads, collectionWrites } from './operations/collections.js';
 import { documentReads, documentWrites } from './operations/documents.js';
 import { nodeReads } from './operations/nodes.js';
+import { objectReads } from './operations/objects.js';
 import { idSourceOf } from './store/ids.js';
 import { discardLeftovers } from './store/staging.js';
 
@@ -12,6 +13,7 @@ const reads = {
   ...collectionReads,
   ...documentReads,
   ...nodeReads,
+  ...objectReads,
 };
 
 const writes = {

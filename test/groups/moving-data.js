@@ -4,3 +4,4 @@ import '../dump-types.test.js';
 import '../load.test.js';
 import '../xml-reader.test.js';
 import '../xml-load.test.js';
+import '../xml-objects.test.js';

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
 import type { Request } from '../../requests/request.js';
+import type { XmlObject } from '../objects/shape.js';
 import type { DocumentInfo, ImportResult } from '../protocol.js';
 import { type ExportOptions, type ExportStreamOptions, exportStream, exportString } from './exporting.js';
 import {
@@ -15,6 +16,7 @@ import {
 } from './importing.js';
 import { checkId, checkKey, same, type XmlLink } from './link.js';
 import { handleOn, type PageOptions, pageOf, type XmlNode } from './node.js';
+import { type AddObjectOptions, addObject, type ExportObjectOptions, exportObject } from './objects.js';
 
 /** A document's id or name, or anything that has its id. */
 export type DocumentRef = number | string | { readonly id: number };
@@ -40,6 +42,11 @@ export class XmlCollection {
   /** Stores a document, whole or not at all, and gives its id. */
   add(source: XmlSource, options?: AddOptions): Request<number> {
     return importXml(this.#link, ADD, source, options, idIn);
+  }
+
+  /** Stores a plain object as a document, and gives its id. The object's one field is the root element. */
+  addObject(object: object, options?: AddObjectOptions): Request<number> {
+    return addObject(this.#link, object, options);
   }
 
   /** As `add`, with statistics. It can also split the source into a document for each record. */
@@ -92,5 +99,10 @@ export class XmlCollection {
   /** The same as a stream of UTF-8, of any length. It shows the state in which it is first read. */
   exportStream(target: DocumentRef, options?: ExportStreamOptions): Readable {
     return exportStream(this.#link, target, options);
+  }
+
+  /** A document's root, or any element, as a plain object with one field. Every value is a string. */
+  exportObject(target: DocumentRef, options?: ExportObjectOptions): Request<XmlObject> {
+    return exportObject(this.#link, target, options);
   }
 }

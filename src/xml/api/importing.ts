@@ -8,7 +8,7 @@ import { MAX_SOURCE_IN_ONE_WRITE } from '../limits.js';
 import type { DocumentKey, ImportOrder, ImportResult } from '../protocol.js';
 import type { XmlLink } from './link.js';
 
-/** XML as a string, as bytes, or as a stream or other iterable of either. */
+/** XML as a string, as bytes, or as a stream or other iterable of either. Bytes may be gzipped. */
 export type XmlSource = string | ByteSource;
 
 /** The options of `replace`. */
@@ -29,7 +29,8 @@ export interface ImportOptions extends AddOptions {
   split?: string | boolean;
 }
 
-const SHARED = ['encoding', 'txn', 'durability', ...JOB_OPTIONS];
+export const WHERE_AND_HOW = ['txn', 'durability', ...JOB_OPTIONS];
+const SHARED = ['encoding', ...WHERE_AND_HOW];
 export const REPLACE = signature('replace', SHARED);
 export const ADD = signature('add', ['name'], SHARED);
 export const IMPORT = signature('import', ['name', 'split'], SHARED);
@@ -70,6 +71,11 @@ function wholeOf(source: unknown): string | Uint8Array | undefined {
   throw invalid(`The XML must be a string, bytes or a stream, not ${describeType(source)}`);
 }
 
+/** Gzip may unpack to any size. */
+function fitsOneWrite(whole: string | Uint8Array): boolean {
+  return whole.length <= MAX_SOURCE_IN_ONE_WRITE && !(whole[0] === 0x1f && whole[1] === 0x8b);
+}
+
 /** `replaces` checks and gives the key of the document to replace. */
 export function importXml<T>(
   { connection, layer, main }: XmlLink,
@@ -85,7 +91,7 @@ export function importXml<T>(
     const onProgress = options?.onProgress;
     const whole = wholeOf(source);
     // Only a job has progress to tell, and can be stopped by a callback that throws.
-    if (whole !== undefined && whole.length <= MAX_SOURCE_IN_ONE_WRITE && onProgress === undefined) {
+    if (whole !== undefined && fitsOneWrite(whole) && onProgress === undefined) {
       return layer.write('import', main, { source: whole, order }, context, convert);
     }
     const reader = new SourceReader(typeof whole === 'string' ? slicesOf(whole) : (whole ?? (source as ByteSource)));

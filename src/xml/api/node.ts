@@ -2,9 +2,11 @@ import { READ_OPTIONS, type ReadOptions, signature } from '../../api/options.js'
 import { checkInteger } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import type { NodeRecord, NodeType, NodeValue } from '../nodes.js';
+import type { XmlObject } from '../objects/shape.js';
 import type { AttributeKey, Page, Step } from '../protocol.js';
 import { type ExportOptions, exportString } from './exporting.js';
 import { checkId, checkString, same, type XmlLink } from './link.js';
+import { type ExportObjectOptions, exportObject } from './objects.js';
 
 /** Chooses a part of a list. */
 export interface PageOptions extends ReadOptions {
@@ -132,6 +134,11 @@ export class XmlNode {
   /** It and all within it as XML. An element takes along the namespace declarations that are in force. */
   export(options?: ExportOptions): Request<string> {
     return exportString(this.#link, this.id, options);
+  }
+
+  /** An element, or a document's root, as a plain object with one field. Every value is a string. */
+  exportObject(options?: ExportObjectOptions): Request<XmlObject> {
+    return exportObject(this.#link, this.id, options);
   }
 
   #step(step: Step, options: ReadOptions | undefined): Request<XmlNode | undefined> {

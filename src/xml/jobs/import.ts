@@ -15,6 +15,7 @@ import { NameBook } from '../store/name-book.js';
 import { discardBlock, hideBlock, showBlock } from '../store/staging.js';
 import { showDocuments, withName } from '../store/whole-documents.js';
 import { Workbench } from '../store/workbench.js';
+import { type ImportSource, openSource } from './source.js';
 
 /** About half a millisecond of reading. */
 const SLICE_BYTES = 2 ** 14;
@@ -36,20 +37,18 @@ class StagedImport {
     this.ids = idSourceOf(job.home.writer);
   }
 
-  *run(): Steps<ImportResult> {
+  *run(source: ImportSource): Steps<ImportResult> {
     const { job, input } = this;
     const collection = collectionToRead(this.present(), input.main);
     const names = new NameBook(() => this.present(), collection.dictionary);
     let order = withName(new Documents(this.present(), collection), input);
-    job.beginPhase('import', 'bytes', input.size);
-    let chunk = yield* job.receive();
-    if (chunk?.[0] === 1) order = { ...order, encoding: 'utf-8' };
+    if (source.isText) order = { ...order, encoding: 'utf-8' };
     const importer = new Importer(order, names, () => this.takeId());
-    for (chunk = chunk?.subarray(1); chunk !== undefined; chunk = yield* job.receive()) {
+    for (let chunk = yield* source.take(); chunk !== undefined; chunk = yield* source.take()) {
       for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
         importer.write(chunk.subarray(at, at + SLICE_BYTES));
         if (importer.waiting >= PIECES_IN_COMMIT) yield* this.stage(importer);
-        yield importer.bytes;
+        yield source.done();
       }
     }
     importer.end();
@@ -133,10 +132,14 @@ class StagedImport {
 
 export function* importXml(job: Job, input: ImportJob): Steps<ImportResult> {
   const staged = new StagedImport(job, input);
+  job.beginPhase('import', 'bytes', input.size);
+  const source = yield* openSource(job, input.name);
   try {
-    return yield* staged.run();
+    return yield* staged.run(source);
   } catch (error) {
     yield* staged.discard();
     throw error;
+  } finally {
+    source.close();
   }
 }

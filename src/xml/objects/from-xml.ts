@@ -8,7 +8,7 @@
 
 import type { XMLParser } from 'fast-xml-parser';
 import { SpindleError } from '../../common/errors.js';
-import type { XmlAttribute } from '../read/index.js';
+import type { XmlAttribute, XmlHandler, XmlName } from '../read/index.js';
 import { ATTRIBUTE_PREFIX, fastXmlParser, ObjectSize, TEXT_FIELD, type XmlObject } from './shape.js';
 
 /** No XML name holds it. */
@@ -16,7 +16,7 @@ const STAND_IN = '~';
 /** The names that the parser treats specially, and those with what JavaScript takes for white space. */
 const isAwkward = (name: string): boolean => name in Object.prototype || name === 'prototype' || /\s/.test(name);
 
-export class ObjectMaker {
+export class ObjectMaker implements XmlHandler {
   /** Whether it has refused an element as too large. */
   isOverLimit = false;
   private readonly parser: XMLParser;
@@ -54,12 +54,12 @@ export class ObjectMaker {
     return this.open.length;
   }
 
-  start(name: string, attributes: readonly XmlAttribute[]): void {
+  startElement({ qualified }: XmlName, attributes: readonly XmlAttribute[]): void {
     const parent = this.open.at(-1);
     if (parent !== undefined) parent.hasElements = true;
-    const shown = this.shownName(name);
+    const shown = this.shownName(qualified);
     this.open.push({ name: shown, text: '', hasElements: false });
-    this.count(1, name.length);
+    this.count(1, qualified.length);
     this.outline += `<${shown}`;
     for (const { name, value } of attributes) {
       this.count(1, name.qualified.length + value.length);
@@ -73,7 +73,15 @@ export class ObjectMaker {
     this.open[this.open.length - 1].text += text;
   }
 
-  end(): void {
+  cdata(text: string): void {
+    this.text(text);
+  }
+
+  comment(): void {}
+
+  processingInstruction(): void {}
+
+  endElement(): void {
     const { name, text, hasElements } = this.open[this.open.length - 1];
     this.open.pop();
     const isLayout = hasElements ? !/[^ \t\n\r]/.test(text) : text === '';

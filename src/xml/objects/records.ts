@@ -59,14 +59,14 @@ export class XmlRecords implements XmlHandler {
       }
       this.line = this.reader.position().line;
     }
-    maker.start(name.qualified, attributes);
+    maker.startElement(name, attributes);
   }
 
   endElement(): void {
     const { maker } = this;
     this.depth--;
     if (maker.depth === 0) return;
-    maker.end();
+    maker.endElement();
     if (maker.depth > 0) return;
     const [, content] = maker.take();
     this.ready.push({ object: typeof content === 'string' ? { [TEXT_FIELD]: content } : content, line: this.line });

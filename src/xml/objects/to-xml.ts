@@ -2,7 +2,8 @@
 
 import { isDate } from 'node:util/types';
 import { describeType, invalid, SpindleError } from '../../common/errors.js';
-import { describeCharacter, findForbidden, isName, quoted } from '../read/index.js';
+import { findForbidden, isName } from '../read/characters.js';
+import { describeCharacter, quoted } from '../read/fault.js';
 import { MAX_OBJECT_DEPTH } from './limits.js';
 import { ATTRIBUTE_PREFIX, fastXmlParser, ObjectSize, TEXT_FIELD } from './shape.js';
 

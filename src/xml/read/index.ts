@@ -1,6 +1,6 @@
 export { findForbidden, isName } from './characters.js';
 export { checkEncoding } from './decoder.js';
 export * from './events.js';
-export { describeCharacter, type Position, quoted } from './fault.js';
+export type { Position } from './fault.js';
 export * from './limits.js';
 export { XmlReader } from './reader.js';
