@@ -2,22 +2,25 @@
  * Joins the modules that `tsc` has compiled, since Node takes several times as long over two hundred files as over one.
  * Each entry point is replaced in place, and the code goes to a folder `joined`. What is reached only by `import()`
  * gets a file of its own there. The single modules stay, for the tests of internals.
+ *
+ * The calling side is also written as CommonJS to dist/cjs, for hosts that cannot `require` an ES module.
  */
 
-import { readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 
 const DIST = resolve('dist');
+const SOURCE = join(DIST, 'src');
+const COMMONJS = join(DIST, 'cjs');
 /** Never joined, so that a thread has one `SpindleError` however it came by it. */
-const ERRORS = join(DIST, 'src/common/errors.js');
+const ERRORS = join(SOURCE, 'common/errors.js');
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
+const ENTRY_POINTS = Object.values(exports).flatMap((entry) => entry.default ?? []);
 
 const pathFrom = (folder, path) => relative(folder, path).replaceAll(sep, '/');
-const scriptsIn = (field = {}) =>
-  typeof field === 'string' ? [field].filter((path) => path.endsWith('.js')) : Object.values(field).flatMap(scriptsIn);
 
 /** One side of the rings. All that its first entry point loads at once goes into one file, which the rest share. */
-function side(folder, entryPoints) {
+function side({ entryPoints, base = DIST, dir = DIST, folder, format = 'es' }) {
   const paths = entryPoints.map((path) => resolve(path));
   const core = new Set([paths[0]]);
   const joining = {
@@ -30,24 +33,25 @@ function side(folder, entryPoints) {
       if (error) return;
       for (const id of core) for (const imported of this.getModuleInfo(id).importedIds) core.add(imported);
     },
-    // A module finds other files from where it was compiled to, wherever its code has gone.
-    resolveImportMeta(property, { chunkId, moduleId }) {
-      if (property !== 'url') this.error(`${moduleId} may use nothing of import.meta but its url`);
-      return `new URL('./${pathFrom(dirname(join(DIST, chunkId)), moduleId)}', import.meta.url).href`;
+    resolveImportMeta(_property, { moduleId }) {
+      if (!moduleId.endsWith('installation.js')) this.error(`${moduleId} moves, so it cannot use import.meta`);
+      return format === 'cjs' ? '__filename' : null;
     },
     generateBundle() {
-      rmSync(join(DIST, folder), { recursive: true, force: true });
+      rmSync(format === 'cjs' ? dir : join(dir, folder), { recursive: true, force: true });
     },
+    writeBundle: format === 'cjs' ? copyDeclarations : undefined,
   };
+  const staysApart = (id) => (id === ERRORS && format === 'es') || !id.endsWith('.js');
   return {
-    input: Object.fromEntries(paths.map((path) => [pathFrom(DIST, path).slice(0, -'.js'.length), path])),
-    external: (id, _importer, isResolved) =>
-      isResolved ? id === ERRORS || !id.endsWith('.js') : !id.startsWith('.') && !isAbsolute(id),
+    input: Object.fromEntries(paths.map((path) => [pathFrom(base, path).slice(0, -'.js'.length), path])),
+    external: (id, _importer, isResolved) => (isResolved ? staysApart(id) : !id.startsWith('.') && !isAbsolute(id)),
     treeshake: false,
     preserveEntrySignatures: 'strict',
     plugins: [joining],
     output: {
-      dir: DIST,
+      dir,
+      format,
       chunkFileNames: `${folder}/[name].js`,
       manualChunks: (id) => (core.has(id) && id !== paths[0] ? 'core' : undefined),
       paths: (id) => (isAbsolute(id) ? pathFrom(DIST, id) : id),
@@ -57,7 +61,18 @@ function side(folder, entryPoints) {
   };
 }
 
+/** Under a package.json of their own, the same declarations describe CommonJS. */
+function copyDeclarations() {
+  writeFileSync(join(COMMONJS, 'package.json'), '{ "type": "commonjs" }\n');
+  for (const name of readdirSync(SOURCE, { recursive: true }).filter((path) => path.endsWith('.d.ts'))) {
+    mkdirSync(dirname(join(COMMONJS, name)), { recursive: true });
+    writeFileSync(join(COMMONJS, name), readFileSync(join(SOURCE, name)));
+  }
+}
+
+// In this order, since the last replaces the entry points that the one before reads.
 export default [
-  side('workers/joined', ['dist/workers/pool-thread.js']),
-  side('src/joined', scriptsIn([exports['.'], exports, bin])),
+  side({ entryPoints: ['dist/workers/pool-thread.js'], folder: 'workers/joined' }),
+  side({ entryPoints: ENTRY_POINTS, base: SOURCE, dir: COMMONJS, folder: 'joined', format: 'cjs' }),
+  side({ entryPoints: [...ENTRY_POINTS, ...Object.values(bin)], folder: 'src/joined' }),
 ];

@@ -9,6 +9,7 @@ const ROOT = new URL('../', import.meta.url);
 const MAY_LOAD = {
   'src/index.ts': ['src/api/', 'src/requests/'],
   'src/bdb/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
+  'src/adapters/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/cli/': [
     'src/interchange/tagged-json.js',
     'src/api/',

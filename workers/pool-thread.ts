@@ -1,6 +1,6 @@
 /** The entry point of every pool thread. */
 
-import { requirePackage } from '../src/common/require.js';
+import { requirePackage } from '../src/common/installation.js';
 import { endpointOf } from '../src/protocol/endpoint.js';
 import type { ThreadSetup } from '../src/protocol/messages.js';
 import { Server } from '../src/server/server.js';

@@ -1,22 +1,18 @@
 import type { Readable } from 'node:stream';
 import { Action } from '../common/actions.js';
-import type { ByteReader } from '../common/byte-reader.js';
-import { Slice } from '../common/bytes.js';
 import { describeType, invalid } from '../common/errors.js';
 import type { AccessMethod } from '../engine/methods/definition.js';
 import { Op } from '../protocol/operations.js';
-import { answered, attempt, type Request, refused } from '../requests/request.js';
+import { attempt, type Request, refused } from '../requests/request.js';
 import type { Decoder } from '../requests/task.js';
 import { fetch, NONE, readSize } from './commands.js';
-import { pinOf } from './connection.js';
 import { type JoinOptions, type JoinTerms, join } from './join.js';
-import { mayReadInline, readBlocking, readCached, UNCACHED } from './local-reads.js';
 import { type Lock, type LockInfo, type LockOptions, listLocks, lock, type TryLockOptions, withLock } from './lock.js';
 import { ManyKeys } from './many-keys.js';
-import { type Context, recycle } from './message.js';
 import { READ_OPTIONS, type ReadOptions, type RequestOptions, signature } from './options.js';
 import { Ordering, type RangeOptions, selectKey, selectRange } from './ordering.js';
 import { checkPart, partDecoder, type ReadPart, soughtCodec } from './parts.js';
+import { asFound, lookUp, lookUpSync, valueDecoder } from './point-reads.js';
 import { type Entry, Range } from './range.js';
 import { createReadStream, type ReadStreamOptions } from './streams.js';
 import type { Table } from './table.js';
@@ -38,9 +34,6 @@ const READ = signature('read', ['offset', 'length', 'into'], READ_OPTIONS);
 const SIZE = signature('size', READ_OPTIONS);
 const NO_BYTES = { offset: 0, length: 0 };
 
-const asFound = (input: ByteReader): boolean => input.u8() === 1;
-const encodedKey = new Slice();
-
 /** The half of a `Database` that changes nothing. Where a key has duplicates, a read of one value gives the first. */
 export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V> {
   readonly #table: Table;
@@ -50,8 +43,7 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
   constructor(table: Table) {
     super(table);
     this.#table = table;
-    this.#asValue = (input) =>
-      asFound(input) ? (table.values.read(input.block, input.at, input.end) as V) : undefined;
+    this.#asValue = valueDecoder(table);
   }
 
   /** Its access method. */
@@ -67,7 +59,7 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
   /** The value of `key`, or `undefined` if it is absent. */
   get(key: K, options?: ReadOptions): Request<V | undefined> {
     try {
-      return this.#lookUp(Op.get, key, this.#table.connection.context(options, GET), this.#asValue);
+      return lookUp(this.#table, Op.get, key, this.#table.connection.context(options, GET), this.#asValue);
     } catch (error) {
       return refused(error);
     }
@@ -78,7 +70,7 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
     const table = this.#table;
     try {
       const context = table.connection.context(options, HAS);
-      if (options === undefined || !('value' in options)) return this.#lookUp(Op.has, key, context, asFound);
+      if (options === undefined || !('value' in options)) return lookUp(table, Op.has, key, context, asFound);
       const command = { action: Action.findPair, key, data: options.value, part: NO_BYTES, codec: soughtCodec(table) };
       return fetch(table, command, context, (input) => input.f64() >= 0);
     } catch (error) {
@@ -104,22 +96,7 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
   /** As `get`, but it returns the value itself, and blocks the thread if it has to read the disk or ask the pool. */
   getSync(key: K, options?: Pick<ReadOptions, 'txn'>): V | undefined {
     const table = this.#table;
-    const { connection, tree, values } = table;
-    const context = connection.context(options, GET_SYNC);
-    const stopwatch = connection.session.requests.byKind.get.start();
-    const pin = pinOf(context);
-    const message = table.message();
-    const start = table.writeKey(message, key);
-    const stored = pin === null ? undefined : table.storedKey(encodedKey.set(message.block, start, message.length));
-    const store = connection.check(context.txn);
-    if (pin === null || stored === undefined || store === undefined) {
-      return connection.request(Op.get, message, context, this.#asValue, stopwatch).wait();
-    }
-    let value = readCached(store, tree, pin, encodedKey, stored, values);
-    if (value === UNCACHED) value = readBlocking(store, tree, pin, encodedKey, stored, values);
-    recycle(message);
-    stopwatch.answeredInline(tree.name);
-    return value as V | undefined;
+    return lookUpSync(table, key, table.connection.context(options, GET_SYNC), this.#asValue);
   }
 
   /** The records within the bounds. Throws at once if the options are wrong. */
@@ -176,26 +153,5 @@ export abstract class DatabaseReader<K, V> extends Ordering<K, V, Entry<K, V>, V
   /** Who holds the database's locks and who waits, in the order of their asking. */
   locks(options?: RequestOptions): Request<LockInfo<K>[]> {
     return attempt(() => listLocks<K>(this.#table, options));
-  }
-
-  #lookUp<T>(op: Op, key: K, context: Context, decode: Decoder<T>): Request<T> {
-    const table = this.#table;
-    const { connection } = table;
-    const stopwatch = connection.session.requests.start(op);
-    const message = table.message();
-    const start = table.writeKey(message, key);
-    const pin = pinOf(context);
-    const store = connection.preferences.inlineReads ? connection.check(context.txn) : undefined;
-    if (pin !== null && store !== undefined && !context.signal?.aborted && mayReadInline()) {
-      const stored = table.storedKey(encodedKey.set(message.block, start, message.length));
-      const codec = op === Op.get ? table.values : undefined;
-      const value = stored === undefined ? UNCACHED : readCached(store, table.tree, pin, encodedKey, stored, codec);
-      if (value !== UNCACHED) {
-        recycle(message);
-        stopwatch?.answeredInline(table.tree.name);
-        return answered((op === Op.get ? value : value === true) as T);
-      }
-    }
-    return connection.request(op, message, context, decode, stopwatch);
   }
 }

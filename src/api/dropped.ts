@@ -1,6 +1,6 @@
 /** Ends the transactions and snapshots whose handles have been collected. */
 
-import { setTimeout } from 'node:timers';
+import { setTimeout } from '../common/clock.js';
 import { SpindleError } from '../common/errors.js';
 import { STATE, type TransactionState } from './transaction-state.js';
 

@@ -1,10 +1,10 @@
 /** Point reads on the calling thread: the one place where the API reaches past the pool into the engine. */
 
 import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers';
 import type { Codec } from '../codecs/index.js';
 import { ByteWriter } from '../common/byte-writer.js';
 import type { Slice } from '../common/bytes.js';
+import { setImmediate, wallClock } from '../common/clock.js';
 import { deadlineKey } from '../common/deadline-keys.js';
 import { numberIn } from '../common/pieces.js';
 import { Found } from '../engine/btree/lookup.js';
@@ -62,7 +62,7 @@ function read(
   if (state.deadlines !== undefined) {
     const timed = lookup.find(state.deadlines, deadlineKey(state.root.tree, key), access);
     if (timed === Found.uncached) return UNCACHED;
-    if (timed === Found.yes && numberIn(lookup.stored) <= Date.now()) return undefined;
+    if (timed === Found.yes && numberIn(lookup.stored) <= wallClock()) return undefined;
   }
   const found = lookup.find(state.root, storedKey, access);
   if (found !== Found.yes) return found === Found.no ? undefined : UNCACHED;

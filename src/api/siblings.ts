@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
+import { clearTimeout, setTimeout } from '../common/clock.js';
 import { SpindleError } from '../common/errors.js';
 import { MAX_TIMER_MS } from '../common/limits.js';
 import { abortError } from '../requests/task.js';

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
 import type { ByteWriter } from '../common/byte-writer.js';
+import { clearTimeout, setTimeout } from '../common/clock.js';
 import { Level } from '../common/durability.js';
 import { describeType, hasReason, invalid, SpindleError, tooManyPins } from '../common/errors.js';
 import { idCounter } from '../common/ids.js';

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Context } from '../api/message.js';
 import type { WriteOptions } from '../api/options.js';
 import type { ByteWriter } from '../common/byte-writer.js';
@@ -28,6 +29,8 @@ export class Call<Outputs = unknown> extends Task<Result<Outputs>> {
   subject: { status: number } | undefined = undefined;
   private readonly request: Request<Result<Outputs>>;
   private callback: Callback<Outputs> | undefined = undefined;
+  /** The caller's async context, for the callback. */
+  private readonly scope: AsyncResource | undefined;
   private waitForCallback: (() => void) | undefined = undefined;
   private env: EnvCore | undefined = undefined;
   private txn: TxnCore | undefined = undefined;
@@ -47,6 +50,7 @@ export class Call<Outputs = unknown> extends Task<Result<Outputs>> {
       this.callback = pair?.[0];
       this.waitForCallback = pair?.[1];
     }
+    this.scope = this.callback && new AsyncResource('SpindleRequest');
     this.request = new Request(this);
     deliveries.outstanding++;
     backlog.add();
@@ -188,7 +192,7 @@ export class Call<Outputs = unknown> extends Task<Result<Outputs>> {
     super.finish(undefined, result);
     try {
       if (result.error !== undefined) this.env?.report(result.error);
-      callback?.(result);
+      if (callback !== undefined) this.scope?.runInAsyncScope(callback, undefined, result);
     } catch (thrown) {
       deliveries.thrown.push(thrown);
     }

@@ -5,6 +5,7 @@ import { Environment, type EnvironmentStats } from '../api/environment.js';
 import { BARE_CONTEXT, type Context } from '../api/message.js';
 import { openAs } from '../api/open.js';
 import { checkPassword } from '../api/password.js';
+import { wallClock } from '../common/clock.js';
 import { type Durability, Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
@@ -139,7 +140,7 @@ export class EnvCore {
     try {
       const connection = yield* step(openAs(home, options, { fileMode: mode || undefined }, (opened) => opened));
       this.opened = { connection, environment: new Environment(connection) };
-      this.checkpointedAt = Date.now();
+      this.checkpointedAt = wallClock();
       this.refresh();
     } finally {
       if (this.phase === 'opening') this.phase = this.opened === undefined ? 'new' : 'open';

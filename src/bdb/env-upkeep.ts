@@ -1,5 +1,6 @@
 /** The requests that look after an open environment. */
 
+import { wallClock } from '../common/clock.js';
 import { checkInteger } from '../common/validate.js';
 import { checkFlags, checkPath, checkU32 } from './arguments.js';
 import type { Call } from './call.js';
@@ -13,7 +14,7 @@ import { type Steps, step } from './steps.js';
 
 function* checkpoint(core: EnvCore, priority: number): Steps<Outcome> {
   yield* step(core.environment.checkpoint({ priority }));
-  core.checkpointedAt = Date.now();
+  core.checkpointedAt = wallClock();
   return OK;
 }
 
@@ -29,7 +30,7 @@ export const db_env_txn_checkpoint = define(function* (
   const bytes = checkU32('kbyte', kbyte) * 1024;
   const periodMs = checkU32('min', min) * 60_000;
   const forced = checkFlags('db_env_txn_checkpoint', flags, DB.FORCE) !== 0 || bytes + periodMs === 0;
-  if (!forced && (periodMs === 0 || Date.now() - core.checkpointedAt < periodMs)) {
+  if (!forced && (periodMs === 0 || wallClock() - core.checkpointedAt < periodMs)) {
     if (bytes === 0 || (yield* statsOf(core, call.priority)).logBytes < bytes) return OK;
   }
   return yield* checkpoint(core, call.priority);

@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
 import type { Context } from '../api/message.js';
 import type { PreparedTransaction } from '../api/prepared.js';
 import { Transaction } from '../api/transaction.js';
 import type { TransactionState } from '../api/transaction-state.js';
+import { clearTimeout, setTimeout } from '../common/clock.js';
 import { type Durability, Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
 import { MAX_TIMER_MS } from '../common/limits.js';

@@ -1,5 +1,5 @@
 import type * as Commander from 'commander';
-import { requirePackage } from '../common/require.js';
+import { requirePackage, VERSION } from '../common/installation.js';
 import { COMMANDS } from './commands.js';
 import { reportFailure } from './failure.js';
 import { type Io, Shell, Status } from './shell.js';
@@ -42,7 +42,7 @@ function programFor(shell: Shell): Commander.Command {
     .usage('<command> <directory> [arguments] [options]')
     .option('--json', 'write results and errors as JSON')
     .option('-q, --quiet', 'show no progress and no summaries')
-    .version(requirePackage<{ version: string }>('spindledb/package.json').version, undefined, 'show the version')
+    .version(VERSION, undefined, 'show the version')
     .helpOption('-h, --help', 'show this help')
     .helpCommand(false)
     .addHelpText('after', FOOTER)

@@ -2,7 +2,7 @@
 
 import type * as Commander from 'commander';
 import { KEY_CODECS, VALUE_CODECS } from '../codecs/index.js';
-import { requirePackage } from '../common/require.js';
+import { requirePackage } from '../common/installation.js';
 
 export const { Option, InvalidArgumentError } = requirePackage<typeof Commander>('commander');
 

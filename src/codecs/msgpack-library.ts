@@ -1,5 +1,5 @@
 import type * as Library from '@msgpack/msgpack';
-import { requirePackage } from '../common/require.js';
+import { requirePackage } from '../common/installation.js';
 
 let library: typeof Library | undefined;
 

@@ -4,7 +4,7 @@
  * memory makes such buffers, until it hears that what it dropped is gone.
  */
 
-import { setTimeout } from 'node:timers';
+import { setTimeout } from './clock.js';
 
 /** A collection costs the whole program time, so this much is left for one that comes anyway. */
 const TOLERATED_BYTES = 2 ** 25;

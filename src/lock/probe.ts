@@ -3,6 +3,7 @@
 import { lstatSync } from 'node:fs';
 import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
+import { clearTimeout, setTimeout } from '../common/clock.js';
 import { systemCode } from '../common/errors.js';
 import { isGuarded } from './bsd-guard.js';
 import { pipeName } from './names.js';

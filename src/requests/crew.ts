@@ -1,4 +1,4 @@
-import { clearTimeout, setTimeout } from 'node:timers';
+import { clearTimeout, setTimeout } from '../common/clock.js';
 import { messageOf, SpindleError } from '../common/errors.js';
 import { MAX_TIMER_MS } from '../common/limits.js';
 import type { StoreMemory } from '../engine/store.js';

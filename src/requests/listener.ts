@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import { setImmediate, setTimeout } from 'node:timers';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { queueMicrotask, setImmediate, setTimeout } from '../common/clock.js';
 import { invalid } from '../common/errors.js';
 import { Spin } from '../protocol/spin.js';
 import type { Dispatcher } from './dispatcher.js';

@@ -1,5 +1,6 @@
 import { toSpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
+import { addFrames, isDelivered, traced } from './caller-stack.js';
 
 /**
  * `ready`: waiting for a thread, or for a lock. `execute`: a thread has begun it. `pending`: finished, and waiting to
@@ -25,6 +26,10 @@ function capture(resolve: (value: never) => void, reject: (error: unknown) => vo
   lastReject = reject;
 }
 
+function bind<T>(driver: Driver<T>, resolve: (value: T | Promise<T>) => void, reject: (error: unknown) => void): void {
+  driver.bind(resolve, (error) => (isDelivered(error) ? resolve(traced(error)) : reject(error)));
+}
+
 /** The promise of a call that may block, with ways to follow it, withdraw it, and wait for it. */
 export class Request<T> extends Promise<T> {
   readonly #driver: Driver<T> | undefined;
@@ -36,7 +41,7 @@ export class Request<T> extends Promise<T> {
     this.#driver = driver;
     this.#value = value;
     if (driver === undefined) lastResolve(value as never);
-    else driver.bind(lastResolve as (value: T) => void, lastReject);
+    else bind(driver, lastResolve as (value: T | Promise<T>) => void, lastReject);
   }
 
   /** @internal Binding the driver anew takes the outcome away from the promise, which then never settles. */
@@ -63,6 +68,7 @@ export class Request<T> extends Promise<T> {
       // Thrown here, the rejection has been handled. A handler on every promise would queue a microtask that holds
       // its result, and a script that only waits never runs those.
       if (this.state === 'done') this.catch(ignore);
+      if (isDelivered(error)) addFrames(error, (_, index) => index > 0);
       throw error;
     }
   }

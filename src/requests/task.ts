@@ -2,6 +2,7 @@ import type { ByteReader } from '../common/byte-reader.js';
 import type { Block } from '../common/bytes.js';
 import { type ErrorCode, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
+import { markDelivered } from './caller-stack.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Driver, RequestState } from './request.js';
 import { follow, unfollow } from './signals.js';
@@ -123,6 +124,7 @@ export class Task<T> implements Driver<T> {
     this.bytes = undefined;
     if (this.signal !== undefined) unfollow(this.signal, this);
     this.whenDone?.();
+    if (error !== undefined) markDelivered(error);
     if (error === undefined) this.resolve(result as T);
     else this.reject(error);
   }

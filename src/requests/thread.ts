@@ -3,17 +3,13 @@ import { MessageChannel, type MessagePort, receiveMessageOnPort } from 'node:wor
 import type { Remote } from 'comlink';
 import type { Piscina } from 'piscina';
 import { ignore } from '../common/ignore.js';
-import { requirePackage } from '../common/require.js';
+import { poolEntry, requirePackage } from '../common/installation.js';
 import { type Board, Seat, ThreadStatus } from '../protocol/board.js';
 import { endpointOf } from '../protocol/endpoint.js';
 import type { PostedResult, ThreadControl, ThreadSetup } from '../protocol/messages.js';
 import { createRingMemory, Ring } from '../protocol/ring.js';
 import { Outlet } from './outlet.js';
 
-const comlink = requirePackage<typeof import('comlink')>('comlink');
-const piscina = requirePackage<typeof import('piscina')>('piscina');
-
-const ENTRY_POINT = new URL('../../workers/pool-entry.cjs', import.meta.url).href;
 const RING_BYTES = 2 ** 20;
 /** A blocked thread hears of no error. It takes a thread that has not started by then to have failed. */
 const START_TIMEOUT_MS = 30_000;
@@ -41,9 +37,11 @@ export class Thread {
     bell: SharedArrayBuffer,
     onDeath: (cause: unknown) => void,
   ) {
+    const comlink = requirePackage<typeof import('comlink')>('comlink');
+    const piscina = requirePackage<typeof import('piscina')>('piscina');
     const inbox = new Ring(createRingMemory(RING_BYTES));
     this.piscina = new piscina.Piscina({
-      filename: ENTRY_POINT,
+      filename: poolEntry(),
       minThreads: 1,
       maxThreads: 1,
       idleTimeout: Number.POSITIVE_INFINITY,
@@ -55,6 +53,8 @@ export class Thread {
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
     });
+    // It keeps no process alive, but Jest reports an async resource as an open handle until it says that it has ended.
+    this.piscina.emitDestroy();
     // A replacement would have no rings to serve.
     this.piscina.options.minThreads = 0;
     const data = new MessageChannel();

@@ -5,7 +5,7 @@ import { readFile } from 'node:fs/promises';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { runInThisContext } from 'node:vm';
 import { describeType, invalid, messageOf, SpindleError } from '../common/errors.js';
-import { requirePackage } from '../common/require.js';
+import { requirePackage } from '../common/installation.js';
 import type { LoadedCode, UserFunction } from '../engine/methods/user-code.js';
 import type { CodeSource } from '../protocol/operations.js';
 import type { Home } from './home.js';

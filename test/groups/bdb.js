@@ -4,3 +4,5 @@ import '../bdb-files.test.js';
 import '../bdb-records.test.js';
 import '../bdb-traces.test.js';
 import '../bdb-transactions.test.js';
+import '../adapters.test.js';
+import '../hosts.test.js';

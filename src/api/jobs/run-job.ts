@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { describeType, invalid, ioError, SpindleError } from '../../common/errors.js';
 import { idCounter } from '../../common/ids.js';
 import { ignore } from '../../common/ignore.js';
@@ -77,6 +78,8 @@ class JobCaller<Output, T> implements Follower {
   private failure: SpindleError | undefined;
   /** Counts the waits for a stream, so that one that has been given up does nothing. */
   private waits = 0;
+  /** The caller's async context, for `onProgress`. */
+  private readonly scope = new AsyncResource('SpindleJob');
   private leaveQueue: () => void = ignore;
   private readonly stopForClosing = (): void =>
     this.stop(new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job had a stream open'));
@@ -152,7 +155,8 @@ class JobCaller<Output, T> implements Follower {
     const { plan } = this;
     const { source, sink } = plan;
     try {
-      if (progress !== undefined && this.failure === undefined) (plan.onProgress as (news: Progress) => void)(progress);
+      if (progress !== undefined && this.failure === undefined)
+        this.scope.runInAsyncScope(plan.onProgress as (news: Progress) => void, undefined, progress);
     } catch (cause) {
       this.stop(new SpindleError('SPINDLE_ABORTED', 'The job was aborted, because onProgress threw', { cause }));
     }

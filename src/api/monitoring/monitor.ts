@@ -4,7 +4,7 @@
  */
 
 import { performance } from 'node:perf_hooks';
-import { clearTimeout, setTimeout } from 'node:timers';
+import { clearTimeout, queueMicrotask, setTimeout, wallClock } from '../../common/clock.js';
 import { Level } from '../../common/durability.js';
 import { ignore } from '../../common/ignore.js';
 import { EventKind, type EventPosition, type EventReport } from '../../common/store-events.js';
@@ -94,7 +94,7 @@ export class Monitor {
     this.askForEvents();
     if (!withStats) return;
     this.ask('stats', null, (stats) => {
-      const message: StatsDiagnostic = { path: this.session.path, at: Date.now(), stats: this.complete(stats) };
+      const message: StatsDiagnostic = { path: this.session.path, at: wallClock(), stats: this.complete(stats) };
       statsChannel.publish(message);
     });
   }

@@ -1,6 +1,7 @@
 /** Counts a thread's requests, and times enough of them. One that is not timed costs two counts and no allocation. */
 
 import { performance } from 'node:perf_hooks';
+import { wallClock } from '../../common/clock.js';
 import type { ErrorCode } from '../../common/errors.js';
 import { Histogram, type Spread } from '../../common/histogram.js';
 import { type CallName, isRead, isWrite, Op } from '../../protocol/operations.js';
@@ -127,7 +128,7 @@ export class Timing implements Stopwatch {
     meter.timed++;
     meter.latencies.add(duration, this.weight);
     if (!requestChannel.hasSubscribers) return;
-    const message: RequestDiagnostic = { path, at: Date.now(), kind, database, duration, inline, error };
+    const message: RequestDiagnostic = { path, at: wallClock(), kind, database, duration, inline, error };
     requestChannel.publish(message);
   }
 }

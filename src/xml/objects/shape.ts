@@ -8,7 +8,7 @@
  *   </book>
  */
 
-import { requirePackage } from '../../common/require.js';
+import { requirePackage } from '../../common/installation.js';
 import { MAX_OBJECT_CHARACTERS, MAX_OBJECT_DEPTH, MAX_OBJECT_NODES } from './limits.js';
 
 export const ATTRIBUTE_PREFIX = '@_';

@@ -1,0 +1,4 @@
+import * as spindle from 'spindledb';
+import exercise from './exercise.cjs';
+
+exercise(spindle).then(console.log);

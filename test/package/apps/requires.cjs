@@ -1,0 +1,1 @@
+require('./exercise.cjs')(require('spindledb')).then(console.log);
