@@ -10,3 +10,5 @@ export const MAX_HELD_NODES = 1_000_000;
 export const MAX_STRING_LENGTH = 2 ** 26;
 /** Queries that are variables of queries. */
 export const MAX_QUERY_NESTING = 16;
+/** The evaluations that a store keeps between their batches, outside transactions. */
+export const MAX_KEPT_QUERIES = 64;

@@ -38,13 +38,17 @@ export class Meter {
   fuel = FUEL;
   /** Every node that was looked at, each time that it was. */
   nodesRead = 0;
-  private limitMs = Number.POSITIVE_INFINITY;
-  private deadline = Number.POSITIVE_INFINITY;
+  private start = 0;
 
-  /** From now. */
-  limitTime(limitMs: number): void {
-    this.limitMs = limitMs;
-    this.deadline = performance.now() + limitMs;
+  constructor(private readonly timeoutMs: number) {}
+
+  get spentMs(): number {
+    return performance.now() - this.start;
+  }
+
+  /** With `spentMs` of the timeout already gone. */
+  startClock(spentMs: number): void {
+    this.start = performance.now() - spentMs;
   }
 
   burnText(length: number): void {
@@ -57,8 +61,8 @@ export class Meter {
       if (value !== undefined) return value;
       yield;
       this.fuel = FUEL;
-      if (performance.now() < this.deadline) continue;
-      const message = `The query ran past its timeout of ${this.limitMs} ms. Narrow it, or allow it more time`;
+      if (this.spentMs < this.timeoutMs) continue;
+      const message = `The query ran past its timeout of ${this.timeoutMs} ms. Narrow it, or allow it more time`;
       throw new SpindleError('SPINDLE_ABORTED', message);
     }
   }

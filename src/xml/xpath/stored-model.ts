@@ -11,7 +11,7 @@ import type { Meter, Stream, Walk } from './pausing.js';
 import { type Binding, beginsText, isText, KINDS, placeAt, StoredNode, toStartOfText } from './stored-nodes.js';
 import { ANY_NAME, type Filter, passes, SEGMENT_COST, StoredTexts, StoredWalk } from './stored-walks.js';
 import { listed } from './streams.js';
-import type { TextReader } from './texts.js';
+import { TextReader } from './texts.js';
 
 const XML_BINDING: Binding = { prefix: 'xml', uri: XML_NAMESPACE, declaration: 0 };
 const DECLARATIONS = 1 << Stored.namespace;
@@ -19,6 +19,7 @@ const DECLARATIONS = 1 << Stored.namespace;
 export class StoredModel implements Model {
   private readonly left: NodeCursor;
   private readonly right: NodeCursor;
+  private runs: TextReader | undefined;
 
   constructor(
     readonly navigator: Navigator,
@@ -44,8 +45,8 @@ export class StoredModel implements Model {
     return isSeen ? new StoredNode(cursor) : null;
   }
 
-  /** What the caller is told of a node. It pauses as `text` does. */
-  describe(node: XNode, text: TextReader): NodeRecord | undefined {
+  /** What the caller is told of a node. It may pause. */
+  describe(node: XNode): NodeRecord | undefined {
     const { binding, document } = node as StoredNode;
     const cursor = placeAt(this.left, node);
     this.meter.fuel -= 4;
@@ -55,7 +56,8 @@ export class StoredModel implements Model {
     }
     const next = this.right.moveTo(cursor);
     if (node.kind !== Kind.text || !next.toNextItem() || !isText(next)) return recordOf(cursor);
-    const value = text.read(node);
+    this.runs ??= new TextReader(this);
+    const value = this.runs.read(node);
     return value === undefined ? undefined : { ...recordOf(cursor), type: 'text', value };
   }
 

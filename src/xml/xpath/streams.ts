@@ -257,3 +257,10 @@ export class Sorter implements Stream {
     this.held.push(node);
   }
 }
+
+/** What a walk gives in any order, and perhaps twice, in document order. */
+export function sorted(model: Model, meter: Meter, nodes: Stream): Stream {
+  // The sorter needs one context to begin from, and never looks at it.
+  const once: Stream = listed(meter, () => [{ kind: 0, key: 0, document: 0 }]);
+  return new Sorter(model, meter, once, { open: () => nodes.open(), next: () => nodes.next() }, () => true);
+}
