@@ -30,7 +30,9 @@ export function randomDocument(random, size, number = 0, bulk = 0) {
       ['p:x', 'urn:p', 0.1, () => 'ab'],
       ['xml:lang', model.XML_URI, 0.1, () => random.pick(['en', 'EN-us', 'eng'])],
       ['xml:id', model.XML_URI, 0.15, () => `i${++ids}`],
-    ].flatMap(([name, uri, odds, make]) => (random.chance(odds) ? { type: 'attribute', name, uri, value: make() } : []));
+    ].flatMap(([name, uri, odds, make]) =>
+      random.chance(odds) ? { type: 'attribute', name, uri, value: make() } : [],
+    );
     const children = [];
     for (let left = budget - 1; ; ) {
       if (random.chance(0.4)) children.push({ type: 'text', value: value() });
@@ -84,7 +86,8 @@ export class Expressions {
   nodes(depth) {
     const { random } = this;
     const roll = depth <= 0 ? 99 : random.below(20);
-    if (roll < 2) return this.joined('|', this.nodes(depth - 1), this.nodes(depth - 1), (a, b) => model.inOrder([...a, ...b]));
+    if (roll < 2)
+      return this.joined('|', this.nodes(depth - 1), this.nodes(depth - 1), (a, b) => model.inOrder([...a, ...b]));
     if (roll === 2) return this.call('id', depth);
     if (roll < 5) {
       const source = this.nodes(depth - 1);
@@ -141,12 +144,17 @@ export class Expressions {
   }
 
   callOf(type, depth) {
-    return this.call(this.random.pick(Object.keys(model.FUNCTIONS).filter((name) => model.FUNCTIONS[name][0] === type)), depth);
+    return this.call(
+      this.random.pick(Object.keys(model.FUNCTIONS).filter((name) => model.FUNCTIONS[name][0] === type)),
+      depth,
+    );
   }
 
   call(name, depth) {
     const [, takes, apply] = model.FUNCTIONS[name];
-    const given = takes.filter((type) => !type.endsWith('?') || this.random.chance(0.7)).map((type) => type.replace('?', ''));
+    const given = takes
+      .filter((type) => !type.endsWith('?') || this.random.chance(0.7))
+      .map((type) => type.replace('?', ''));
     const operands = given.map((type) => this[type === 'nodes' || this.random.chance(0.5) ? type : 'any'](depth - 1));
     const convert = (value, index) => CONVERSIONS[takes[index].replace('?', '')]?.(value) ?? value;
     const valuesAt = (at) => (takes.length > 0 && given.length === 0 ? [at.nodes] : operands.map(({ run }) => run(at)));
@@ -192,14 +200,17 @@ export class Expressions {
     if (!isFromRoot && random.chance(0.1)) {
       return random.chance(0.4) ? { text: '.', run: model.AXES.self } : { text: '..', run: model.AXES.parent };
     }
-    const axis = random.chance(isFromRoot ? 0.7 : 0.3) ? random.pick(['child', 'child', 'child', 'attribute']) : random.pick(this.axes);
+    const axis = random.chance(isFromRoot ? 0.7 : 0.3)
+      ? random.pick(['child', 'child', 'child', 'attribute'])
+      : random.pick(this.axes);
     const test = this.test(axis);
     const predicates = [];
     while (depth > 0 && random.chance(0.35)) predicates.push(this.predicate(depth - 1));
     const short = test.text.startsWith('$') || random.chance(0.2) ? undefined : { child: '', attribute: '@' }[axis];
     return {
       text: (short ?? `${axis}::`) + test.text + predicates.map(({ text }) => `[${text}]`).join(''),
-      run: (node) => predicates.reduce((nodes, { run }) => model.filter(nodes, run), model.AXES[axis](node).filter(test.run)),
+      run: (node) =>
+        predicates.reduce((nodes, { run }) => model.filter(nodes, run), model.AXES[axis](node).filter(test.run)),
     };
   }
 
@@ -219,9 +230,14 @@ export class Expressions {
       ]);
       return { text, run: (node) => node.type === type };
     }
-    const text = random.pick({ element: vocabulary.elements, attribute: vocabulary.attributes, namespace: ['p', 'xml'] }[principal]);
+    const text = random.pick(
+      { element: vocabulary.elements, attribute: vocabulary.attributes, namespace: ['p', 'xml'] }[principal],
+    );
     const local = model.localName({ name: text });
     const uri = local === text ? '' : { ...vocabulary.namespaces, xml: model.XML_URI }[text.split(':')[0]];
-    return { text, run: (node) => node.type === principal && node.uri === uri && ['*', model.localName(node)].includes(local) };
+    return {
+      text,
+      run: (node) => node.type === principal && node.uri === uri && ['*', model.localName(node)].includes(local),
+    };
   }
 }

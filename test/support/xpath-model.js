@@ -103,7 +103,8 @@ function isInLanguage({ nodes: [node] }, wanted) {
 }
 
 function substring(_, text, start, length) {
-  const isWithin = (at) => at >= Math.round(start) && (length === undefined || at < Math.round(start) + Math.round(length));
+  const isWithin = (at) =>
+    at >= Math.round(start) && (length === undefined || at < Math.round(start) + Math.round(length));
   return [...text].filter((_, index) => isWithin(index + 1)).join('');
 }
 

@@ -9,9 +9,10 @@ import { XML_URI } from '../read/events.js';
 import { type ComparisonRules, RULE_NAMES } from '../xpath/comparison-rules.js';
 import { MAX_HELD_NODES, MAX_QUERY_NESTING } from '../xpath/limits.js';
 import type { QueryOrder } from '../xpath/orders.js';
+import type { DocumentRef } from './collection.js';
+import { checkId, checkKey, checkString, type XmlLink } from './link.js';
 import type { XmlNode } from './node.js';
 import type { XmlQuery } from './query.js';
-import type { QueryHost } from './query-parts.js';
 
 /** Nodes, or their ids, in any order. An iterable is read to its end, once, when the query first runs. */
 export type NodeSource = XmlNode | XmlQuery | Iterable<XmlNode | number> | AsyncIterable<XmlNode | number>;
@@ -19,7 +20,7 @@ export type NodeSource = XmlNode | XmlQuery | Iterable<XmlNode | number> | Async
 /** The options of `evaluate` and `query`. With neither `document` nor `context`, paths start at every document. */
 export interface QueryOptions extends ReadOptions {
   /** The id or name of the one document to query. */
-  document?: number | string;
+  document?: DocumentRef;
   /** The context node, or its id. */
   context?: XmlNode | number;
   /** By name, without the `$`. */
@@ -52,18 +53,17 @@ export class QueryPlan {
   private nesting = 0;
 
   constructor(
-    readonly host: QueryHost,
+    readonly link: XmlLink,
     expression: unknown,
     options: QueryOptions | undefined,
     call: Signature,
   ) {
-    if (typeof expression !== 'string') throw invalid(`An XPath expression must be a string, not ${describeType(expression)}`);
-    this.context = host.link.connection.context(options, call);
+    this.context = link.connection.context(options, call);
     const { variables, namespaces, comparison = {}, timeout = Number.POSITIVE_INFINITY } = options ?? {};
     checkOptions(comparison, RULES, 'comparison');
     for (const [name, value] of entriesOf('variables', variables)) this.addVariable(name, value);
     this.order = {
-      expression,
+      expression: checkString('An XPath expression', expression),
       origin: this.originOf(options ?? {}),
       variables: this.variables,
       namespaces: namespacesOf(namespaces),
@@ -97,7 +97,7 @@ export class QueryPlan {
     let item: IteratorResult<unknown> | undefined;
     try {
       for (item = yield* outcomeOf(items.next()); !item.done; item = yield* outcomeOf(items.next())) {
-        if (ids.push(this.host.idOf(item.value, what)) <= MAX_HELD_NODES) continue;
+        if (ids.push(checkId(what, item.value)) <= MAX_HELD_NODES) continue;
         const message = `The variable $${name} has more than ${MAX_HELD_NODES} nodes, which is the limit`;
         throw new SpindleError('SPINDLE_LIMIT', `${message}. Give fewer at a time`);
       }
@@ -117,12 +117,13 @@ export class QueryPlan {
     } else if (typeof value !== 'object' || value === null || value instanceof Uint8Array) {
       throw invalid(`$${name} must be a string, a number, a boolean or nodes, not ${describeType(value)}`);
     } else if (plans.has(value)) this.addQuery(name, plans.get(value) as QueryPlan);
-    else if (Symbol.iterator in value || Symbol.asyncIterator in value) this.sources.set(name, value as Iterable<unknown>);
-    else this.variables.set(name, Float64Array.of(this.host.idOf(value, `$${name}`)));
+    else if (Symbol.iterator in value || Symbol.asyncIterator in value)
+      this.sources.set(name, value as Iterable<unknown>);
+    else this.variables.set(name, Float64Array.of(checkId(`$${name}`, value)));
   }
 
   private addQuery(name: string, plan: QueryPlan): void {
-    if (plan.host.main !== this.host.main || plan.host.link.connection.session !== this.host.link.connection.session) {
+    if (plan.link.main !== this.link.main || plan.link.connection.session !== this.link.connection.session) {
       throw invalid(`$${name} is a query of another collection`);
     }
     if (plan.context.txn !== undefined && plan.context.txn !== this.context.txn) {
@@ -138,9 +139,9 @@ export class QueryPlan {
 
   private originOf({ document, context }: QueryOptions): QueryOrder['origin'] {
     if (document !== undefined && context !== undefined) throw invalid('Give either document or context, not both');
-    if (context !== undefined) return { node: this.host.idOf(context, 'context') };
+    if (context !== undefined) return { node: checkId('context', context) };
     if (document === undefined) return undefined;
-    return { document: typeof document === 'string' ? document : this.host.idOf(document, 'document') };
+    return { document: checkKey(document) };
   }
 }
 
@@ -154,9 +155,8 @@ function namespacesOf(given: unknown): Map<string, string> {
   const namespaces = new Map([['xml', XML_URI]]);
   for (const [prefix, uri] of entriesOf('namespaces', given)) {
     const what = `The namespace of the prefix ${JSON.stringify(prefix)}`;
-    if (typeof uri !== 'string') throw invalid(`${what} must be a string, not ${describeType(uri)}`);
     if (prefix === 'xml' && uri !== XML_URI) throw invalid(`${what} is always ${XML_URI}`);
-    namespaces.set(prefix, uri);
+    namespaces.set(prefix, checkString(what, uri));
   }
   return namespaces;
 }

@@ -1,7 +1,7 @@
 /** Fetches a query's results in parts, which all read one state. xpath/operations.ts is the other side. */
 
 import { randomUUID } from 'node:crypto';
-import { decodeOutput, type LayerLink } from '../../api/layer-link.js';
+import { decodeOutput } from '../../api/layer-link.js';
 import { type Context, newMessage } from '../../api/message.js';
 import { Reading } from '../../api/reading.js';
 import { nextScanId } from '../../api/scan.js';
@@ -17,27 +17,17 @@ import { dispatcher } from '../../requests/dispatcher.js';
 import { Request } from '../../requests/request.js';
 import { outcomeOf, type Routine } from '../../requests/routine.js';
 import { type Task, TaskFlag } from '../../requests/task.js';
-import type { XmlReads, XmlWrites } from '../layer.js';
-import type { NodeRecord } from '../nodes.js';
 import type { Atom } from '../xpath/functions.js';
 import type { Part, PartOrder, QueryOrder } from '../xpath/orders.js';
-import type { XmlNode } from './node.js';
+import type { XmlLink } from './link.js';
+import { XmlNode } from './node.js';
 import type { QueryPlan } from './query-options.js';
-
-/** What a query needs of its collection. */
-export interface QueryHost {
-  readonly link: LayerLink<XmlReads, XmlWrites>;
-  readonly main: TreeId;
-  nodeOf(record: NodeRecord): XmlNode;
-  /** Of a node or an id. `what` names it in a message. */
-  idOf(node: unknown, what: string): number;
-}
 
 /** Most arrays come in one part, which any thread can make. */
 const ARRAY_PART_NODES = 4096;
 
 /** Only the writer's thread can be asked twice, so only there is an evaluation kept. */
-const homeOf = ({ main }: QueryHost): TreeId => (main | TreeFlag.home) as TreeId;
+const homeOf = ({ main }: XmlLink): TreeId => (main | TreeFlag.home) as TreeId;
 
 type Source = Pick<Table, 'connection' | 'message' | 'followUp'>;
 
@@ -52,12 +42,12 @@ export class WholeResult extends Reading<XmlNode | Atom, Source> {
     private readonly query: QueryOrder,
     private readonly takesValue: boolean,
   ) {
-    super({ connection: plan.host.link.connection, message: newMessage, followUp: newMessage }, Op.layerRead, plan.context);
+    super({ connection: plan.link.connection, message: newMessage, followUp: newMessage }, Op.layerRead, plan.context);
   }
 
   protected encode(message: ByteWriter, whole: boolean): ByteWriter {
     const { last, taken, takesValue } = this;
-    const { host } = this.plan;
+    const { link } = this.plan;
     if (last !== undefined) this.token ??= randomUUID();
     const order: PartOrder = {
       query: last?.isKept ? undefined : this.query,
@@ -69,14 +59,14 @@ export class WholeResult extends Reading<XmlNode | Atom, Source> {
       takesValue,
       spentMs: last?.spentMs ?? 0,
     };
-    return host.link.encode(message, 'query', last === undefined ? host.main : homeOf(host), order);
+    return link.layer.encode(message, 'query', last === undefined ? link.main : homeOf(link), order);
   }
 
   protected decode(input: ByteReader, items: (XmlNode | Atom)[]): boolean {
     const part = decodeOutput(input) as Part;
     this.last = part;
     this.taken += part.nodes.length;
-    for (const record of part.nodes) items.push(this.plan.host.nodeOf(record));
+    for (const record of part.nodes) items.push(new XmlNode(this.plan.link, record));
     if (part.value !== undefined) items.push(part.value);
     return part.value !== undefined || part.total !== undefined;
   }
@@ -103,9 +93,9 @@ export class ResultParts {
     private readonly plan: QueryPlan,
     private readonly use: 'stream' | 'cursor',
   ) {
-    const { context, host } = plan;
-    host.link.connection.check(context.txn);
-    this.own = context.txn === undefined ? TransactionState.snapshot(host.link.connection, use === 'stream') : undefined;
+    const { context, link } = plan;
+    link.connection.check(context.txn);
+    this.own = context.txn === undefined ? TransactionState.snapshot(link.connection, use === 'stream') : undefined;
     this.context = { ...context, txn: context.txn ?? this.own };
     this.scan = this.context.txn?.scope === Scope.snapshot ? undefined : nextScanId();
   }
@@ -113,7 +103,7 @@ export class ResultParts {
   /** At least one node, unless `from` is past the end. One call must finish before the next. */
   *fetch(from: number, limit: number): Routine<XmlNode[]> {
     const { plan, token, scan, use } = this;
-    const { host } = plan;
+    const { link } = plan;
     const query = yield* plan.gather();
     let part: Part;
     do {
@@ -128,12 +118,12 @@ export class ResultParts {
         takesValue: false,
         spentMs: use === 'stream' ? (last?.spentMs ?? 0) : 0,
       };
-      this.running = host.link.read('query', homeOf(host), order, this.context, (output) => output);
+      this.running = link.layer.read('query', homeOf(link), order, this.context, (output) => output);
       part = yield* outcomeOf(this.running);
       this.last = part;
     } while (part.nodes.length === 0 && part.total === undefined);
     this.total ??= part.total;
-    return part.nodes.map((record) => host.nodeOf(record));
+    return part.nodes.map((record) => new XmlNode(link, record));
   }
 
   /** Stops a part that is under way. */
@@ -150,10 +140,10 @@ export class ResultParts {
   }
 
   private forget(): void {
-    const { host } = this.plan;
-    const { session, defaults } = host.link.connection;
+    const { link } = this.plan;
+    const { session, defaults } = link.connection;
     if (!session.isOpen) return;
-    const message = host.link.encode(newMessage(), 'endQuery', homeOf(host), this.token);
+    const message = link.layer.encode(newMessage(), 'endQuery', homeOf(link), this.token);
     session.send(dispatcher.create(ignore, TaskFlag.internal), Op.layerRead, message, defaults);
   }
 }

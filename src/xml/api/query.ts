@@ -3,10 +3,11 @@ import { attempt, Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { AGAIN, type Task } from '../../requests/task.js';
 import type { PartOrder, QueryOrder } from '../xpath/orders.js';
-import type { XmlNode } from './node.js';
+import type { XmlLink } from './link.js';
+import { handleOn, type XmlNode } from './node.js';
 import { QueryCursor } from './query-cursor.js';
 import { EVALUATE, plans, QUERY, type QueryOptions, QueryPlan } from './query-options.js';
-import { type QueryHost, ResultParts, WholeResult } from './query-parts.js';
+import { ResultParts, WholeResult } from './query-parts.js';
 
 /** What an XPath expression gives. Nodes are in document order. */
 export type XPathValue = number | string | boolean | XmlNode[];
@@ -35,9 +36,9 @@ function whenReady<T>(plan: QueryPlan, send: (query: QueryOrder) => Request<T>):
   });
 }
 
-export function evaluate(host: QueryHost, expression: string, options: QueryOptions | undefined): Request<XPathValue> {
+export function evaluate(link: XmlLink, expression: string, options: QueryOptions | undefined): Request<XPathValue> {
   return attempt(() => {
-    const plan = new QueryPlan(host, expression, options, EVALUATE);
+    const plan = new QueryPlan(link, expression, options, EVALUATE);
     return whenReady(plan, (query) => {
       const request = new WholeResult(plan, query, true).all();
       const task = Request.driverOf(request) as Task<unknown>;
@@ -56,8 +57,8 @@ export class XmlQuery implements AsyncIterable<XmlNode> {
   readonly #plan: QueryPlan;
 
   /** @internal */
-  constructor(host: QueryHost, expression: string, options: QueryOptions | undefined) {
-    this.#plan = new QueryPlan(host, expression, options, QUERY);
+  constructor(link: XmlLink, expression: string, options: QueryOptions | undefined) {
+    this.#plan = new QueryPlan(link, expression, options, QUERY);
     plans.set(this, this.#plan);
   }
 
@@ -78,24 +79,22 @@ export class XmlQuery implements AsyncIterable<XmlNode> {
 
   /** The first node, if there is any. It reads no further than it must. */
   first(): Request<XmlNode | undefined> {
-    const { host, context } = this.#plan;
+    const { link, context } = this.#plan;
     return whenReady(this.#plan, (query) =>
-      host.link.read('query', host.main, { ...FIRST_NODE, query }, context, ({ nodes: [node] }) => node && host.nodeOf(node)),
+      link.layer.read('query', link.main, { ...FIRST_NODE, query }, context, ({ nodes }) => handleOn(link)(nodes[0])),
     );
   }
 
   /** The last node, if there is any. */
   last(): Request<XmlNode | undefined> {
-    const { host, context } = this.#plan;
-    return whenReady(this.#plan, (query) =>
-      host.link.read('lastOfQuery', host.main, query, context, (node) => node && host.nodeOf(node)),
-    );
+    const { link, context } = this.#plan;
+    return whenReady(this.#plan, (query) => link.layer.read('lastOfQuery', link.main, query, context, handleOn(link)));
   }
 
   /** How many nodes there are. */
   count(): Request<number> {
-    const { host, context } = this.#plan;
-    return whenReady(this.#plan, (query) => host.link.read('countQuery', host.main, query, context, Number));
+    const { link, context } = this.#plan;
+    return whenReady(this.#plan, (query) => link.layer.read('countQuery', link.main, query, context, Number));
   }
 
   /** A way to move back and forth among the nodes. It holds a snapshot from now until it is closed. */

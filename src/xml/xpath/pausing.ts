@@ -35,12 +35,17 @@ const FUEL = 2000;
 const CHARACTERS_PER_UNIT = 16;
 
 export class Meter {
-  fuel = FUEL;
+  fuel: number;
   /** Every node that was looked at, each time that it was. */
   nodesRead = 0;
   private start = 0;
 
-  constructor(private readonly timeoutMs: number) {}
+  constructor(
+    private readonly timeoutMs: number,
+    private readonly fullFuel = FUEL,
+  ) {
+    this.fuel = fullFuel;
+  }
 
   get spentMs(): number {
     return performance.now() - this.start;
@@ -60,7 +65,7 @@ export class Meter {
       const value = scalar();
       if (value !== undefined) return value;
       yield;
-      this.fuel = FUEL;
+      this.fuel = this.fullFuel;
       if (this.spentMs < this.timeoutMs) continue;
       const message = `The query ran past its timeout of ${this.timeoutMs} ms. Narrow it, or allow it more time`;
       throw new SpindleError('SPINDLE_ABORTED', message);
