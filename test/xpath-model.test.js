@@ -10,7 +10,7 @@ import { Meter, some } from '../dist/src/xml/xpath/pausing.js';
 import { listed } from '../dist/src/xml/xpath/streams.js';
 import { Random } from './support/random.js';
 import { trials } from './support/trials.js';
-import { collectionWith, comparable, placesOf } from './support/xpath.js';
+import { collectionWith, comparable, comparableModel, placesOf } from './support/xpath.js';
 import { Expressions, NAMESPACES, randomDocument } from './support/xpath-cases.js';
 import { XML_URI } from './support/xpath-model.js';
 
@@ -34,8 +34,7 @@ async function randomWorld(t, random) {
     const { text, run } = expressions.any(1 + random.below(3));
     const context = random.chance(0.4) ? random.pick(models) : undefined;
     const value = run({ nodes: context ? [context] : documents.map(({ root }) => root), position: 1, size: 1 });
-    const place = (node) => (node.type === 'namespace' ? `${node.name}=${node.value}` : models.indexOf(node));
-    return { text, context: context && idOf(context), expected: Array.isArray(value) ? value.map(place) : value };
+    return { text, context: context && idOf(context), expected: comparableModel(value, models) };
   };
   return { env, books, places, variables, newCase };
 }
@@ -64,10 +63,11 @@ function onThisThread(env, use) {
 }
 
 function finish(steps) {
-  for (;;) {
+  for (let pauses = 0; pauses < 1e7; pauses++) {
     const { done, value } = steps.next();
     if (done) return value;
   }
+  assert.fail('The evaluation makes no headway');
 }
 
 function resultOf(evaluation) {

@@ -12,6 +12,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#define OPTIONS (XML_PARSE_NOENT | XML_PARSE_NOCDATA | XML_PARSE_NONET | XML_PARSE_DTDATTR | XML_PARSE_NOWARNING)
+
 static size_t number_nodes(xmlNodePtr node, size_t next) {
   node->_private = (void *)next++;
   if (node->type == XML_ELEMENT_NODE) {
@@ -63,7 +65,7 @@ int main(void) {
     line[strcspn(line, "\n")] = 0;
     if (line[0] == 'L') {
       xmlFreeDoc(context->doc);
-      context->doc = xmlReadFile(argument, NULL, XML_PARSE_NOENT | XML_PARSE_NOCDATA | XML_PARSE_NONET | XML_PARSE_DTDATTR);
+      context->doc = xmlReadFile(argument, NULL, OPTIONS);
       if (context->doc == NULL) return 1;
       empty_dtd(context->doc);
       number_nodes((xmlNodePtr)context->doc, 0);

@@ -62,7 +62,7 @@ function write(random, { type, name, value, bindings, attributes = [], children 
   return `<${name}${declared.join('')}${attributes.map((each) => ` ${each.name}="${each.value}"`).join('')}>${content}</${name}>`;
 }
 
-const CONVERSIONS = { string: model.stringOf, number: model.numberOf, boolean: model.booleanOf };
+export const CONVERSIONS = { string: model.stringOf, number: model.numberOf, boolean: model.booleanOf };
 const ARITHMETIC = {
   '+': (a, b) => a + b,
   '-': (a, b) => a - b,

@@ -22,5 +22,13 @@ export async function placesOf(books, document) {
 /** A result with its nodes as their places, or as `prefix=uri` for namespace nodes. */
 export function comparable(result, places) {
   if (!Array.isArray(result)) return result;
-  return result.map(({ id, type, localName, value }) => (type === 'namespace' ? `${localName}=${value}` : places.get(id)));
+  return result.map(({ id, type, localName, value }) =>
+    type === 'namespace' ? `${localName}=${value}` : places.get(id),
+  );
+}
+
+/** The same for a result of xpath-model.js. `nodes` are all but the namespace nodes, in document order. */
+export function comparableModel(result, nodes) {
+  if (!Array.isArray(result)) return result;
+  return result.map((node) => (node.type === 'namespace' ? `${node.name}=${node.value}` : nodes.indexOf(node)));
 }
