@@ -51,6 +51,9 @@ const MAY_LOAD = {
   'src/xml/objects/': ['src/xml/read/'],
   'src/xml/index.ts': ['src/xml/api/'],
   'src/xml/api/': [
+    'src/xml/read/events.js',
+    'src/xml/xpath/limits.js',
+    'src/xml/xpath/comparison-rules.js',
     'src/api/',
     'src/requests/',
     'src/protocol/',

@@ -8,10 +8,12 @@ import { nodeReads } from './operations/nodes.js';
 import { objectReads } from './operations/objects.js';
 import { idSourceOf } from './store/ids.js';
 import { discardLeftovers } from './store/staging.js';
+import { queryReads } from './xpath/operations.js';
 
 const reads = {
   ...collectionReads,
   ...documentReads,
+  ...queryReads,
   ...nodeReads,
   ...objectReads,
 };

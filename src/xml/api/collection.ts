@@ -17,6 +17,8 @@ import {
 import { checkId, checkKey, same, type XmlLink } from './link.js';
 import { handleOn, type PageOptions, pageOf, type XmlNode } from './node.js';
 import { type AddObjectOptions, addObject, type ExportObjectOptions, exportObject } from './objects.js';
+import { evaluate, XmlQuery, type XPathValue } from './query.js';
+import type { QueryOptions } from './query-options.js';
 
 /** A document's id or name, or anything that has its id. */
 export type DocumentRef = number | string | { readonly id: number };
@@ -89,6 +91,16 @@ export class XmlCollection {
   /** Any node, by its id. */
   node(id: number | { readonly id: number }, options?: ReadOptions): Request<XmlNode | undefined> {
     return this.#link.read('node', READ, options, () => checkId('An id', id), handleOn(this.#link));
+  }
+
+  /** The value of an XPath 1.0 expression: a number, a string, a boolean, or nodes in document order. */
+  evaluate(expression: string, options?: QueryOptions): Request<XPathValue> {
+    return evaluate(this.#link, expression, options);
+  }
+
+  /** The nodes that an XPath 1.0 expression selects, to be gone through in batches. Nothing is read until then. */
+  query(expression: string, options?: QueryOptions): XmlQuery {
+    return new XmlQuery(this.#link, expression, options);
   }
 
   /** A document, or any node, as XML. */
