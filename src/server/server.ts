@@ -33,7 +33,7 @@ const BURST_BYTES = 2 ** 16;
 /** How long reads are left to gather, when the caller has this much to read meanwhile. */
 const GATHER_MS = 0.02;
 const GATHER_BYTES = 2 ** 13;
-/** How often a thread looks again when it has no permit, or needs its event loop. */
+/** How often a thread looks again when it has no permit. */
 const RETRY_MS = 0.25;
 /** How often its event loop turns while it waits for a closed store's memory to be collected. */
 const RECLAIM_MS = 2;
@@ -79,20 +79,25 @@ export class Server {
     this.setStatus(ThreadStatus.busy);
     while (!this.dismissed || this.early !== undefined || !this.environments.longReads.isEmpty) {
       const needsTurn = this.needsEventLoop();
-      if (this.environments.members.size > 0 || this.environments.opening > 0) {
+      if (this.mustNotBlock) {
         await (this.work() ? nextTurn() : this.idleOnEventLoop());
       } else {
         if (needsTurn) await nextTurn();
-        // That turn may have made it a member, which must not block.
-        if (this.environments.members.size === 0 && !this.work() && !this.spin()) this.sleep();
+        // That turn, or the work, may have given it something to listen for.
+        if (!this.mustNotBlock && !this.work() && !this.mustNotBlock && !this.spin()) this.sleep();
       }
     }
     this.setStatus(ThreadStatus.stopped);
     this.passOnReads();
   }
 
+  /** Whether it has sockets, or waits for a promise. Either ends its doze. */
+  private get mustNotBlock(): boolean {
+    return this.environments.members.size > 0 || this.environments.opening > 0;
+  }
+
   private needsEventLoop(): boolean {
-    if (this.hasControlCalls || this.environments.opening > 0) return true;
+    if (this.hasControlCalls) return true;
     if (!isReclaiming() || performance.now() < this.reclaimAt) return false;
     this.reclaimAt = performance.now() + RECLAIM_MS;
     return true;
@@ -262,15 +267,12 @@ export class Server {
   }
 
   private get sleepMs(): number {
-    const { homes, opening } = this.environments;
+    const { homes } = this.environments;
     const deadline = homes.reduce(
       (first, home) => Math.min(first, home.deadline),
       isReclaiming() ? this.reclaimAt : Number.POSITIVE_INFINITY,
     );
-    return Math.min(
-      deadline - performance.now(),
-      this.hasRequests || opening > 0 ? RETRY_MS : Number.POSITIVE_INFINITY,
-    );
+    return Math.min(deadline - performance.now(), this.hasRequests ? RETRY_MS : Number.POSITIVE_INFINITY);
   }
 
   private stir(nudge: boolean): void {
