@@ -162,7 +162,7 @@ test('a malformed file says where, and stores nothing', async (t) => {
   const cases = [
     [db(' a\n b\\x\n'), /line 5: a backslash/],
     [db(' 61\n 6\n', 'bytevalue'), /line 5: .*hex/],
-    [db(' 61\n 616g\n', 'bytevalue'), /line 5: .*hex/],
+    ...['616g', '6g616161', '616161g1'].map((item) => [db(` 61\n ${item}\n`, 'bytevalue'), /line 5: .*hex/]),
     [db(' a\n b\n').replaceAll('\n', ' \n'), /line 3: spaces have been added/],
     [db(' a\n'), /line 5: the last key has no value/],
     [db(' a\n\n b\n\n'), /line 5: a blank line/],

@@ -30,19 +30,21 @@ for (const high of [...LOWER, ...UPPER]) {
   for (const low of [...LOWER, ...UPPER]) PAIRS[high | (low << 8)] = (DIGITS[high] << 4) | DIGITS[low];
 }
 
+const twoBytes = (digits: number): number => PAIRS[digits & 0xffff] | (PAIRS[digits >>> 16] << 8);
+
 export const readHex: Decoder = ({ view }, start, end, out) => {
   const count = (end - start) >> 1;
   out.reset().skip(count);
   const target = out.block.view;
   let all = 0;
   let to = 0;
-  for (; to + 2 <= count; to += 2) {
-    const digits = view.getInt32(start + 2 * to, true);
-    const two = PAIRS[digits & 0xffff] | (PAIRS[digits >>> 16] << 8);
-    all |= two;
-    target.setInt16(to, two, true);
+  for (; to + 4 <= count; to += 4) {
+    const low = twoBytes(view.getInt32(start + 2 * to, true));
+    const high = twoBytes(view.getInt32(start + 2 * to + 4, true));
+    all |= low | high;
+    target.setInt32(to, low | (high << 16), true);
   }
-  if (to < count) {
+  for (; to < count; to++) {
     const byte = PAIRS[view.getUint16(start + 2 * to, true)];
     all |= byte;
     target.setInt8(to, byte);
