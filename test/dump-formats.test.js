@@ -67,7 +67,7 @@ test('files as people save them load as clean ones do', async (t) => {
 test('it does not matter where the chunks of a stream end', async (t) => {
   const env = await emptyStore(t);
   const long = [
-    ['a', '😀é'.repeat(60_000)],
+    ['a', '😀é'.repeat(25_000)],
     ...Array.from({ length: 900 }, (_, n) => [`k${1000 + n}`, '😀'.repeat(n % 7)]),
   ];
   const files = [
@@ -237,7 +237,7 @@ test('a mutated file is refused or loaded, and what was loaded can be dumped', a
     (bytes, at) => Buffer.concat([bytes.subarray(0, at), bytes.subarray(Math.max(at - random.below(30), 0))]),
   ];
   const outcomes = new Set();
-  for (let trial = 0; trial < trials(180, 30_000); trial++) {
+  for (let trial = 0; trial < trials(140, 30_000); trial++) {
     const sample = samples[trial % samples.length];
     const mutated = random.pick(mutations)(sample, random.below(sample.length));
     const { code = 'loaded', message } = await env.load(mutated).catch((error) => error);

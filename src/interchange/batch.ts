@@ -26,6 +26,10 @@ export class BatchReader {
   /** `hashBytes` are left out of the key. */
   constructor(private readonly hashBytes = 0) {}
 
+  get isOver(): boolean {
+    return this.start === this.input.end;
+  }
+
   get end(): number {
     return this.input.at;
   }

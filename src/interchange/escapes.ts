@@ -52,11 +52,23 @@ export const readHex: Decoder = ({ view }, start, end, out) => {
   return all >= 0 && start + 2 * count === end;
 };
 
-export const readEscaped: Decoder = ({ bytes }, start, end, out) => {
+/** Among four bytes. Taking one from each borrows only from a byte that is zero. */
+function hasBackslash(word: number): boolean {
+  const others = word ^ 0x5c5c5c5c;
+  return ((others - 0x01010101) & ~others & 0x80808080) !== 0;
+}
+
+export const readEscaped: Decoder = ({ bytes, view }, start, end, out) => {
   out.reset().reserve(end - start);
   const target = out.block.bytes;
+  const words = out.block.view;
   let length = 0;
-  for (let at = start; at < end; at++) {
+  for (; start + length + 4 <= end; length += 4) {
+    const word = view.getInt32(start + length, true);
+    if (hasBackslash(word)) break;
+    words.setInt32(length, word, true);
+  }
+  for (let at = start + length; at < end; at++) {
     let byte = bytes[at];
     if (byte === BACKSLASH) {
       if (++at === end) return false;

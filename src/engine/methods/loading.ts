@@ -5,10 +5,11 @@
  */
 
 import { PutMode } from '../../common/actions.js';
-import { Slice } from '../../common/bytes.js';
+import { compareSlices, Slice } from '../../common/bytes.js';
 import { NEVER } from '../../common/deadline-keys.js';
 import { EMPTY, joined, numberIn, numberPiece } from '../../common/pieces.js';
 import type { Cursor } from '../btree/cursor.js';
+import type { RecordRun } from '../btree/tree-inserter.js';
 import { setDeadline } from '../expiry/deadlines.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
@@ -61,7 +62,7 @@ export function discardAllLoading(cursor: Cursor, draft: Draft): void {
 }
 
 /** As a put, but a heap takes any number. Gives the editor to go on with, since a deadline may outdate it. */
-export function loadRecord(editor: Editor, key: Slice, data: Slice, deadline: number): Editor {
+function loadRecord(editor: Editor, key: Slice, data: Slice, deadline: number): Editor {
   const { schema, draft, tree } = editor;
   if (schema.isSimple && deadline === NEVER) {
     draft.put(tree, key, data);
@@ -77,31 +78,69 @@ export function loadRecord(editor: Editor, key: Slice, data: Slice, deadline: nu
   return deadline === NEVER || schema.definition.expires ? editor : editor.methods.edit(draft, tree);
 }
 
+/** Records in key order, or mostly so. It begins before the first. */
+export interface LoadRun extends RecordRun {
+  readonly deadline: number;
+  readonly isOver: boolean;
+}
+
+/** Stores the whole run, unless it `stopsAtRepeat`: then it ends at the first key that the database has. */
+export function loadRun(first: Editor, run: LoadRun, stopsAtRepeat: boolean): void {
+  const { draft, tree, size } = first;
+  const { key, value } = run;
+  const last = size > 0 ? first.storedKeyAt(size - 1) : EMPTY;
+  const lasting = { key, value, next: () => run.next() && run.deadline === NEVER };
+  for (let editor = first; run.next(); editor = loadRecord(editor, key, value, run.deadline)) {
+    if (editor.schema.isSimple && run.deadline === NEVER && compareSlices(key, last) > 0) draft.append(tree, lasting);
+    if (run.isOver || (stopsAtRepeat && editor.has(key))) return;
+  }
+}
+
 /** It needs none of the user's functions. */
 export function storedDeadline({ schema, methods, roots, tree }: Records, storedKey: Slice): number {
   return schema.definition.expires ? methods.schedule.deadlineOf(roots, undefined, tree, storedKey) : NEVER;
 }
 
-/** Visits some records from the rank `from` on, with `shift` added to their numbers. Gives the rank to go on from. */
-export function visitPart(source: Records, from: number, shift: number, visit: Visitor): number {
-  const end = Math.min(from + PART_RECORDS, source.size);
-  let rank = from;
-  for (let bytes = 0; rank < end && bytes < PART_BYTES; rank++) {
-    const key = source.keyAt(rank);
-    const data = source.dataAt(rank);
-    visit(shift === 0 ? key : numberPiece(numberIn(key) + shift), data, storedDeadline(source, key));
-    bytes += data.length;
+/** Some of a database's records, from a rank on, with `shift` added to their numbers. */
+export class Part implements LoadRun {
+  readonly key = new Slice();
+  readonly value = new Slice();
+  deadline = NEVER;
+  isOver = false;
+  private readonly end: number;
+  private bytes = 0;
+
+  /** `rank` moves on, and is then where the next part begins. */
+  constructor(
+    private readonly source: Records,
+    public rank: number,
+    private readonly shift: number,
+  ) {
+    this.end = Math.min(rank + PART_RECORDS, source.size);
   }
-  return rank;
+
+  next(): boolean {
+    const { source, key, value, rank } = this;
+    this.isOver = rank === this.end || this.bytes >= PART_BYTES;
+    if (this.isOver) return false;
+    const { cursor } = source;
+    cursor.moveTo(rank);
+    const isAtHand = source.schema.isDirect && !cursor.isLarge;
+    key.assign(isAtHand ? cursor.key : source.keyAt(rank));
+    value.assign(isAtHand ? cursor.stored : source.dataAt(rank));
+    this.deadline = storedDeadline(source, key);
+    if (this.shift !== 0) key.assign(numberPiece(numberIn(key) + this.shift));
+    this.bytes += value.length;
+    this.rank++;
+    return true;
+  }
 }
 
-type Visitor = (key: Slice, data: Slice, deadline: number) => void;
-
+/** Gives the rank to go on from. */
 export function copyPart(source: Records, from: number, shift: number, target: Editor): number {
-  let editor = target;
-  return visitPart(source, from, shift, (key, data, deadline) => {
-    editor = loadRecord(editor, key, data, deadline);
-  });
+  const part = new Part(source, from, shift);
+  loadRun(target, part, false);
+  return part.rank;
 }
 
 /** Sees to it that no record that is pushed gets a number up to `last`. */

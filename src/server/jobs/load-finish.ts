@@ -13,7 +13,7 @@ import type { Definition } from '../../engine/methods/definition.js';
 import { buildPart, declareIndex, type IndexWish, indexesOf } from '../../engine/methods/index-builder.js';
 import { checkReference } from '../../engine/methods/index-entries.js';
 import { indexKeys, Source } from '../../engine/methods/index-keys.js';
-import { copyPart, discardLoading, nameLoaded, useNumbersUpTo, visitPart } from '../../engine/methods/loading.js';
+import { copyPart, discardLoading, nameLoaded, Part, useNumbersUpTo } from '../../engine/methods/loading.js';
 import { lastNumber } from '../../engine/methods/numbers.js';
 import { listSequences, Sequence } from '../../engine/methods/sequences.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
@@ -172,11 +172,14 @@ class Merge {
     const { schema } = methods.edit(draft, target);
     for (const { tree, index: link } of indexesOf(methods, draft, target)) {
       const index = methods.editLinked(draft, tree);
-      const check = (key: Slice, data: Slice): void => {
-        for (const entry of indexKeys(index.schema, new Source(schema, key, data))) checkReference(index, entry);
-      };
-      for (let rank = 0; link.foreign !== undefined && rank < source.size; yield)
-        rank = visitPart(source, rank, shift, check);
+      for (let rank = 0; link.foreign !== undefined && rank < source.size; yield) {
+        const part = new Part(source, rank, shift);
+        while (part.next()) {
+          const entries = indexKeys(index.schema, new Source(schema, part.key, part.value));
+          for (const entry of entries) checkReference(index, entry);
+        }
+        rank = part.rank;
+      }
     }
   }
 

@@ -7,7 +7,7 @@ import { checkMayExpire } from '../../engine/expiry/deadlines.js';
 import type { DatabaseSettings, Definition } from '../../engine/methods/definition.js';
 import type { Editor } from '../../engine/methods/editor.js';
 import { showKey } from '../../engine/methods/index-entries.js';
-import { copyPart, loadRecord } from '../../engine/methods/loading.js';
+import { copyPart, loadRun } from '../../engine/methods/loading.js';
 import type { Records } from '../../engine/methods/records.js';
 import type { Schema } from '../../engine/methods/schema.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
@@ -206,20 +206,11 @@ export class Stage {
   }
 
   /** Stores the batch from the offset `start` on. It stops before a duplicate that has no room, and gives the offset. */
-  private store(first: Editor, start: number): number {
+  private store(editor: Editor, start: number): number {
     const { batch } = this.scratch;
     const reader = new BatchReader(this.hashBytes).open(batch.block, start, batch.length);
-    const { key, value } = reader;
-    const run = { key, value, next: () => reader.next() && reader.deadline === NEVER };
-    const mustLook = this.mayRepeat && this.held.duplicates === undefined;
-    for (let editor = first; reader.next(); editor = loadRecord(editor, key, value, reader.deadline)) {
-      if (editor.schema.isSimple && reader.deadline === NEVER) editor.draft.append(editor.tree, run);
-      if (reader.start === batch.length) break;
-      if (mustLook && editor.has(key)) {
-        this.key.assign(key);
-        break;
-      }
-    }
+    loadRun(editor, reader, this.mayRepeat && this.held.duplicates === undefined);
+    this.key.assign(reader.key);
     return reader.start;
   }
 
