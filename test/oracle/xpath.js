@@ -16,7 +16,7 @@ import { Random } from '../support/random.js';
 import { scratchDirectory } from '../support/store.js';
 import { comparable, comparableModel, placesOf } from '../support/xpath.js';
 import { CONVERSIONS, Expressions, NAMESPACES, randomDocument } from '../support/xpath-cases.js';
-import { AXES, stringOf } from '../support/xpath-model.js';
+import { AXES, FUNCTIONS, stringOf } from '../support/xpath-model.js';
 
 const SCALE = Number(process.env.SCALE ?? 1);
 const CLDR = '/usr/share/unicode/cldr/common/main';
@@ -57,9 +57,9 @@ const met = new Set();
 
 function watch(table, name, departure, isMet) {
   const original = table[name];
-  table[name] = (value) => {
-    if (isMet(value)) met.add(departure);
-    return original(value);
+  table[name] = (...input) => {
+    if (isMet(...input)) met.add(departure);
+    return original(...input);
   };
 }
 
@@ -69,6 +69,9 @@ watch(CONVERSIONS, 'string', 'prints numbers otherwise', isOddNumber);
 watch(AXES, 'namespace', 'orders namespace nodes otherwise', ({ namespaces }) => namespaces.length > 0);
 watch(AXES, 'following', 'follows an attribute otherwise', ({ type }) => type === 'attribute');
 watch(AXES, 'preceding', 'misses the first child of a document', ({ parent }) => parent?.type === 'document');
+watch(FUNCTIONS.id, 2, 'misses an id after white space', (_, value) =>
+  [value].flat().some((each) => /^\s/.test(stringOf(each))),
+);
 
 function departureIn({ run }, ours, root) {
   if (root === undefined) return undefined;

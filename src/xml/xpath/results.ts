@@ -8,6 +8,7 @@ import { checkHeld, type Stream } from './pausing.js';
 
 /** A part ends when its values come to this many characters or bytes. */
 const MAX_PART_VALUES = 2 ** 19;
+const DESCRIBING_COST = 4;
 /** A stream hands over what it has found after this long. */
 const PATIENCE_MS = 20;
 
@@ -47,6 +48,7 @@ export class Results {
         const record = model.describe(node);
         if (record === undefined) return undefined;
         node = undefined;
+        run.meter.fuel -= DESCRIBING_COST;
         size += typeof record.value === 'bigint' ? 0 : (record.value?.length ?? 0);
         records.push(record);
         if (use === 'whole') checkHeld(from + records.length, 'The result has', 'Go through it with query instead');

@@ -49,7 +49,6 @@ export class StoredModel implements Model {
   describe(node: XNode): NodeRecord | undefined {
     const { binding, document } = node as StoredNode;
     const cursor = placeAt(this.left, node);
-    this.meter.fuel -= 4;
     if (binding !== undefined) {
       const { declaration: id, prefix: localName, uri: value } = binding;
       return { id, document, type: 'namespace', localName, prefix: '', namespace: '', value };
