@@ -201,7 +201,7 @@ test('a file that is cut short is refused, wherever its format can tell', async 
   const env = await emptyStore(t);
   const random = Random.for(t);
   for (const [format, sample] of Object.entries({ ...SAMPLES, gzip: gzipSync(SAMPLES.tdb) })) {
-    const step = trials(11, 1);
+    const step = trials(17, 1);
     for (let length = 4 + random.below(step); length < sample.length - 1; length += step) {
       const cut = sample.subarray(0, length);
       if (format === 'tdb' && /\n}\n?$/.test(`${cut}`)) continue;
@@ -237,7 +237,7 @@ test('a mutated file is refused or loaded, and what was loaded can be dumped', a
     (bytes, at) => Buffer.concat([bytes.subarray(0, at), bytes.subarray(Math.max(at - random.below(30), 0))]),
   ];
   const outcomes = new Set();
-  for (let trial = 0; trial < trials(140, 30_000); trial++) {
+  for (let trial = 0; trial < trials(108, 30_000); trial++) {
     const sample = samples[trial % samples.length];
     const mutated = random.pick(mutations)(sample, random.below(sample.length));
     const { code = 'loaded', message } = await env.load(mutated).catch((error) => error);

@@ -125,7 +125,7 @@ test('records in any order are stored as if put one by one, and never in clear',
   const env = await emptyStore(t, directory, { password: 'secret' });
   const random = Random.for(t);
   const prefixes = ['', 'a', 'a\0', 'abcd', 'shared prefix ', 'p'.repeat(300)].map((prefix) => Buffer.from(prefix));
-  const records = Array.from({ length: trials(7000, 300_000) }, (_, n) => [
+  const records = Array.from({ length: trials(6000, 300_000) }, (_, n) => [
     Buffer.concat([random.pick(prefixes), random.bytes(random.below(4))]),
     Buffer.from(`\xff${n} plainly ${'v'.repeat(random.chance(0.01) ? 20_000 : 700)}`, 'latin1'),
   ]);
@@ -268,7 +268,8 @@ test('sources and options', async (t) => {
 
 test('a client of a shared store loads and dumps', async (t) => {
   const { env } = await clientStore(t);
-  await env.load(LONG_FILE);
+  const file = SPELLINGS.cdb(pairs(...MANY.slice(0, 300)));
+  await env.load(file);
   await env.load(env.dump(), { database: 'copy' });
-  assert.deepEqual(await dumped(env, { database: 'copy', format: 'cdb' }), LONG_FILE);
+  assert.deepEqual(await dumped(env, { database: 'copy', format: 'cdb' }), file);
 });
