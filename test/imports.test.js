@@ -59,7 +59,7 @@ const MAY_LOAD = {
     'src/protocol/',
     'src/xml/limits.js',
     'src/xml/read/limits.js',
-    'src/xml/objects/to-xml.js',
+    'src/xml/objects/from-object.js',
   ],
   'src/xml/jobs/source.ts': ['src/interchange/'],
   'src/xml/': ['src/engine/', 'src/codecs/'],

@@ -5,7 +5,7 @@ import type { Layer } from '../engine/layers/layer.js';
 import { collectionReads, collectionWrites } from './operations/collections.js';
 import { documentReads, documentWrites } from './operations/documents.js';
 import { nodeReads } from './operations/nodes.js';
-import { objectReads } from './operations/objects.js';
+import { objectReads, objectWrites } from './operations/objects.js';
 import { idSourceOf } from './store/ids.js';
 import { discardLeftovers } from './store/staging.js';
 import { queryReads } from './xpath/operations.js';
@@ -21,6 +21,7 @@ const reads = {
 const writes = {
   ...collectionWrites,
   ...documentWrites,
+  ...objectWrites,
 };
 
 type InputOf<Handler> = Handler extends (first: never, main: never, input: infer Input) => unknown ? Input : never;

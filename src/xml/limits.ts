@@ -2,7 +2,7 @@
 
 const MiB = 2 ** 20;
 
-/** A string or bytes of up to this length are added by one write. Anything more takes a long job. */
+/** A string or bytes of up to this length are added by one write, unless they may expand. Anything more takes a long job. */
 export const MAX_SOURCE_IN_ONE_WRITE = 2 * MiB;
 /** The characters of the XML that one edit inserts. */
 export const MAX_FRAGMENT_CHARACTERS = 2 * MiB;

@@ -6,6 +6,7 @@ import { checkName } from '../../common/validate.js';
 import { attempt, type Request } from '../../requests/request.js';
 import { MAX_SOURCE_IN_ONE_WRITE } from '../limits.js';
 import type { DocumentKey, ImportOrder, ImportResult } from '../protocol.js';
+import { MAX_EXPANSION_RATIO } from '../read/limits.js';
 import type { XmlLink } from './link.js';
 
 /** XML as a string, as bytes, or as a stream or other iterable of either. Bytes may be gzipped. */
@@ -29,8 +30,7 @@ export interface ImportOptions extends AddOptions {
   split?: string | boolean;
 }
 
-export const WHERE_AND_HOW = ['txn', 'durability', ...JOB_OPTIONS];
-const SHARED = ['encoding', ...WHERE_AND_HOW];
+const SHARED = ['encoding', 'txn', 'durability', ...JOB_OPTIONS];
 export const REPLACE = signature('replace', SHARED);
 export const ADD = signature('add', ['name'], SHARED);
 export const IMPORT = signature('import', ['name', 'split'], SHARED);
@@ -71,9 +71,12 @@ function wholeOf(source: unknown): string | Uint8Array | undefined {
   throw invalid(`The XML must be a string, bytes or a stream, not ${describeType(source)}`);
 }
 
-/** Gzip may unpack to any size. */
+/** Gzip may unpack to any size, and a DTD may multiply a source. In UTF-16, which has zero bytes, none is looked for. */
 function fitsOneWrite(whole: string | Uint8Array): boolean {
-  return whole.length <= MAX_SOURCE_IN_ONE_WRITE && !(whole[0] === 0x1f && whole[1] === 0x8b);
+  if (whole.length > MAX_SOURCE_IN_ONE_WRITE || (whole[0] === 0x1f && whole[1] === 0x8b)) return false;
+  if (whole.length * MAX_EXPANSION_RATIO <= MAX_SOURCE_IN_ONE_WRITE) return true;
+  const text = typeof whole === 'string' ? whole : Buffer.from(whole.buffer, whole.byteOffset, whole.length);
+  return !['<!ENTITY', '<!ATTLIST', '\0'].some((sign) => text.includes(sign));
 }
 
 /** `replaces` checks and gives the key of the document to replace. */

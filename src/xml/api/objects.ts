@@ -1,13 +1,13 @@
-import { READ_OPTIONS, type ReadOptions, signature } from '../../api/options.js';
-import { checkNames } from '../../common/validate.js';
-import { attempt, type Request } from '../../requests/request.js';
+import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
+import { checkName, checkNames } from '../../common/validate.js';
+import type { Request } from '../../requests/request.js';
+import { checkObject } from '../objects/from-object.js';
 import type { XmlObject } from '../objects/shape.js';
-import { objectToXml } from '../objects/to-xml.js';
-import { type AddOptions, importXml, WHERE_AND_HOW } from './importing.js';
-import { checkKey, type XmlLink } from './link.js';
+import type { AddOptions } from './importing.js';
+import { checkKey, same, type XmlLink } from './link.js';
 
 /** The options of `addObject`. */
-export type AddObjectOptions = Omit<AddOptions, 'encoding'>;
+export interface AddObjectOptions extends WriteOptions, Pick<AddOptions, 'name'> {}
 
 /** The options of `exportObject`. */
 export interface ExportObjectOptions extends ReadOptions {
@@ -15,11 +15,15 @@ export interface ExportObjectOptions extends ReadOptions {
   arrays?: readonly string[];
 }
 
-const ADD_OBJECT = signature('addObject', ['name'], WHERE_AND_HOW);
+const ADD_OBJECT = signature('addObject', ['name'], WRITE_OPTIONS);
 const EXPORT_OBJECT = signature('exportObject', ['arrays'], READ_OPTIONS);
 
 export function addObject(link: XmlLink, object: unknown, options: AddObjectOptions | undefined): Request<number> {
-  return attempt(() => importXml(link, ADD_OBJECT, objectToXml(object), options, ({ id }) => id as number));
+  const input = () => ({
+    json: JSON.stringify(checkObject(object)),
+    name: options?.name === undefined ? undefined : checkName('The name of a document', options.name),
+  });
+  return link.write('addObject', ADD_OBJECT, options, input, same);
 }
 
 export function exportObject(link: XmlLink, target: unknown, options?: ExportObjectOptions): Request<XmlObject> {

@@ -1,15 +1,16 @@
 import { invalid } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
-import type { Reading } from '../../engine/layers/layer.js';
+import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { ObjectMaker } from '../objects/from-xml.js';
+import { toXml } from '../objects/to-xml.js';
 import type { DocumentKey } from '../protocol.js';
 import { XmlReader } from '../read/index.js';
 import { collectionToRead } from '../store/collection.js';
 import { Exporter } from '../store/exporter.js';
 import { Kind } from '../store/format.js';
 import { Navigator } from '../store/navigator.js';
-import { requireTarget } from './documents.js';
+import { documentWrites, requireTarget } from './documents.js';
 
 export const objectReads = {
   /** Gives JSON, which the calling thread parses sooner than it would deserialize the object. */
@@ -34,5 +35,12 @@ export const objectReads = {
     }
     reader.end();
     return JSON.stringify(Object.fromEntries([maker.take()]));
+  },
+};
+
+export const objectWrites = {
+  /** `json` is a `CheckedElement`. */
+  addObject(writing: Writing, main: TreeId, { json, name }: { json: string; name: string | undefined }): number {
+    return documentWrites.import(writing, main, { source: toXml(JSON.parse(json)), order: { name } }).id as number;
   },
 };
