@@ -112,7 +112,9 @@ async function check(suite) {
   for (const [name, ...catalogues] of CATALOGUES) {
     const folder = join(suite, 'xmlconf', name);
     const cases = catalogues.flatMap((file) => casesIn(join(folder, file))).filter((test) => applies(name, test));
-    const results = await Promise.all(cases.map(async (test) => ({ ...test, difference: await differenceIn(collection, folder, test) })));
+    const results = await Promise.all(
+      cases.map(async (test) => ({ ...test, difference: await differenceIn(collection, folder, test) })),
+    );
     const score = (malformed) => {
       const some = results.filter(({ TYPE }) => (TYPE === 'not-wf') === malformed);
       return `${some.filter(({ difference }) => difference === undefined).length} of ${some.length}`;
