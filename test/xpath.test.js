@@ -75,6 +75,9 @@ test('functions give the same for strings that they take in pieces', async (t) =
     ['contains(a, "needle") and not(contains(a, "needles")) and starts-with(a, $s)', true],
   ];
   await assertAnswers(books, cases, { variables: { s: text } });
+  const comparison = { compressWhitespace: true, ignoreLeadingSpace: true, ignoreTrailingSpace: true };
+  const variables = { s: `${cases[1][1]} ne${' '.repeat(9000)}` };
+  await assertAnswers(books, [['//b[1] = $s and //b[1] != translate($s, "e", "")', true]], { variables, comparison });
 });
 
 test('text, namespaces and ids follow the data model', async (t) => {

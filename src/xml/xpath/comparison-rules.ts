@@ -1,5 +1,7 @@
 /** XFLAIM's rules for comparing strings. */
 
+import type { Steps } from '../../common/progress.js';
+
 /** How `=`, `!=`, `contains()` and `starts-with()` compare strings. Each rule is off unless it is true. */
 export interface ComparisonRules {
   /** `Straße` equals `STRASSE`. */
@@ -47,4 +49,22 @@ export const RULE_NAMES = Object.keys(FOLDS) as readonly (keyof ComparisonRules)
 export function foldOf(rules: ComparisonRules): Fold | undefined {
   const folds = RULE_NAMES.filter((name) => rules[name]).map((name) => FOLDS[name]);
   return folds.length <= 1 ? folds[0] : (text) => folds.reduce((folded, fold) => fold(folded), text);
+}
+
+/** The same in steps, for a long string that comes in pieces. */
+export function* foldPieces(rules: ComparisonRules, pieces: Iterable<string>): Steps<string> {
+  const fold = foldOf({ ...rules, ignoreLeadingSpace: false, ignoreTrailingSpace: false });
+  let folded = '';
+  /** The white space at the end so far, which is held back. */
+  let space = '';
+  for (const piece of pieces) {
+    let text = fold?.(piece) ?? piece;
+    if (rules.ignoreLeadingSpace && folded === '') text = FOLDS.ignoreLeadingSpace(text);
+    if (rules.compressWhitespace && space !== '' && text.startsWith(' ')) text = text.slice(1);
+    const body = trimEnd(text);
+    if (body !== '') [folded, space] = [folded + space + body, ''];
+    space += text.slice(body.length);
+    yield;
+  }
+  return rules.ignoreTrailingSpace ? folded : folded + space;
 }

@@ -118,13 +118,15 @@ class Sides {
 
   /** Whether the value of any of the nodes passes. A string longer than `enough` may be cut short. */
   private any(nodes: Expression, passes: (value: Value) => boolean, enough?: () => number): Scalar<boolean> {
-    const { text, fold } = this.compiler.run;
+    const { text, rules } = this.compiler.run;
     let read: (node: XNode) => Value | undefined = (node) => text.read(node, enough?.());
     if (this.areNumbers) read = (node) => text.number(node);
-    else if (fold !== undefined) {
+    else if (rules !== undefined) {
+      let current: XNode;
+      const folded = this.compiler.underRules(() => text.read(current));
       read = (node) => {
-        const value = text.read(node);
-        return value === undefined ? undefined : fold(value);
+        current = node;
+        return folded();
       };
     }
     return some(this.compiler.nodes(nodes, false).stream, (node) => {

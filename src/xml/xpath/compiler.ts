@@ -2,6 +2,7 @@
 
 import type { SpindleError } from '../../common/errors.js';
 import { Analysis, Need, needOf, sizeOf } from './analysis.js';
+import { type ComparisonRules, type Fold, foldOf, foldPieces } from './comparison-rules.js';
 import { compileComparison } from './comparisons.js';
 import { toNumber, toText } from './conversions.js';
 import { type Atom, compileCall } from './functions.js';
@@ -13,6 +14,7 @@ import type { NodeSet, Run } from './run.js';
 import { type Predicate, selection } from './selection.js';
 import { type Nodes, Spread } from './steps.js';
 import { listed, Union } from './streams.js';
+import { metered, piecesOf } from './strings.js';
 import { type Arithmetic, calls, type Expression, type ValueType, type Variable } from './syntax.js';
 import { errorAt } from './tokens.js';
 
@@ -86,9 +88,15 @@ export class Compiler {
 
   /** As a string under the comparison rules. */
   folded(expression: Expression): Scalar<string> {
-    const { fold } = this.run;
     const text = this.string(expression);
-    return fold === undefined ? text : this.remembered(expression, mapped(text, fold));
+    return this.run.rules === undefined ? text : this.remembered(expression, this.underRules(text));
+  }
+
+  /** Only for a run that has comparison rules. */
+  underRules(text: Scalar<string>): Scalar<string> {
+    const rules = this.run.rules as ComparisonRules;
+    const fold = metered(this.run.meter, foldOf(rules) as Fold, (long) => foldPieces(rules, piecesOf(long)));
+    return chained(text, (value) => fold([value]));
   }
 
   /** The first node in document order. */

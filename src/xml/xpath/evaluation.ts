@@ -4,7 +4,6 @@ import { invalid } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
 import { type Navigator, noNode } from '../store/navigator.js';
 import { noDocument } from '../store/whole-documents.js';
-import { foldOf } from './comparison-rules.js';
 import { Compiler } from './compiler.js';
 import type { Atom } from './functions.js';
 import type { XNode } from './model.js';
@@ -43,8 +42,8 @@ export class Evaluation {
       }
     }
     const { expression: source, namespaces } = order;
-    const fold = foldOf(order.comparison);
-    return new Evaluation(model, { source, model, meter, origin, variables, namespaces, fold, supplier }, expression);
+    const rules = Object.values(order.comparison).includes(true) ? order.comparison : undefined;
+    return new Evaluation(model, { source, model, meter, origin, variables, namespaces, rules, supplier }, expression);
   }
 
   /** For an expression that does not give nodes. */

@@ -5,7 +5,7 @@ import { signatureOf } from './analysis.js';
 import type { Compiler } from './compiler.js';
 import type { NodeName, XNode } from './model.js';
 import { parse } from './parser.js';
-import { chained, checkLength, combined, type Meter, mapped, type Scalar, some } from './pausing.js';
+import { chained, checkLength, combined, mapped, type Scalar, some } from './pausing.js';
 import * as strings from './strings.js';
 import type { Call, Expression } from './syntax.js';
 
@@ -37,28 +37,10 @@ function plain<Input extends unknown[]>(
   return (compiler, operands, call) => {
     const { takes } = signatureOf(call);
     const inputs = operands.map((operand, index) => compiler.as(takes[Math.min(index, takes.length - 1)], operand));
-    return chained(allOf(inputs), metered(compiler.run.meter, apply, slowly) as (input: Atom[]) => Atom | undefined);
-  };
-}
-
-function metered<Input extends unknown[]>(
-  meter: Meter,
-  apply: (...input: Input) => Atom,
-  slowly: ((...input: Input) => Steps<Atom>) | undefined,
-): (input: Input) => Atom | undefined {
-  let steps: Steps<Atom> | undefined;
-  return (input) => {
-    if (meter.fuel <= 0) return undefined;
-    let length = 0;
-    for (const value of input) length += typeof value === 'string' ? value.length : 0;
-    if (slowly === undefined || length <= strings.PIECE_LENGTH) {
-      meter.burnText(length);
-      return apply(...input);
-    }
-    steps ??= slowly(...input);
-    const { done, value } = steps.next();
-    if (done) steps = undefined;
-    return done ? value : undefined;
+    return chained(
+      allOf(inputs),
+      strings.metered(compiler.run.meter, apply, slowly) as (input: Atom[]) => Atom | undefined,
+    );
   };
 }
 
@@ -99,10 +81,10 @@ function search(
   within: (compiler: Compiler, node: XNode, part: string) => boolean | undefined,
 ): Builder {
   return (compiler, [whole, sought]) => {
-    const { meter, fold } = compiler.run;
-    if (fold !== undefined || compiler.analysis.typeOf(whole) !== 'nodes') {
+    const { meter, rules } = compiler.run;
+    if (rules !== undefined || compiler.analysis.typeOf(whole) !== 'nodes') {
       const inputs = allOf([compiler.folded(whole), compiler.folded(sought)]) as Scalar<[string, string]>;
-      return chained(inputs, metered(meter, test, undefined));
+      return chained(inputs, strings.metered(meter, test, undefined));
     }
     let part = '';
     const found = chained(compiler.first(whole), (node) =>

@@ -1,4 +1,4 @@
-import type { Fold } from './comparison-rules.js';
+import type { ComparisonRules } from './comparison-rules.js';
 import type { Atom } from './functions.js';
 import type { Model, XNode } from './model.js';
 import type { Meter, Stream } from './pausing.js';
@@ -38,7 +38,8 @@ export interface Run {
   readonly variables: ReadonlyMap<string, Atom | NodeSet>;
   /** By prefix. The empty one is for names of elements that have none. */
   readonly namespaces: ReadonlyMap<string, string>;
-  readonly fold: Fold | undefined;
+  /** Absent if none is on. */
+  readonly rules: ComparisonRules | undefined;
   /** Comes after the node sources that a path names. */
   readonly supplier?: Supplier;
 }

@@ -50,7 +50,7 @@ class Selection<From> implements Walk<From> {
       if (node === undefined) return undefined;
       const isCounting = this.applied < this.predicates.length;
       if (node === null) {
-        if (!isCounting) return null;
+        if (!isCounting || this.count === 0) return null;
         this.sizes[this.applied] = this.count;
         this.beginPass(this.applied + 1);
         continue;

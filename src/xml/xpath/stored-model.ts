@@ -9,7 +9,8 @@ import { NodeCursor } from '../store/node-cursor.js';
 import { type BasicAxis, CONTENT, Kind, type Matcher, type Model, type NodeName, type XNode } from './model.js';
 import type { Meter, Stream, Walk } from './pausing.js';
 import { type Binding, beginsText, isText, KINDS, placeAt, StoredNode, toStartOfText } from './stored-nodes.js';
-import { ANY_NAME, type Filter, passes, SEGMENT_COST, StoredTexts, StoredWalk } from './stored-walks.js';
+import { StoredTexts } from './stored-texts.js';
+import { ANY_NAME, type Filter, passes, SEGMENT_COST, StoredWalk } from './stored-walks.js';
 import { listed } from './streams.js';
 import { TextReader } from './texts.js';
 

@@ -1,13 +1,13 @@
 /** The walks over a stored document. Each moves one cursor, and makes an object only for a node that passes its test. */
 
-import { HEAD_KINDS, isAmong, Kind as Stored } from '../store/format.js';
+import { HEAD_KINDS, isAmong } from '../store/format.js';
 import type { Segment } from '../store/navigator.js';
 import type { NodeCursor } from '../store/node-cursor.js';
-import { APART, FLAGS, KIND_MASK, LEVEL, NAME, ROW } from '../store/node-table.js';
+import { APART, END, FLAGS, KIND_MASK, LEVEL, NAME, NO_ROW, type NodeTable, PARENT, ROW } from '../store/node-table.js';
 import { isAttached } from './axes.js';
-import { type BasicAxis, CONTENT, Kind, type TextWalk, type XNode } from './model.js';
-import { checkLength, type Meter, type Walk } from './pausing.js';
-import { isText, placeAt, StoredNode } from './stored-nodes.js';
+import { type BasicAxis, CONTENT, Kind, type XNode } from './model.js';
+import type { Meter, Walk } from './pausing.js';
+import { placeAt, StoredNode } from './stored-nodes.js';
 
 export const ANY_NAME = -1;
 /** The fuel for entering a segment, which may have to be found and decoded. */
@@ -26,6 +26,11 @@ export function passes({ kinds, name, rest }: Filter, cursor: NodeCursor): boole
   return isAmong(cursor.kind, kinds) && (name === ANY_NAME || cursor.name === name) && (rest?.(cursor) ?? true);
 }
 
+function mayPass(cells: Int32Array, at: number, kinds: number, name: number): boolean {
+  return isAmong(cells[at + FLAGS] & KIND_MASK, kinds) && (name === ANY_NAME || cells[at + NAME] === name);
+}
+
+const ALL_KINDS = -1;
 const Move = { none: 0, firstItem: 1, nextItem: 2, previousItem: 3, after: 4, onward: 5, backward: 6 } as const;
 
 export class StoredWalk implements Walk {
@@ -33,7 +38,8 @@ export class StoredWalk implements Walk {
   /** Going onward, the depth at which it ends. Going backward, that of the last ancestor passed. */
   private floor = 0;
   private segment: Segment | undefined = undefined;
-  private readonly isHeadOnly: boolean;
+  /** It ends at a node of any other kind. */
+  private readonly within: number;
 
   constructor(
     private readonly meter: Meter,
@@ -41,7 +47,7 @@ export class StoredWalk implements Walk {
     private readonly axis: Exclude<BasicAxis, 'namespace'>,
     private readonly filter: Filter,
   ) {
-    this.isHeadOnly = axis === 'attribute';
+    this.within = axis === 'attribute' ? HEAD_KINDS : ALL_KINDS;
   }
 
   open(node: XNode): void {
@@ -65,15 +71,19 @@ export class StoredWalk implements Walk {
   /** As `next`, but it leaves the cursor on the node. */
   find(): boolean | undefined {
     const { meter, cursor } = this;
+    const { kinds, name, rest } = this.filter;
     while (this.move !== Move.none) {
       if (meter.fuel <= 0) return undefined;
       if (!this.step()) break;
       meter.fuel -= cursor.segment === this.segment ? 1 : SEGMENT_COST;
       meter.nodesRead++;
       this.segment = cursor.segment;
-      if (this.isHeadOnly && !isAmong(cursor.kind, HEAD_KINDS)) break;
-      if (this.move === Move.onward) this.skim();
-      if (passes(this.filter, cursor)) return true;
+      const { table } = cursor;
+      if (this.move === Move.onward) this.skimRows(table);
+      else if (this.move === Move.nextItem) this.skimItems(table);
+      const at = table.base + cursor.row;
+      if (mayPass(table.cells, at, kinds, name) && (rest === undefined || rest(cursor))) return true;
+      if (!isAmong(table.cells[at + FLAGS] & KIND_MASK, this.within)) break;
     }
     this.move = Move.none;
     return false;
@@ -109,60 +119,34 @@ export class StoredWalk implements Walk {
   }
 
   /** Runs along the rows of the segment, for as long as they cannot pass and the next row is the next node. */
-  private skim(): void {
+  private skimRows({ cells, base, end }: NodeTable): void {
     const { cursor, meter } = this;
     const { kinds, name } = this.filter;
-    const { cells, base, end } = cursor.table;
     const lowest = this.floor - cursor.segment.depth;
     const first = base + cursor.row;
     let at = first;
     for (const last = base + end - ROW; at < last && cells[at + ROW + LEVEL] > lowest; at += ROW) {
-      const flags = cells[at + FLAGS];
-      if ((flags & APART) !== 0) break;
-      if (((1 << (flags & KIND_MASK)) & kinds) !== 0 && (name === ANY_NAME || cells[at + NAME] === name)) break;
+      if ((cells[at + FLAGS] & APART) !== 0 || mayPass(cells, at, kinds, name)) break;
     }
     cursor.row = at - base;
     meter.nodesRead += (at - first) / ROW;
     meter.fuel -= (at - first) / ROW;
   }
-}
 
-const TEXTS: Filter = { kinds: (1 << Stored.text) | (1 << Stored.cdata), name: ANY_NAME, rest: undefined };
-const Source = { none: 0, own: 1, run: 2, descendants: 3 } as const;
-
-export class StoredTexts implements TextWalk {
-  private readonly descendants: StoredWalk;
-  private source: number = Source.none;
-  private uri: string | undefined = undefined;
-
-  constructor(
-    private readonly meter: Meter,
-    private readonly cursor: NodeCursor,
-  ) {
-    this.descendants = new StoredWalk(meter, cursor, 'descendant', TEXTS);
-  }
-
-  open(node: XNode): void {
-    this.source = node.kind <= Kind.element ? Source.descendants : Source.own;
-    this.uri = (node as StoredNode).binding?.uri;
-    if (this.source === Source.own) placeAt(this.cursor, node);
-    else this.descendants.open(node);
-  }
-
-  next(): string | null | undefined {
-    const { cursor, source, meter } = this;
-    if (source === Source.none) return null;
-    if (meter.fuel <= 0) return undefined;
-    if (source === Source.own) this.source = isText(cursor) ? Source.run : Source.none;
-    else {
-      const found = source === Source.run ? cursor.toNextItem() && isText(cursor) : this.descendants.find();
-      if (!found) return found === undefined ? undefined : null;
+  /** The same along the items of one parent. */
+  private skimItems({ cells, base, end }: NodeTable): void {
+    const { cursor, meter, within } = this;
+    const { kinds, name } = this.filter;
+    let at = base + cursor.row;
+    const parent = cells[at + PARENT];
+    const last = parent === NO_ROW ? end : cells[base + parent + END];
+    let count = 0;
+    for (; cells[at + END] < last && !mayPass(cells, at, kinds, name); at = base + cells[at + END]) {
+      if (!isAmong(cells[at + FLAGS] & KIND_MASK, within)) break;
+      count++;
     }
-    if (cursor.isApart && this.uri === undefined) {
-      checkLength(cursor.navigator.valueApart(cursor.document, cursor.id).valueLength);
-    }
-    const text = this.uri ?? cursor.stringValue();
-    meter.burnText(text.length);
-    return text;
+    cursor.row = at - base;
+    meter.nodesRead += count;
+    meter.fuel -= count;
   }
 }

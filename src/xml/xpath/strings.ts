@@ -1,9 +1,10 @@
 /** XPath's functions on strings. They count code points. Those that take long on a long string work piece by piece. */
 
 import type { Steps } from '../../common/progress.js';
+import type { Meter } from './pausing.js';
 
 /** In UTF-16 code units. */
-export const PIECE_LENGTH = 8192;
+const PIECE_LENGTH = 8192;
 
 const SURROGATE = /[\uD800-\uDFFF]/;
 const PAIRS = /[\uD800-\uDBFF][\uDC00-\uDFFF]/g;
@@ -16,6 +17,28 @@ export function* piecesOf(text: string): Generator<string> {
     yield text.slice(at, end);
     at = end;
   }
+}
+
+/** Applies a function for the fuel that its strings cost. If they are long it goes `slowly`, and pauses at each step. */
+export function metered<Input extends unknown[], Output>(
+  meter: Meter,
+  apply: (...input: Input) => Output,
+  slowly: ((...input: Input) => Steps<Output>) | undefined,
+): (input: Input) => Output | undefined {
+  let steps: Steps<Output> | undefined;
+  return (input) => {
+    if (meter.fuel <= 0) return undefined;
+    let length = 0;
+    for (const value of input) length += typeof value === 'string' ? value.length : 0;
+    if (slowly === undefined || length <= PIECE_LENGTH) {
+      meter.burnText(length);
+      return apply(...input);
+    }
+    steps ??= slowly(...input);
+    const { done, value } = steps.next();
+    if (done) steps = undefined;
+    return done ? value : undefined;
+  };
 }
 
 export function lengthOf(text: string): number {
