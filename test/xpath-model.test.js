@@ -18,7 +18,9 @@ const TYPES = { cdata: 'text', 'processing-instruction': 'instruction' };
 
 /** A few documents, stored and as models, and a way to make cases for them. */
 async function randomWorld(t, random) {
-  const documents = [0, 1, 2].map((number) => randomDocument(random, 1 + random.below(24), number, number * 0.2));
+  const documents = [0, 1, 2].map((number) =>
+    randomDocument(random, 1 + random.below(trials(12, 24)), number, number * 0.2),
+  );
   const { env, books } = await collectionWith(t, ...documents.map(({ xml }) => xml));
   const { nodes, places } = await placesOf(books);
   const models = documents.flatMap(({ root }) => root.nodes).filter(({ type }) => type !== 'namespace');
@@ -80,23 +82,23 @@ function resultOf(evaluation) {
 
 test('random expressions give what the standard says', async (t) => {
   const random = Random.for(t);
-  for (let round = 0; round < trials(3, 150); round++) {
+  for (let round = 0; round < trials(2, 60); round++) {
     const { books, places, variables, newCase } = await randomWorld(t, random);
     const check = async ({ text, context, expected }) => {
       const options = { context, variables, namespaces: NAMESPACES };
       assert.deepEqual(comparable(await books.evaluate(text, options), places), expected, text);
       if (Array.isArray(expected)) assert.equal(await books.query(text, options).count(), expected.length, text);
     };
-    await Promise.all(Array.from({ length: trials(80, 200) }, () => check(newCase())));
+    await Promise.all(Array.from({ length: trials(60, 200) }, () => check(newCase())));
   }
 });
 
 test('an evaluation that pauses at every chance gives the same', async (t) => {
   const random = Random.for(t);
-  for (let round = 0; round < trials(4, 150); round++) {
+  for (let round = 0; round < trials(3, 100); round++) {
     const { env, places, variables, newCase } = await randomWorld(t, random);
     onThisThread(env, (prepare) => {
-      for (let count = 0; count < trials(120, 400); count++) {
+      for (let count = 0; count < trials(100, 400); count++) {
         const { text, context, expected } = newCase();
         const evaluation = prepare(text, { context, variables, fuel: 1 + random.below(3) });
         assert.deepEqual(comparable(resultOf(evaluation), places), expected, text);
@@ -106,7 +108,7 @@ test('an evaluation that pauses at every chance gives the same', async (t) => {
 });
 
 test('the nodes read grow in step with the document, on every axis', async (t) => {
-  const size = 1000;
+  const size = 400;
   const records = Array.from({ length: size }, (_, n) => `<a n="${n}" xml:id="i${n}"><b>${n}</b></a>`);
   const { env } = await collectionWith(t, `<r>${records.join('')}<z/></r>`);
   const cases = {

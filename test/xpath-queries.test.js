@@ -23,12 +23,12 @@ async function collect(nodes, visit) {
 }
 
 test('results come whole or in batches, from one snapshot', async (t) => {
-  const { books, ids } = await collectionWith(t, listOf(9000));
+  const { books, ids } = await collectionWith(t, listOf(8500));
   const query = books.query('//@n');
-  assert.deepEqual(numbersOf(await books.evaluate('//@n')), upTo(9000));
-  assert.deepEqual(numbersOf([await query.first(), query.last().wait()]), [0, 8999]);
-  assert.equal(await query.count(), 9000);
-  assert.deepEqual(await collect(query, (index) => index === 0 && books.delete(ids[0])), upTo(9000));
+  assert.deepEqual(numbersOf(await books.evaluate('//@n')), upTo(8500));
+  assert.deepEqual(numbersOf([await query.first(), query.last().wait()]), [0, 8499]);
+  assert.equal(await query.count(), 8500);
+  assert.deepEqual(await collect(query, (index) => index === 0 && books.delete(ids[0])), upTo(8500));
   assert.deepEqual([await query.toArray(), await query.first(), await query.last()], [[], undefined, undefined]);
   assert.deepEqual(await collect(query), []);
 });

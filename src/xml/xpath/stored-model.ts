@@ -8,7 +8,7 @@ import type { Navigator, Segment } from '../store/navigator.js';
 import { NodeCursor } from '../store/node-cursor.js';
 import { type BasicAxis, CONTENT, Kind, type Matcher, type Model, type NodeName, type XNode } from './model.js';
 import type { Meter, Stream, Walk } from './pausing.js';
-import { type Binding, beginsText, isText, KINDS, placeAt, StoredNode, toStartOfText } from './stored-nodes.js';
+import { type Binding, isSeen, isText, KINDS, placeAt, StoredNode, toStartOfText } from './stored-nodes.js';
 import { StoredTexts } from './stored-texts.js';
 import { ANY_NAME, type Filter, passes, SEGMENT_COST, StoredWalk } from './stored-walks.js';
 import { listed } from './streams.js';
@@ -42,8 +42,8 @@ export class StoredModel implements Model {
       cursor.toParent();
       return this.namespaceNode(cursor, localName);
     }
-    const isSeen = isText(cursor) ? toStartOfText(cursor) : KINDS[cursor.kind] !== 0;
-    return isSeen ? new StoredNode(cursor) : null;
+    const isFound = isText(cursor) ? toStartOfText(cursor) : KINDS[cursor.kind] !== 0;
+    return isFound ? new StoredNode(cursor) : null;
   }
 
   /** What the caller is told of a node. It may pause. */
@@ -157,7 +157,7 @@ export class StoredModel implements Model {
     if (uri !== undefined) rest = (cursor) => cursor.namespaceUri === uri;
     else if (local !== undefined) rest = (cursor) => cursor.localName === local;
     else if (keys !== undefined) rest = (cursor) => keys.has(cursor.id);
-    else if ((wanted & Kind.text) !== 0) rest = (cursor) => !isText(cursor) || beginsText(cursor);
+    else if ((wanted & Kind.text) !== 0) rest = isSeen;
     return { kinds, name: ANY_NAME, rest };
   }
 

@@ -6,7 +6,7 @@
 import { isAmong, Kind as Stored, TEXT_KINDS } from '../store/format.js';
 import type { Segment } from '../store/navigator.js';
 import type { NodeCursor } from '../store/node-cursor.js';
-import { FLAGS, KIND_MASK, ROW, VALUE_AT, VALUE_BYTES } from '../store/node-table.js';
+import { FLAGS, KIND_MASK, NO_ROW, PARENT, ROW, VALUE_AT, VALUE_BYTES } from '../store/node-table.js';
 import { Kind, type XNode } from './model.js';
 
 /** By stored kind. A declaration is no namespace node, though it makes some. */
@@ -39,11 +39,12 @@ export class StoredNode implements XNode {
     cursor: NodeCursor,
     readonly binding: Binding | undefined = undefined,
   ) {
-    this.kind = binding === undefined ? KINDS[cursor.kind] : Kind.namespace;
-    this.key = binding === undefined ? cursor.id : `${cursor.id}:${binding.prefix}`;
-    this.document = cursor.document;
-    this.segment = cursor.segment;
-    this.row = cursor.row;
+    const { table, segment, row } = cursor;
+    this.kind = binding === undefined ? KINDS[table.cell(row, FLAGS) & KIND_MASK] : Kind.namespace;
+    this.key = binding === undefined ? table.idAt(row) : `${table.idAt(row)}:${binding.prefix}`;
+    this.document = segment.document;
+    this.segment = segment;
+    this.row = row;
   }
 }
 
@@ -61,14 +62,23 @@ export function isEmpty(cursor: NodeCursor): boolean {
   return table.cell(row, VALUE_BYTES) === 0 && table.cell(row, VALUE_AT) >= 0 && !cursor.isApart;
 }
 
-/** Whether the text at the cursor stands for its run. */
-export function beginsText(cursor: NodeCursor): boolean {
+/** Whether the node at the cursor is no text, or else stands for its run. */
+export function isSeen(cursor: NodeCursor): boolean {
   const { table, row } = cursor;
+  if (!isAmong(table.cell(row, FLAGS) & KIND_MASK, TEXT_KINDS)) return true;
   if (isEmpty(cursor)) return false;
+  if (row > 0 && table.cell(row - ROW, PARENT) !== table.cell(row, PARENT)) return true;
   if (row > 0 && !isAmong(table.cell(row - ROW, FLAGS) & KIND_MASK, TEXT_KINDS)) return true;
   const before = cursor.clone();
   while (before.toPreviousItem() && isText(before)) if (!isEmpty(before)) return false;
   return true;
+}
+
+/** Whether it is plain from its segment that no text comes right after the text at the cursor. */
+export function endsRun({ table, row }: NodeCursor): boolean {
+  const parent = table.cell(row, PARENT);
+  if (row + ROW === table.end) return parent !== NO_ROW;
+  return table.cell(row + ROW, PARENT) !== parent || !isAmong(table.cell(row + ROW, FLAGS) & KIND_MASK, TEXT_KINDS);
 }
 
 /** Moves from any text of a run to the one that stands for it, and says whether there is one. */

@@ -2,13 +2,14 @@ import { StringDecoder } from 'node:string_decoder';
 import { ByteWriter } from '../../common/byte-writer.js';
 import { Form, Kind as Stored, TEXT_KINDS } from '../store/format.js';
 import type { NodeCursor } from '../store/node-cursor.js';
+import { indentOf, VALUE_AT } from '../store/node-table.js';
 import { Kind, type TextWalk, type XNode } from './model.js';
 import type { Meter } from './pausing.js';
-import { isText, placeAt, type StoredNode } from './stored-nodes.js';
+import { endsRun, isText, placeAt, type StoredNode } from './stored-nodes.js';
 import { ANY_NAME, type Filter, SEGMENT_COST, StoredWalk } from './stored-walks.js';
 
 const TEXTS: Filter = { kinds: TEXT_KINDS, name: ANY_NAME, rest: undefined };
-const Source = { none: 0, own: 1, run: 2, descendants: 3 } as const;
+const Source = { none: 0, own: 1, text: 2, run: 3, descendants: 4 } as const;
 /** A value that lies apart is read this much at a time. */
 const PIECE_BYTES = 2 ** 15;
 
@@ -28,11 +29,11 @@ export class StoredTexts implements TextWalk {
   }
 
   open(node: XNode): void {
-    this.source = node.kind <= Kind.element ? Source.descendants : Source.own;
+    this.source = node.kind <= Kind.element ? Source.descendants : node.kind === Kind.text ? Source.text : Source.own;
     this.uri = (node as StoredNode).binding?.uri;
     this.pieces = undefined;
-    if (this.source === Source.own) placeAt(this.cursor, node);
-    else this.descendants.open(node);
+    if (this.source === Source.descendants) this.descendants.open(node);
+    else placeAt(this.cursor, node);
   }
 
   next(): string | null | undefined {
@@ -46,12 +47,16 @@ export class StoredTexts implements TextWalk {
 
   private nextValue(): string | null | undefined {
     const { cursor, source } = this;
-    if (source === Source.own) this.source = isText(cursor) ? Source.run : Source.none;
+    if (source === Source.own) this.source = Source.none;
+    else if (source === Source.text) this.source = endsRun(cursor) ? Source.none : Source.run;
     else {
       const found = source === Source.run ? cursor.toNextItem() && isText(cursor) : this.descendants.find();
       if (!found) return found === undefined ? undefined : null;
     }
     if (this.uri !== undefined) return this.uri;
+    const { table, row } = cursor;
+    const at = table.cell(row, VALUE_AT);
+    if (at < 0) return indentOf(-at);
     if (!cursor.isApart || cursor.kind === Stored.instruction) return cursor.stringValue();
     this.pieces = piecesApart(cursor);
     return this.nextPiece(this.pieces);

@@ -34,8 +34,11 @@ export class TextReader {
 
   includes(node: XNode, part: string): boolean | undefined {
     for (let piece = this.begin(node); piece !== undefined; piece = this.walk.next()) {
-      if (piece === null || this.append(piece).includes(part)) return this.end().includes(part);
-      this.text = (this.text as string).slice(-part.length);
+      // The part may begin in the pieces before.
+      const text = piece === null ? '' : (this.text as string).slice(-part.length) + piece;
+      const isFound = text.includes(part);
+      this.text = isFound || piece === null ? undefined : text;
+      if (this.text === undefined) return isFound;
     }
     return undefined;
   }
