@@ -5,6 +5,8 @@ import { systemCode } from '../../common/errors.js';
 import type { OpenMode, Storage, StorageFile } from './storage.js';
 
 const FLAGS: Record<OpenMode, string> = { read: 'r', write: 'r+', create: 'w+' };
+const BUSY_CODES = ['EPERM', 'EACCES', 'EBUSY'];
+const MAX_RENAME_WAIT_MS = 512;
 
 /** Told of every descriptor, so that someone else can close them should this thread die. */
 export interface DescriptorLedger {
@@ -74,7 +76,7 @@ export class NodeStorage implements Storage {
   }
 
   rename(from: string, to: string): void {
-    fs.renameSync(this.pathOf(from), this.pathOf(to));
+    renamePatiently(this.pathOf(from), this.pathOf(to));
   }
 
   remove(name: string): void {
@@ -110,6 +112,20 @@ export class NodeStorage implements Storage {
       }
     }
     this.parentsSynced = true;
+  }
+}
+
+/** On Windows a virus scanner or an indexer may have a new file open for a moment, which makes a rename fail. */
+function renamePatiently(from: string, to: string): void {
+  for (let waitMs = 1; ; waitMs *= 2) {
+    try {
+      fs.renameSync(from, to);
+      return;
+    } catch (error) {
+      const isBusy = process.platform === 'win32' && BUSY_CODES.includes(systemCode(error) ?? '');
+      if (!isBusy || waitMs > MAX_RENAME_WAIT_MS) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, waitMs);
+    }
   }
 }
 
