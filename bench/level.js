@@ -59,7 +59,8 @@ const WORKLOADS = {
   async 'scan by `nextv(1000)`'(db) {
     const iterator = db.iterator({ highWaterMarkBytes: 2 ** 20 });
     let count = 0;
-    for (let entries = await iterator.nextv(BATCH); entries.length > 0; entries = await iterator.nextv(BATCH)) count += entries.length;
+    for (let entries = await iterator.nextv(BATCH); entries.length > 0; entries = await iterator.nextv(BATCH))
+      count += entries.length;
     await iterator.close();
     assert.equal(count, records);
     return count;
@@ -83,7 +84,8 @@ const WORKLOADS = {
     repeated(1, async (id) => check((await db.values({ gte: keyOf(id), limit: 10 }).all())[0], id)),
   '`put`, one at a time': (db) => repeated(1, (id) => db.put(keyOf(id), textOf(id))),
   '`put`, 256 in flight': (db) => repeated(IN_FLIGHT, (id) => db.put(keyOf(id), textOf(id))),
-  '`put` with `sync`, 256 in flight': (db) => repeated(IN_FLIGHT, (id) => db.put(keyOf(id), textOf(id), { sync: true })),
+  '`put` with `sync`, 256 in flight': (db) =>
+    repeated(IN_FLIGHT, (id) => db.put(keyOf(id), textOf(id), { sync: true })),
 };
 
 async function measure(store) {
@@ -104,7 +106,9 @@ if (options.store !== undefined) {
   console.log(JSON.stringify(await measure(options.store)));
 } else {
   const once = (store) =>
-    JSON.parse(execFileSync(process.execPath, [fileURLToPath(import.meta.url), '--records', records, '--store', store]));
+    JSON.parse(
+      execFileSync(process.execPath, [fileURLToPath(import.meta.url), '--records', records, '--store', store]),
+    );
   const runs = Array.from({ length: Number(options.runs) }, () => Object.keys(STORES).map(once));
   const median = (name, store) => runs.map((run) => run[store][name]).sort((a, b) => a - b)[runs.length >> 1];
   console.log('| Thousands a second | Spindle | classic-level | Ratio |\n| --- | --: | --: | --: |');

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
-import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { queueMicrotask, setImmediate, setTimeout } from '../common/clock.js';
 import { invalid } from '../common/errors.js';
+import { MAX_TIMER_MS } from '../common/limits.js';
 import { Spin } from '../protocol/spin.js';
 import type { Dispatcher } from './dispatcher.js';
 import { settings } from './settings.js';
@@ -33,8 +33,8 @@ export class Listener {
   private quietSince = Number.POSITIVE_INFINITY;
   private waiting = false;
   private timerSet = false;
-  /** `Atomics.waitAsync` does not keep the process alive, so this port does, while tasks are out. */
-  private anchor: MessagePort | undefined;
+  /** `Atomics.waitAsync` does not keep the process alive, so this timer does, while tasks are out. */
+  private anchor: NodeJS.Timeout | undefined;
   private anchored = false;
   private readonly onTurn = (): void => this.turn();
 
@@ -224,7 +224,7 @@ export class Listener {
   private keepAlive(wanted: boolean): void {
     if (wanted === this.anchored) return;
     this.anchored = wanted;
-    this.anchor ??= new MessageChannel().port1;
+    this.anchor ??= setTimeout(() => this.anchor?.refresh(), MAX_TIMER_MS);
     if (wanted) this.anchor.ref();
     else this.anchor.unref();
   }

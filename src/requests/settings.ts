@@ -25,7 +25,8 @@ export const CORES: number = availableParallelism();
 export const settings: PoolSettings = {
   minParallel: 0,
   // A writer, one to sync for it and one to checkpoint, since the last two mostly wait for the disk.
-  maxParallel: Math.min(Math.max(CORES, 3), 8),
+  // Deno's threads cannot use each other's descriptors.
+  maxParallel: process.versions.deno === undefined ? Math.min(Math.max(CORES, 3), 8) : 1,
   maxIdle: 2,
   idleTimeout: 10_000,
   maxOutstanding: 10_000,

@@ -4,31 +4,39 @@
  */
 
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
-const PROGRAM = 'test/package/apps/imports.mjs';
+const PROGRAM = 'imports.mjs';
 const OTHERS = { bun: [PROGRAM], deno: ['run', '--allow-all', PROGRAM] };
 const OTHERS_TIMEOUT_MS = 60_000;
+
+const install = (folder, ...args) =>
+  execFileSync('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund', '--loglevel=error', ...args]);
+
+function tryOther(name, cwd, env) {
+  install(cwd, '--install-links', CHECKOUT);
+  cpSync(join(CHECKOUT, 'test/package/apps'), cwd, { recursive: true });
+  const { status, stdout, stderr } = spawnSync(name, OTHERS[name], { cwd, env, timeout: OTHERS_TIMEOUT_MS });
+  process.stderr.write(stderr);
+  return { status: String(stdout) === 'still here\n' ? status : 1 };
+}
 
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : ['node@20', 'node@22', 'node@24', 'bun', 'deno'];
 for (const runtime of wanted) {
   const [name] = runtime.split('@');
   const folder = mkdtempSync(join(tmpdir(), 'spindle-runtime-'));
   try {
-    execFileSync('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund', '--loglevel=error', runtime]);
+    install(folder, runtime);
     const env = { ...process.env, PATH: [join(folder, 'node_modules/.bin'), process.env.PATH].join(delimiter) };
     const [version] = execFileSync(name, ['--version'], { env, encoding: 'utf8' }).split('\n');
-    const timeout = name === 'node' ? undefined : OTHERS_TIMEOUT_MS;
-    const { status } = spawnSync(name, OTHERS[name] ?? ['test/run.js'], {
-      cwd: CHECKOUT,
-      env,
-      stdio: 'inherit',
-      timeout,
-    });
+    const { status } =
+      name === 'node'
+        ? spawnSync(name, ['test/run.js'], { cwd: CHECKOUT, env, stdio: 'inherit' })
+        : tryOther(name, folder, env);
     console.log(`${name} ${version}: ${status === 0 ? 'passed' : 'failed'}`);
     if (status !== 0 && name === 'node') process.exitCode = 1;
   } finally {
