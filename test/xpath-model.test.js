@@ -116,6 +116,7 @@ test('the nodes read grow in step with the document, on every axis', async (t) =
     '//a/preceding-sibling::a': size - 1,
     '//a/following-sibling::a[1]': size - 1,
     '//a/preceding-sibling::a[1]': size - 1,
+    '/r/*/preceding-sibling::a[2]': size - 1,
     '//b/following::b': size - 1,
     '//b/preceding::b': size - 1,
     '//b/ancestor::*': size + 1,

@@ -14,12 +14,13 @@ export const EQUALS = 0x3d;
 export const GREATER = 0x3e;
 export const QUESTION = 0x3f;
 
-const START =
-  ':A-Z_a-z\\xC0-\\xD6\\xD8-\\xF6\\xF8-\\u02FF\\u0370-\\u037D\\u037F-\\u1FFF\\u200C-\\u200D\\u2070-\\u218F' +
+/** As they stand in a regular expression's class. XPath's names are made of these, and have no colon. */
+export const PLAIN_START =
+  'A-Z_a-z\\xC0-\\xD6\\xD8-\\xF6\\xF8-\\u02FF\\u0370-\\u037D\\u037F-\\u1FFF\\u200C-\\u200D\\u2070-\\u218F' +
   '\\u2C00-\\u2FEF\\u3001-\\uD7FF\\uF900-\\uFDCF\\uFDF0-\\uFFFD\\u{10000}-\\u{EFFFF}';
-const PART = `\\u0300-\\u036F\\-.0-9\\xB7\\u203F\\u2040${START}`;
-const NAME_START = new RegExp(`[${START}]`, 'uy');
-const NOT_NAME_PART = new RegExp(`[^${PART}]`, 'gu');
+export const PLAIN_PART = `\\u0300-\\u036F\\-.0-9\\xB7\\u203F\\u2040${PLAIN_START}`;
+const NAME_START = new RegExp(`[:${PLAIN_START}]`, 'uy');
+const NOT_NAME_PART = new RegExp(`[^${PLAIN_PART}:]`, 'gu');
 
 const MAY_CONTINUE = 1;
 const MAY_START = 2;

@@ -94,6 +94,12 @@ export class Analysis {
     );
   }
 
+  /** Whether the first of the predicates that counts positions asks for a fixed one. */
+  takesNth(predicates: readonly Expression[]): boolean {
+    const counting = predicates.find((each) => this.countsPositions([each]));
+    return counting !== undefined && typeof this.constantOf(counting) === 'number';
+  }
+
   /** The same path in steps that take less work. Above all, `//name[…]` becomes one step, which is one scan. */
   simplify(written: readonly Step[]): Step[] {
     const steps = written.filter(

@@ -58,6 +58,7 @@ function compileStep(compiler: Compiler, step: Step): CompiledStep {
     matcher: { ...matcher, kinds: matcher.kinds & kindsOn(axis) },
     predicates: predicates.map((predicate) => compiler.predicate(predicate)),
     countsPositions: analysis.countsPositions(predicates),
+    takesNth: analysis.takesNth(predicates),
     givesOne: isNamed || axis === 'self' || axis === 'parent' || analysis.leavesOne(predicates),
   };
 }

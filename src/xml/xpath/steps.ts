@@ -25,6 +25,8 @@ export interface CompiledStep {
   readonly matcher: Matcher;
   readonly predicates: readonly Predicate[];
   readonly countsPositions: boolean;
+  /** Whether it picks a fixed position. */
+  readonly takesNth: boolean;
   /** Whether it gives at most one node from each context. */
   readonly givesOne: boolean;
 }
@@ -70,6 +72,9 @@ export class Stepper {
   private separate({ stream, spread }: Nodes, step: CompiledStep): Stream {
     const { model } = this;
     const { axis } = step;
+    // The nth before a later sibling is never an earlier node.
+    if (axis === 'preceding-sibling' && step.takesNth && spread <= Spread.level)
+      return this.inRuns(stream, this.walk(step));
     if (axis === 'child' || axis.startsWith('descendant')) {
       if (spread === Spread.nested) return new Interleaving(model, stream, () => this.walk(step));
     } else if (!keepsApart(axis)) {

@@ -1,6 +1,7 @@
 /** Splits an expression into tokens, by the rules of section 3.7 of XPath 1.0. */
 
 import { type ErrorCode, SpindleError } from '../../common/errors.js';
+import { PLAIN_PART, PLAIN_START } from '../read/characters.js';
 
 export interface Token {
   /** An `operator` or a `mark` is known by its text. A `call` is a name before `(`, an `axis` one before `::`. */
@@ -9,11 +10,7 @@ export interface Token {
   readonly at: number;
 }
 
-const NAME_START =
-  'A-Z_a-z\\xC0-\\xD6\\xD8-\\xF6\\xF8-\\u02FF\\u0370-\\u037D\\u037F-\\u1FFF\\u200C-\\u200D\\u2070-\\u218F' +
-  '\\u2C00-\\u2FEF\\u3001-\\uD7FF\\uF900-\\uFDCF\\uFDF0-\\uFFFD\\u{10000}-\\u{EFFFF}';
-const PLAIN_NAME = `[${NAME_START}][\\u0300-\\u036F${NAME_START}\\-.0-9\\xB7\\u203F\\u2040]*`;
-
+const PLAIN_NAME = `[${PLAIN_START}][${PLAIN_PART}]*`;
 const SPACE = /[ \t\r\n]*/y;
 const NUMBER = /\d+(?:\.\d*)?|\.\d+/y;
 const NAME = new RegExp(`\\*|${PLAIN_NAME}(?::(?:\\*|${PLAIN_NAME}))?`, 'uy');
