@@ -49,10 +49,12 @@ export class Cursor<K, V, E = Entry<K, V>, D = V> implements AsyncIterable<E>, A
     link.closeAfter(this);
   }
 
+  /** Moves to the first record. */
   first(): Request<E | undefined> {
     return this.#move(Action.first);
   }
 
+  /** Moves to the last record. */
   last(): Request<E | undefined> {
     return this.#move(Action.last);
   }

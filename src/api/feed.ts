@@ -72,6 +72,7 @@ export class Feed<T> implements AsyncIterableIterator<T>, AsyncDisposable {
     return this;
   }
 
+  /** Waits for the next change. */
   next(): Promise<IteratorResult<T, undefined>> {
     return this.#give(() => this.#batch[this.#index++]);
   }
@@ -82,6 +83,7 @@ export class Feed<T> implements AsyncIterableIterator<T>, AsyncDisposable {
     const iterator: AsyncIterableIterator<T[]> = {
       [Symbol.asyncIterator]: () => iterator,
       next: () => this.#give(takeAll),
+      /** Ends the feed, as leaving a loop over it does. */
       return: () => this.return(),
     };
     return iterator;

@@ -99,6 +99,7 @@ export function dropSequence(table: Table, name: string, options: WriteOptions |
 
 /** A source of 64-bit whole numbers. Unless it wraps, it never gives one twice, even after a crash. */
 export class Sequence {
+  /** What it is called. */
   readonly name: string;
   readonly #table: Table;
   readonly #input: SequenceInput;

@@ -56,6 +56,7 @@ export class Dbc implements Disposable {
     return this[CORE].setPart(offset ?? null, length);
   }
 
+  /** Goes back to reading and writing whole records. */
   partial_clear(): [boolean, number, number] {
     return this[CORE].setPart();
   }

@@ -20,6 +20,7 @@ export class DbKnobs {
     this[CORE] = core;
   }
 
+  /** No effect: a store reads the same on every machine. */
   set_lorder(lorder: number): number {
     return this.beforeOpening('set_lorder', () => {
       if (![0, 1234, 4321].includes(lorder)) throw invalid('The byte order must be 1234, 4321 or 0');
@@ -31,10 +32,12 @@ export class DbKnobs {
     return false;
   }
 
+  /** No effect: a value of over half a page always gets pages of its own. */
   set_bt_minkey(minkey: number): number {
     return this.beforeOpening('set_bt_minkey', () => checkInteger('minkey', minkey, 2, 2 ** 32 - 1));
   }
 
+  /** No effect: branches always hold the shortest keys that will do. */
   set_bt_prefix(prefix: ((a: Buffer, b: Buffer) => number) | null): number {
     return this.beforeOpening('set_bt_prefix', () => {
       if (prefix !== null && typeof prefix !== 'function')
@@ -42,30 +45,37 @@ export class DbKnobs {
     });
   }
 
+  /** No effect: records are stored as they are. */
   set_bt_compress(): number {
     return this.beforeOpening('set_bt_compress', () => undefined);
   }
 
+  /** No effect: a hash has no buckets. */
   set_h_ffactor(h_ffactor: number): number {
     return this.#size('set_h_ffactor', h_ffactor);
   }
 
+  /** No effect: a hash grows as it must. */
   set_h_nelem(h_nelem: number): number {
     return this.#size('set_h_nelem', h_nelem);
   }
 
+  /** No effect: a queue frees its pages as it is consumed. */
   set_q_extentsize(extentsize: number): number {
     return this.#size('set_q_extentsize', extentsize);
   }
 
+  /** No effect: a heap has no regions. */
   set_heap_regionsize(npages: number): number {
     return this.#size('set_heap_regionsize', npages);
   }
 
+  /** No effect: the cache goes by use alone. */
   set_priority(priority: number): number {
     return this[CORE].attempt(() => checkInteger('priority', priority, DB.PRIORITY_UNCHANGED, DB.PRIORITY_VERY_HIGH));
   }
 
+  /** No effect: any value can be streamed. */
   set_blob_threshold(bytes: number): number {
     return this.beforeOpening('set_blob_threshold', () => {
       this.#blobThreshold = checkU32('bytes', bytes);
@@ -77,6 +87,7 @@ export class DbKnobs {
     return this.#blobThreshold;
   }
 
+  /** No effect: large values are in the data file. */
   set_blob_dir(dir: string): number {
     return this.beforeOpening('set_blob_dir', () => {
       this.#blobDirectory = checkPath('dir', dir);

@@ -108,6 +108,7 @@ export class DbSettings extends DbKnobs {
     });
   }
 
+  /** The byte that pads records to their length. */
   get_re_pad(): number {
     return (this[CORE].options.pad as number | undefined) ?? 0x20;
   }
@@ -119,6 +120,7 @@ export class DbSettings extends DbKnobs {
     });
   }
 
+  /** The byte that ends a record in the source file. */
   get_re_delim(): number {
     return (this[CORE].options.delimiter as number | undefined) ?? 0x0a;
   }
@@ -130,6 +132,7 @@ export class DbSettings extends DbKnobs {
     });
   }
 
+  /** The path of the source file, if there is one. */
   get_re_source(): string | null {
     return this[CORE].source ?? null;
   }

@@ -81,6 +81,7 @@ export class Db extends DbSettings {
     return [core.file, core.database];
   }
 
+  /** The flags that it was opened with. */
   get_open_flags(): number {
     this[CORE].assertOpen();
     return this[CORE].openFlags;

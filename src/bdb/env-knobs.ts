@@ -34,14 +34,17 @@ export class EnvKnobs {
     return this.#status;
   }
 
+  /** No effect: all databases are in one file in the home. */
   set_data_dir(dir: string): number {
     return this.attempt(() => checkPath('dir', dir));
   }
 
+  /** No effect: temporary files are in the home. */
   set_tmp_dir(dir: string): number {
     return this.attempt(() => checkPath('dir', dir));
   }
 
+  /** No effect: the cache is the memory of one process. */
   set_shm_key(shm_key: number): number {
     return this.beforeOpening('set_shm_key', () => {
       this.#sharedMemoryKey = checkInteger('shm_key', shm_key, Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER);
@@ -53,6 +56,7 @@ export class EnvKnobs {
     return this.#sharedMemoryKey;
   }
 
+  /** No effect: see the diagnostics channels instead. */
   set_verbose(which: number, onoff: boolean | number = true): number {
     return this.attempt(() => {
       checkFlags('set_verbose', which, VERBOSE_FLAGS);
@@ -60,10 +64,12 @@ export class EnvKnobs {
     });
   }
 
+  /** No effect: there is one data file. */
   set_mp_max_openfd(maxopenfd: number): number {
     return this.attempt(() => checkU32('maxopenfd', maxopenfd));
   }
 
+  /** No effect: a checkpoint writes in short steps. */
   set_mp_max_write(maxwrite: number, maxwrite_sleep: number): number {
     return this.attempt(() => {
       checkU32('maxwrite', maxwrite);
@@ -71,62 +77,77 @@ export class EnvKnobs {
     });
   }
 
+  /** No effect: nothing is mapped. */
   set_mp_mmapsize(mmapsize_mb: number): number {
     return this.attempt(() => checkU32('mmapsize_mb', mmapsize_mb));
   }
 
+  /** No effect: with one write lock there are no deadlocks. */
   set_lk_detect(detect: number = DB.LOCK_DEFAULT): number {
     return this.attempt(() => checkDetector('detect', detect));
   }
 
+  /** No effect: there is no lock table to size. */
   set_lk_max_lockers(max: number): number {
     return this.#size('set_lk_max_lockers', max);
   }
 
+  /** No effect: there is no lock table to size. */
   set_lk_max_locks(max: number): number {
     return this.#size('set_lk_max_locks', max);
   }
 
+  /** No effect: there is no lock table to size. */
   set_lk_max_objects(max: number): number {
     return this.#size('set_lk_max_objects', max);
   }
 
+  /** No effect: the log's buffer grows as it must. */
   set_lg_bsize(max: number): number {
     return this.#size('set_lg_bsize', max);
   }
 
+  /** No effect: each checkpoint starts a log file. */
   set_lg_max(max: number): number {
     return this.attempt(() => checkU32('max', max));
   }
 
+  /** No effect: there is no table of transactions to size. */
   set_tx_max(max: number): number {
     return this.#size('set_tx_max', max);
   }
 
+  /** No effect: see `max_parallel`. */
   set_thread_count(count: number): number {
     return this.#size('set_thread_count', count);
   }
 
+  /** No effect: the system ends a dead process's locks. */
   set_isalive(): number {
     return this.attempt(() => undefined);
   }
 
+  /** No effect: there are no mutex regions. */
   set_mutexlocks(onoff: boolean | number): number {
     return this.attempt(() => checkSwitch('onoff', onoff));
   }
 
+  /** No effect: there are no mutex regions. */
   mutex_set_increment(increment: number): number {
     return this.#size('mutex_set_increment', increment);
   }
 
+  /** No effect: there are no mutex regions. */
   mutex_set_tas_spins(tas_spins: number): number {
     return this.attempt(() => checkU32('tas_spins', tas_spins));
   }
 
+  /** No effect: there are no mutex regions. */
   mutex_set_max(max: number): number {
     return this.#size('mutex_set_max', max);
   }
 
+  /** No effect: there are no mutex regions. */
   mutex_set_align(align: number): number {
     return this.beforeOpening('mutex_set_align', () => {
       if (!Number.isInteger(Math.log2(checkU32('align', align))))
@@ -134,6 +155,7 @@ export class EnvKnobs {
     });
   }
 
+  /** No effect: any value can be streamed. */
   set_blob_threshold(bytes: number): number {
     return this.attempt(() => {
       this.#blobThreshold = checkU32('bytes', bytes);
@@ -145,6 +167,7 @@ export class EnvKnobs {
     return this.#blobThreshold;
   }
 
+  /** No effect: large values are in the data file. */
   set_blob_dir(dir: string): number {
     return this.beforeOpening('set_blob_dir', () => {
       this.#blobDirectory = checkPath('dir', dir);

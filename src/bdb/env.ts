@@ -59,10 +59,12 @@ export class DbEnv extends EnvKnobs {
     });
   }
 
+  /** Those that `set_flags` has turned on. */
   get_flags(): number {
     return this[CORE].flags;
   }
 
+  /** The flags that it was opened with. */
   get_open_flags(): number {
     this[CORE].assertOpen();
     return this[CORE].openFlags;

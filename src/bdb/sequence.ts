@@ -63,6 +63,7 @@ export class DbSequence {
     });
   }
 
+  /** The least and the greatest value. */
   get_range(): [min: bigint, max: bigint] {
     const { min, max } = this[CORE].settings;
     return [min, max];
@@ -78,6 +79,7 @@ export class DbSequence {
     });
   }
 
+  /** `SEQ_INC` or `SEQ_DEC`, and perhaps `SEQ_WRAP`. */
   get_flags(): number {
     const { descending, wrap } = this[CORE].settings;
     return (descending ? DB.SEQ_DEC : DB.SEQ_INC) | (wrap ? DB.SEQ_WRAP : 0);
@@ -91,6 +93,7 @@ export class DbSequence {
     });
   }
 
+  /** How many values the handle takes at once. */
   get_cachesize(): number {
     return this[CORE].cache;
   }

@@ -32,18 +32,22 @@ export class DbStream implements Disposable {
     cursor.link.closeAfter(this);
   }
 
+  /** As `db_stream_size`. */
   size(): Request<Result<{ value: number }>> {
     return db_stream_size(this);
   }
 
+  /** As `db_stream_read`. */
   read(data: null, offset: number, size: number): Request<Result<{ data: Buffer }>> {
     return db_stream_read(this, data, offset, size);
   }
 
+  /** As `db_stream_write`. */
   write(data: Datum, offset = 0, flags = 0): Request<Result> {
     return db_stream_write(this, data, offset, flags);
   }
 
+  /** As `db_stream_close`. */
   close(): Request<Result> {
     return db_stream_close(this);
   }

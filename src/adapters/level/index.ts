@@ -1,6 +1,15 @@
 /** `spindledb/level`: an abstract-level database. */
 
-import { type AbstractDatabaseOptions, AbstractLevel, type AbstractOpenOptions } from 'abstract-level';
+import {
+  type AbstractBatchOperation,
+  type AbstractBatchOptions,
+  type AbstractChainedBatch,
+  type AbstractDatabaseOptions,
+  type AbstractDelOptions,
+  AbstractLevel,
+  type AbstractOpenOptions,
+  type AbstractPutOptions,
+} from 'abstract-level';
 import type { Environment } from '../../api/environment.js';
 import { compact } from '../../api/jobs/compact.js';
 import { ManyKeys } from '../../api/many-keys.js';
@@ -58,6 +67,29 @@ const SIZE_SAMPLES = 16;
 export class SpindleLevel<K = string, V = string> extends AbstractLevel<string | Buffer | Uint8Array, K, V> {
   /** The store's directory. */
   readonly location: string;
+  /** Stores a value. */
+  declare put: {
+    (key: K, value: V): Promise<void>;
+    <Key = K, Value = V>(
+      key: Key,
+      value: Value,
+      options: AbstractPutOptions<Key, Value> & SpindleLevelWriteOptions,
+    ): Promise<void>;
+  };
+  /** Removes a key. */
+  declare del: {
+    (key: K): Promise<void>;
+    <Key = K>(key: Key, options: AbstractDelOptions<Key> & SpindleLevelWriteOptions): Promise<void>;
+  };
+  /** Applies all of the operations or none, or without any begins a chained batch. */
+  declare batch: {
+    (operations: AbstractBatchOperation<SpindleLevel<K, V>, K, V>[]): Promise<void>;
+    <Key = K, Value = V>(
+      operations: AbstractBatchOperation<SpindleLevel<K, V>, Key, Value>[],
+      options: AbstractBatchOptions<Key, Value> & SpindleLevelWriteOptions,
+    ): Promise<void>;
+    (): AbstractChainedBatch<never, K, V> & { write(options: SpindleLevelWriteOptions): Promise<void> };
+  };
   #shelf!: Shelf;
 
   constructor(location: string, options?: SpindleLevelOptions<K, V>) {
@@ -75,6 +107,7 @@ export class SpindleLevel<K = string, V = string> extends AbstractLevel<string |
     return this.#opened().env;
   }
 
+  /** Opens it again after `close`. A new one opens by itself. */
   override open(options?: SpindleLevelOpenOptions): Promise<void> {
     return super.open(options ?? {});
   }

@@ -36,6 +36,7 @@ const KINDS = {
   other: [],
 } satisfies Record<string, Op[]>;
 
+/** The kinds of request that `env.stats()` counts and times apart. */
 export type RequestKind = keyof typeof KINDS;
 
 /** The finished requests of one kind. The spread is of the milliseconds from call to result, among those `timed`. */

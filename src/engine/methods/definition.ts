@@ -12,7 +12,9 @@ import type { Draft } from '../txn/draft.js';
 import { DEFINITIONS_TREE } from '../txn/system-trees.js';
 import { type Roots, rootOf } from '../txn/view.js';
 
+/** How a database finds its records. */
 export type AccessMethod = 'btree' | 'hash' | 'recno' | 'queue' | 'heap';
+/** What deleting a key does to the records that refer to it. */
 export type OnDelete = 'abort' | 'cascade' | 'nullify';
 
 /** Stands for a function of the user's. The fingerprint, a hash of its text, shows when it has been changed. */
@@ -26,6 +28,7 @@ export const ORDERING_ROLES = ['compare', 'compareDuplicates', 'hash'] as const;
 export type OrderingRole = (typeof ORDERING_ROLES)[number];
 export type Role = OrderingRole | 'extract' | 'nullify';
 
+/** Which records a cache evicts: the least recently used, the least often used, or by use and size. */
 export type CachePolicy = 'lru' | 'lfu' | 'gdsf';
 
 /** It has at least one of the limits. Unlike other settings, they may change. */
