@@ -3,12 +3,16 @@
 import type { Steps } from '../common/progress.js';
 import type { Layer } from '../engine/layers/layer.js';
 import { collectionReads, collectionWrites } from './operations/collections.js';
+import { dictionaryReads, dictionaryWrites } from './operations/dictionary.js';
 import { documentReads, documentWrites } from './operations/documents.js';
+import { editWrites } from './operations/edits.js';
 import { nodeReads } from './operations/nodes.js';
 import { objectReads, objectWrites } from './operations/objects.js';
 import { idSourceOf } from './store/ids.js';
 import { discardLeftovers } from './store/staging.js';
 import { queryReads } from './xpath/operations.js';
+import { repairUnit } from './upkeep/repair.js';
+import { verifyUnit } from './upkeep/verify.js';
 
 const reads = {
   ...collectionReads,
@@ -16,12 +20,15 @@ const reads = {
   ...queryReads,
   ...nodeReads,
   ...objectReads,
+  ...dictionaryReads,
 };
 
 const writes = {
   ...collectionWrites,
   ...documentWrites,
   ...objectWrites,
+  ...editWrites,
+  ...dictionaryWrites,
 };
 
 type InputOf<Handler> = Handler extends (first: never, main: never, input: infer Input) => unknown ? Input : never;
@@ -48,12 +55,6 @@ export const xmlLayer: Layer<XmlReads, XmlWrites> = {
   beforeWrite(writer, main, inputBytes) {
     if (main !== 0) idSourceOf(writer).secure(LEAST_IDS_FOR_WRITE + Math.ceil(Math.min(inputBytes, 2 ** 22) / 2));
   },
-  *verify() {
-    yield;
-    return [];
-  },
-  *repair() {
-    yield;
-    return [];
-  },
+  verify: verifyUnit,
+  repair: repairUnit,
 };

@@ -16,3 +16,5 @@ export const MAX_NAMES_IN_IMPORT = 100_000;
 export const MAX_INDENT_CHARACTERS = 16;
 /** Ids count from 1, over all the collections of a store. */
 export const LAST_ID = 2 ** 48 - 3;
+/** The numbers of the dictionary count from 1, for each kind. */
+export const LAST_NUMBER = 2 ** 31 - 1;

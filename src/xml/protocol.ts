@@ -48,26 +48,19 @@ export interface ExportJob extends ExportOrder {
   readonly main: TreeId;
 }
 
-/** An element to create. */
-export interface NewElement {
-  readonly type?: 'element';
-  /** With its prefix, if it is to have one. */
+export interface ElementOrder {
+  readonly type: 'element';
   readonly name: string;
-  /** Declared if need be. Default: what its prefix, or the lack of one, stands for where it is put. */
-  readonly namespace?: string;
-  /** By qualified name. `xmlns` and `xmlns:prefix` declare namespaces. */
-  readonly attributes?: Readonly<Record<string, NodeValue | number>>;
-  /** Makes a text node, before any `children`. */
-  readonly value?: NodeValue | number;
-  readonly children?: readonly NewNode[];
+  readonly namespace: string | undefined;
+  readonly attributes: readonly (readonly [name: string, value: NodeValue])[];
+  readonly children: readonly NodeOrder[];
 }
 
 /** A node to create. */
-export type NewNode =
-  | NewElement
-  | { readonly type: 'text'; readonly value: NodeValue | number }
-  | { readonly type: 'cdata' | 'comment'; readonly value: string }
-  | { readonly type: 'processing-instruction'; readonly name: string; readonly value?: string };
+export type NodeOrder =
+  | ElementOrder
+  | { readonly type: 'text' | 'cdata' | 'comment'; readonly value: NodeValue }
+  | { readonly type: 'processing-instruction'; readonly name: string; readonly value: NodeValue };
 
 export type Placement = 'append' | 'prepend' | 'before' | 'after';
 

@@ -1,12 +1,14 @@
-import { READ_OPTIONS, type ReadOptions, signature } from '../../api/options.js';
+import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
+import { invalid } from '../../common/errors.js';
 import { checkInteger } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import type { NodeRecord, NodeType, NodeValue } from '../nodes.js';
 import type { XmlObject } from '../objects/shape.js';
-import type { AttributeKey, Page, Step } from '../protocol.js';
 import { type ExportOptions, exportString } from './exporting.js';
 import { checkId, checkString, same, type XmlLink } from './link.js';
 import { type ExportObjectOptions, exportObject } from './objects.js';
+import type { AttributeKey, NodeOrder, Page, Placement, Step } from '../protocol.js';
+import { checkFragment, checkNewNode, checkValue, type NewNode, type ValueInput } from './new-nodes.js';
 
 /** Chooses a part of a list. */
 export interface PageOptions extends ReadOptions {
@@ -21,6 +23,11 @@ export interface AttributeOptions {
   namespace?: string;
 }
 
+/** What to insert: XML, a node to create, or a node of the same collection to move. */
+export type Content = string | NewNode | XmlNode;
+
+const EDIT = signature('An edit of a node', WRITE_OPTIONS);
+const EDIT_ATTRIBUTE = signature('An edit of an attribute', ['namespace'], WRITE_OPTIONS);
 const READ = signature('A read of a node', READ_OPTIONS);
 const CHILDREN = signature('children', ['after', 'limit'], READ_OPTIONS);
 const ATTRIBUTE = signature('attribute', ['namespace'], READ_OPTIONS);
@@ -139,6 +146,68 @@ export class XmlNode {
   /** An element, or a document's root, as a plain object with one field. Every value is a string. */
   exportObject(options?: ExportObjectOptions): Request<XmlObject> {
     return exportObject(this.#link, this.id, options);
+  }
+
+  /** Makes `content` its last children, and gives the first node of that. */
+  append(content: Content, options?: WriteOptions): Request<XmlNode> {
+    return this.#insert('append', content, options);
+  }
+
+  /** The same before its first child. */
+  prepend(content: Content, options?: WriteOptions): Request<XmlNode> {
+    return this.#insert('prepend', content, options);
+  }
+
+  /** The same just before it. */
+  before(content: Content, options?: WriteOptions): Request<XmlNode> {
+    return this.#insert('before', content, options);
+  }
+
+  /** The same just after it. */
+  after(content: Content, options?: WriteOptions): Request<XmlNode> {
+    return this.#insert('after', content, options);
+  }
+
+  /** Gives the node as it then is. An element gets one text node in place of all its children. */
+  setValue(value: ValueInput, options?: WriteOptions): Request<XmlNode> {
+    return this.#link.write('setValue', EDIT, options, () => ({ id: this.id, value: checkValue(value) }), this.#one());
+  }
+
+  /** Adds or changes an attribute, and gives it. A prefix that is not bound is declared for `namespace`. */
+  setAttribute(name: string, value: ValueInput, options?: AttributeOptions & WriteOptions): Request<XmlNode> {
+    const input = () => ({ ...this.#key(name, options), value: checkValue(value) });
+    return this.#link.write('setAttribute', EDIT_ATTRIBUTE, options, input, this.#one());
+  }
+
+  /** Says whether there was one. */
+  deleteAttribute(name: string, options?: AttributeOptions & WriteOptions): Request<boolean> {
+    return this.#link.write('deleteAttribute', EDIT_ATTRIBUTE, options, () => this.#key(name, options), same);
+  }
+
+  /** Adds or changes its one annotation, a note that neither export nor queries see, and gives that. */
+  annotate(value: ValueInput, options?: WriteOptions): Request<XmlNode> {
+    return this.#link.write('annotate', EDIT, options, () => ({ id: this.id, value: checkValue(value) }), this.#one());
+  }
+
+  /** Deletes it with all that is within it, and says whether it was still there. */
+  delete(options?: WriteOptions): Request<boolean> {
+    return this.#link.write('deleteNode', EDIT, options, () => this.id, same);
+  }
+
+  #insert(placement: Placement, content: unknown, options: WriteOptions | undefined): Request<XmlNode> {
+    const link = this.#link;
+    const check = (): string | NodeOrder | number => {
+      if (typeof content === 'string') return checkFragment(content);
+      if (!(content instanceof XmlNode)) return checkNewNode(content);
+      const other = content.#link;
+      if (other.main === link.main && other.connection.session === link.connection.session) return content.id;
+      throw invalid('A node cannot be moved to another collection. Insert what its export gives');
+    };
+    return link.write('insert', EDIT, options, () => ({ id: this.id, placement, content: check() }), this.#one());
+  }
+
+  #one(): (record: NodeRecord) => XmlNode {
+    return (record) => new XmlNode(this.#link, record);
   }
 
   #step(step: Step, options: ReadOptions | undefined): Request<XmlNode | undefined> {

@@ -40,6 +40,7 @@ export function placeOf({ document, parent, position }: Segment): Place {
 }
 
 const byKey = (a: Place, b: Place): number => a.document - b.document || a.node - b.node || a.position - b.position;
+const spell = ({ document, node, position }: Place): string => `${document} ${node} ${position}`;
 const byId = (a: Run, b: Run): number => a.last - b.last;
 
 /** All of a node's segments, or its value. */
@@ -89,8 +90,9 @@ export class ContentChanges {
   apply(draft: Draft, { content, ids }: Collection): void {
     const { oldRuns, added } = this;
     for (const [document, node] of this.cleared) draft.clear(content, rangeOfNode(document, node));
+    const overwritten = new Set(this.deleted.length === 0 ? [] : added.map(spell));
     for (const place of this.deleted) {
-      if (added.some((piece) => byKey(piece, place) === 0)) continue;
+      if (overwritten.has(spell(place))) continue;
       draft.delete(content, contentKey(place.document, place.node, place.position));
     }
     for (const { document, node, position, bytes } of added.sort(byKey)) {

@@ -65,6 +65,16 @@ export function spellingKey(kind: NameKind, spelling: string): Slice {
   return Slice.of(Buffer.concat([Buffer.of(kind, BY_HASH), createHash('sha256').update(spelling).digest()]));
 }
 
+/** What one record says, unless it has only a hash. */
+export function entryIn(key: Slice, value: Slice): [kind: NameKind, number: number, spelling: string] | undefined {
+  const { block, start, end } = key;
+  const kind = block.bytes[start] as NameKind;
+  const form = block.bytes[start + 1];
+  if (form === BY_NUMBER) return [kind, block.view.getUint32(start + 2), value.toString()];
+  if (form === BY_HASH) return undefined;
+  return [kind, value.block.view.getUint32(value.start, true), block.bytes.toString('utf8', start + 2, end)];
+}
+
 /** Reads the dictionary for one operation. */
 export class Dictionary {
   private readonly names = new Map<number, Name>();

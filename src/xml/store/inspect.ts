@@ -22,6 +22,11 @@ export function typeOf(node: NodeCursor): NodeType {
   return TYPES[node.kind];
 }
 
+export function parentOf(node: NodeCursor): NodeCursor | undefined {
+  const parent = node.clone();
+  return parent.toParent() ? parent : undefined;
+}
+
 /** What the calling thread makes a handle of. */
 export function recordOf(node: NodeCursor): NodeRecord {
   const { id, document, kind, localName, prefixName, namespaceUri } = node;

@@ -9,7 +9,7 @@ import type { TreeId } from '../../engine/storage/page-format.js';
 import type { Store } from '../../engine/store.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import { rootOf } from '../../engine/txn/view.js';
-import { MAX_NAMES_IN_IMPORT } from '../limits.js';
+import { LAST_NUMBER, MAX_NAMES_IN_IMPORT } from '../limits.js';
 import {
   Dictionary,
   type NameKind,
@@ -20,8 +20,6 @@ import {
   spell,
   spellingKey,
 } from './dictionary.js';
-
-export const LAST_NUMBER = 2 ** 31 - 1;
 
 /** The numbers that a writer has lately chosen. Imports and transactions that meet the same new name thus agree. */
 class Choices {

@@ -273,7 +273,7 @@ export class NodeCursor {
     return row - ROW !== parent && this.place(segment, table.itemAbove(row - ROW, parent));
   }
 
-  private get hasItemsApart(): boolean {
+  get hasItemsApart(): boolean {
     const flags = this.table.cell(this.row, FLAGS) & (APART | KIND_MASK);
     return flags === (APART | Kind.element) || flags === (APART | Kind.document);
   }

@@ -5,7 +5,7 @@ import { APART, FLAGS, KIND_MASK, type NodeTable, ROW } from './node-table.js';
 export interface ApartVisitor {
   /** A node whose items or value lie apart. */
   node?(id: number): void;
-  segment(segment: Segment, table: NodeTable): void;
+  segment?(segment: Segment, table: NodeTable): void;
 }
 
 /** Shows all that lies apart from some rows of a segment, at any depth, and in no order. */
@@ -26,7 +26,7 @@ export function visitApart(navigator: Navigator, top: Segment, from: number, to:
     const table = navigator.tableOf(segment);
     const next = navigator.beside(segment, 1);
     if (next !== undefined) waiting.push(next);
-    visitor.segment(segment, table);
+    visitor.segment?.(segment, table);
     visitRows(segment, table, 0, table.end);
   }
 }

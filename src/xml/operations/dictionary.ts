@@ -1,0 +1,131 @@
+import { invalid, SpindleError } from '../../common/errors.js';
+import type { Steps } from '../../common/progress.js';
+import { checkName } from '../../common/validate.js';
+import type { Reading, Writing } from '../../engine/layers/layer.js';
+import type { TreeId } from '../../engine/storage/page-format.js';
+import type { DefinitionKey, DefinitionKind, XmlDefinition } from '../protocol.js';
+import { XML_URI } from '../read/index.js';
+import {
+  type Collection,
+  ensureDictionary,
+  findCollection,
+  findDictionary,
+  listCollections,
+} from '../store/collection.js';
+import { readDefinitions, writeDefinitions } from '../store/definition-documents.js';
+import { Dictionary, type Name, NameKind, NO_NAME, spell } from '../store/dictionary.js';
+import { Documents } from '../store/documents.js';
+import { deleteName, NameBook } from '../store/name-book.js';
+import { checkBinding, checkPlainName } from '../store/rules.js';
+import { usesOf } from '../store/uses.js';
+import { dropCollection, ensureCollection } from './collections.js';
+
+const KINDS = Object.keys(NameKind) as DefinitionKind[];
+
+const definitionOf = (kind: DefinitionKind, { number, local, uri }: Name): XmlDefinition => ({
+  kind,
+  number,
+  name: local,
+  namespace: uri,
+});
+
+function dictionaryOf(reading: Reading): Dictionary | undefined {
+  const tree = findDictionary(reading);
+  return tree === undefined ? undefined : new Dictionary(reading, tree);
+}
+
+function find(reading: Reading, { kind, key, namespace }: DefinitionKey): XmlDefinition | undefined {
+  const dictionary = dictionaryOf(reading);
+  const number = typeof key === 'number' ? key : dictionary?.numberOf(NameKind[kind], key, namespace);
+  const name = dictionary?.find(NameKind[kind], number ?? NO_NAME);
+  return name && definitionOf(kind, name);
+}
+
+function* list(reading: Reading, kinds: readonly DefinitionKind[]): Steps<XmlDefinition[]> {
+  const dictionary = dictionaryOf(reading);
+  const found: XmlDefinition[] = [];
+  for (const kind of kinds) {
+    for (const name of dictionary?.list(NameKind[kind]) ?? []) {
+      found.push(definitionOf(kind, name));
+      yield;
+    }
+  }
+  return found;
+}
+
+function check({ kind, name, namespace }: XmlDefinition): void {
+  if (kind === 'index')
+    throw invalid(`The index ${JSON.stringify(name)} needs more than a name. Create it on its collection`);
+  if (kind === 'collection') checkName('The name of a collection', name);
+  // The reader lets an attribute's name begin with a colon.
+  else
+    checkPlainName(kind === 'attribute' ? name.replace(/^:(.*)/, (_, rest) => `_${rest.replaceAll(':', '_')}`) : name);
+  if (namespace === '' || (namespace === XML_URI && (kind === 'element' || kind === 'attribute'))) return;
+  if (kind !== 'element' && kind !== 'attribute') throw invalid(`A ${kind} has no namespace`);
+  checkBinding('', namespace);
+}
+
+/** Each new one gets its `number`, if that is free. */
+function define(writing: Writing, wanted: readonly XmlDefinition[]): XmlDefinition[] {
+  for (const definition of wanted) check(definition);
+  const dictionary = ensureDictionary(writing);
+  const wishesFirst = wanted.toSorted((a, b) => Number(a.number === NO_NAME) - Number(b.number === NO_NAME));
+  for (const { kind, name, namespace, number } of wishesFirst) {
+    const names = new NameBook(() => writing, dictionary);
+    if (kind === 'collection') ensureCollection(writing, name, number);
+    else names.numberOf(NameKind[kind], name, namespace, number);
+    names.define(writing);
+  }
+  return wanted.map(({ kind, name, namespace }) => find(writing, { kind, key: name, namespace }) as XmlDefinition);
+}
+
+function inUse({ kind, name }: XmlDefinition, how: string): SpindleError {
+  return new SpindleError('SPINDLE_CONSTRAINT', `The ${kind} ${JSON.stringify(name)} is in use: ${how}`);
+}
+
+const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
+
+export const dictionaryReads = {
+  *definition(reading: Reading, _: TreeId, key: DefinitionKey): Steps<XmlDefinition | undefined> {
+    yield;
+    return find(reading, key);
+  },
+
+  *definitions(reading: Reading, _: TreeId, input: { kind: DefinitionKind; byName: boolean }): Steps<XmlDefinition[]> {
+    const found = yield* list(reading, [input.kind]);
+    return input.byName
+      ? found.sort((a, b) => compareText(a.name, b.name) || compareText(a.namespace, b.namespace))
+      : found;
+  },
+
+  *exportDefinitions(reading: Reading, _: TreeId, kind: DefinitionKind | undefined): Steps<string> {
+    return writeDefinitions(yield* list(reading, kind === undefined ? KINDS : [kind]));
+  },
+};
+
+export const dictionaryWrites = {
+  define: (writing: Writing, _: TreeId, wanted: XmlDefinition): XmlDefinition => define(writing, [wanted])[0],
+
+  loadDefinitions: (writing: Writing, _: TreeId, source: string | Uint8Array): XmlDefinition[] =>
+    define(writing, readDefinitions(source)),
+
+  deleteDefinition(writing: Writing, _: TreeId, key: DefinitionKey): boolean {
+    const definition = find(writing, key);
+    if (definition === undefined) return false;
+    const { kind, name, namespace, number } = definition;
+    if (kind === 'index') throw inUse(definition, 'drop it from its collection');
+    if (kind === 'collection') {
+      const collection = findCollection(writing, name) as Collection;
+      const { count } = new Documents(writing, collection);
+      if (count > 0) throw inUse(definition, `it has ${count} documents. Use dropXml to remove them with it`);
+      dropCollection(writing, collection);
+      return true;
+    }
+    for (const collection of listCollections(writing)) {
+      const count = usesOf(writing, collection, NameKind[kind], number);
+      if (count > 0) throw inUse(definition, `the collection ${JSON.stringify(collection.name)} has it ${count} times`);
+    }
+    deleteName(writing.draft, ensureDictionary(writing), NameKind[kind], number, spell(name, namespace));
+    return true;
+  },
+};

@@ -1,0 +1,71 @@
+/**
+ * The dictionary as XML. A number and a namespace may be left out.
+ *
+ *   <dictionary>
+ *     <element name="book" number="1" namespace="urn:books"/>
+ *     <prefix name="b" number="1"/>
+ *   </dictionary>
+ */
+
+import { invalid } from '../../common/errors.js';
+import { checkChoice, checkInteger } from '../../common/validate.js';
+import { LAST_NUMBER } from '../limits.js';
+import { ObjectMaker } from '../objects/from-xml.js';
+import { ATTRIBUTE_PREFIX, type XmlObject } from '../objects/shape.js';
+import { objectToXml } from '../objects/to-xml.js';
+import type { DefinitionKind, XmlDefinition } from '../protocol.js';
+import { quoted, XmlReader } from '../read/index.js';
+import { NameKind, NO_NAME } from './dictionary.js';
+
+const ROOT = 'dictionary';
+const FIELDS = ['name', 'number', 'namespace'].map((name) => ATTRIBUTE_PREFIX + name);
+
+export function writeDefinitions(definitions: readonly XmlDefinition[]): string {
+  const [nameField, numberField, namespaceField] = FIELDS;
+  const lines = definitions.map(({ kind, name, number, namespace }) =>
+    objectToXml({ [kind]: { [nameField]: name, [numberField]: number, [namespaceField]: namespace || undefined } }),
+  );
+  return `${[`<${ROOT}>`, ...lines].join('\n  ')}\n</${ROOT}>\n`;
+}
+
+function definitionOf([kind, content]: [string, string | XmlObject]): XmlDefinition {
+  checkChoice("A definition's element", kind, NameKind);
+  const fields = typeof content === 'string' ? {} : content;
+  const [name, number, namespace = ''] = FIELDS.map((field) => fields[field] as string | undefined);
+  if (name === undefined) throw invalid(`Each <${kind}> of a definition document needs a name`);
+  if (Object.keys(fields).some((field) => !FIELDS.includes(field))) {
+    throw invalid(`The definition of ${quoted(name)} may have nothing but a name, a number and a namespace`);
+  }
+  const given = number !== undefined && /^\d+$/.test(number) ? Number(number) : number;
+  const wish = given === undefined ? NO_NAME : checkInteger(`The number of ${quoted(name)}`, given, 1, LAST_NUMBER);
+  return { kind: kind as DefinitionKind, name, namespace, number: wish };
+}
+
+/** It also takes one definition by itself. One without a number has `NO_NAME`. */
+export function readDefinitions(source: string | Uint8Array): XmlDefinition[] {
+  const maker = new ObjectMaker([], 'A definition is one empty element');
+  const definitions: XmlDefinition[] = [];
+  let isFirst = true;
+  const text = (piece: string): unknown => maker.depth > 0 && maker.text(piece);
+  const reader = new XmlReader(
+    {
+      startElement({ qualified }, attributes) {
+        if (!isFirst || qualified !== ROOT) maker.start(qualified, attributes);
+        isFirst = false;
+      },
+      endElement() {
+        if (maker.depth === 0) return;
+        maker.end();
+        if (maker.depth === 0) definitions.push(definitionOf(maker.take()));
+      },
+      text,
+      cdata: text,
+      comment() {},
+      processingInstruction() {},
+    },
+    { name: 'the definition document' },
+  );
+  reader.write(source);
+  reader.end();
+  return definitions;
+}
