@@ -10,9 +10,9 @@ import { nodeReads } from './operations/nodes.js';
 import { objectReads, objectWrites } from './operations/objects.js';
 import { idSourceOf } from './store/ids.js';
 import { discardLeftovers } from './store/staging.js';
-import { queryReads } from './xpath/operations.js';
 import { repairUnit } from './upkeep/repair.js';
 import { verifyUnit } from './upkeep/verify.js';
+import { queryReads } from './xpath/operations.js';
 
 const reads = {
   ...collectionReads,

@@ -4,11 +4,11 @@ import { checkInteger } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import type { NodeRecord, NodeType, NodeValue } from '../nodes.js';
 import type { XmlObject } from '../objects/shape.js';
+import type { AttributeKey, NodeOrder, Page, Placement, Step } from '../protocol.js';
 import { type ExportOptions, exportString } from './exporting.js';
 import { checkId, checkString, same, type XmlLink } from './link.js';
-import { type ExportObjectOptions, exportObject } from './objects.js';
-import type { AttributeKey, NodeOrder, Page, Placement, Step } from '../protocol.js';
 import { checkFragment, checkNewNode, checkValue, type NewNode, type ValueInput } from './new-nodes.js';
+import { type ExportObjectOptions, exportObject } from './objects.js';
 
 /** Chooses a part of a list. */
 export interface PageOptions extends ReadOptions {

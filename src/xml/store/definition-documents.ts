@@ -14,7 +14,8 @@ import { ObjectMaker } from '../objects/from-xml.js';
 import { ATTRIBUTE_PREFIX, type XmlObject } from '../objects/shape.js';
 import { objectToXml } from '../objects/to-xml.js';
 import type { DefinitionKind, XmlDefinition } from '../protocol.js';
-import { quoted, XmlReader } from '../read/index.js';
+import { quoted } from '../read/fault.js';
+import { XmlReader } from '../read/index.js';
 import { NameKind, NO_NAME } from './dictionary.js';
 
 const ROOT = 'dictionary';
@@ -49,13 +50,13 @@ export function readDefinitions(source: string | Uint8Array): XmlDefinition[] {
   const text = (piece: string): unknown => maker.depth > 0 && maker.text(piece);
   const reader = new XmlReader(
     {
-      startElement({ qualified }, attributes) {
-        if (!isFirst || qualified !== ROOT) maker.start(qualified, attributes);
+      startElement(name, attributes) {
+        if (!isFirst || name.qualified !== ROOT) maker.startElement(name, attributes);
         isFirst = false;
       },
       endElement() {
         if (maker.depth === 0) return;
-        maker.end();
+        maker.endElement();
         if (maker.depth === 0) definitions.push(definitionOf(maker.take()));
       },
       text,

@@ -4,16 +4,8 @@ import { Slice } from '../../common/bytes.js';
 import { invalid, SpindleError } from '../../common/errors.js';
 import { MAX_VALUE_CHARACTERS } from '../limits.js';
 import type { NodeValue } from '../nodes.js';
-import {
-  describeCharacter,
-  findForbidden,
-  isName,
-  MAX_NAME_CHARACTERS,
-  quoted,
-  XML_URI,
-  XMLNS_URI,
-  type XmlName,
-} from '../read/index.js';
+import { describeCharacter, quoted } from '../read/fault.js';
+import { findForbidden, isName, MAX_NAME_CHARACTERS, XML_URI, XMLNS_URI, type XmlName } from '../read/index.js';
 import { Form, Kind } from './format.js';
 import { FORM_SHIFT } from './node-table.js';
 

@@ -1,0 +1,5 @@
+// These share a process. See test/run.js.
+import '../xml-collections.test.js';
+import '../xml-edits.test.js';
+import '../xml-model.test.js';
+import '../xml-transactions.test.js';
