@@ -11,21 +11,31 @@ import { invalid } from '../../common/errors.js';
 import { checkChoice, checkInteger } from '../../common/validate.js';
 import { LAST_NUMBER } from '../limits.js';
 import { ObjectMaker } from '../objects/from-xml.js';
-import { ATTRIBUTE_PREFIX, type XmlObject } from '../objects/shape.js';
-import { objectToXml } from '../objects/to-xml.js';
+import { ATTRIBUTE_PREFIX, fastXmlParser, type XmlObject } from '../objects/shape.js';
 import type { DefinitionKind, XmlDefinition } from '../protocol.js';
 import { quoted } from '../read/fault.js';
-import { XmlReader } from '../read/index.js';
+import { findForbidden, XmlReader } from '../read/index.js';
 import { NameKind, NO_NAME } from './dictionary.js';
+import { escapeAttribute } from './exporter.js';
 
 const ROOT = 'dictionary';
 const FIELDS = ['name', 'number', 'namespace'].map((name) => ATTRIBUTE_PREFIX + name);
 
 export function writeDefinitions(definitions: readonly XmlDefinition[]): string {
-  const [nameField, numberField, namespaceField] = FIELDS;
-  const lines = definitions.map(({ kind, name, number, namespace }) =>
-    objectToXml({ [kind]: { [nameField]: name, [numberField]: number, [namespaceField]: namespace || undefined } }),
-  );
+  const builder = new (fastXmlParser().XMLBuilder)({
+    attributeNamePrefix: ATTRIBUTE_PREFIX,
+    ignoreAttributes: false,
+    processEntities: false,
+    suppressBooleanAttributes: false,
+    suppressEmptyNode: true,
+  });
+  const lines = definitions.map(({ kind, name, number, namespace }): string => {
+    if (findForbidden(name) >= 0) throw invalid(`The ${kind} ${quoted(name)} has a name that XML cannot hold`);
+    const values = [name, String(number), ...(namespace === '' ? [] : [namespace])];
+    return builder.build({
+      [kind]: Object.fromEntries(values.map((value, at) => [FIELDS[at], escapeAttribute(value)])),
+    });
+  });
   return `${[`<${ROOT}>`, ...lines].join('\n  ')}\n</${ROOT}>\n`;
 }
 
