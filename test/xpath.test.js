@@ -184,3 +184,26 @@ test('bad options are refused by name', async (t) => {
   assert.throws(() => books.query(7), failure('INVALID', /must be a string/));
   await assert.rejects(books.query('1').toArray(), failure('INVALID', /gives a number. Use evaluate/));
 });
+
+test('edited nodes: order is by place, annotations are unseen, and integers and bytes have strings', async (t) => {
+  const { books, ids } = await collectionWith(t, '<a><b>x</b><c/></a>');
+  const [root, b, c] = await books.evaluate('//*');
+  const big = 2n ** 62n + 1n;
+  const bytes = Buffer.alloc(70_000, 'bytes!?');
+  const note = await b.annotate('a note');
+  await b.prepend({ type: 'text', value: '' });
+  const tail = await b.append({ type: 'text', value: 7 });
+  await c.setValue(big);
+  await root.prepend({ name: 'd', value: bytes });
+  const cases = [
+    ['/a/*', ['d', 'b', 'c']],
+    ['b/node() | b/@*', ['x7']],
+    ['$tail | $note', ['x7']],
+    ['c/text()', [big]],
+    ['c = $big and c != $other', true],
+    ['string(d)', bytes.toString('base64')],
+  ];
+  await assertAnswers(books, cases, { context: root, variables: { tail, note, big, other: big + 1n } });
+  await assert.rejects(books.evaluate('.', { context: note }), failure('INVALID', /does not see/));
+  assert.equal(await books.evaluate('count(//node())', { document: ids[0] }), 7);
+});
