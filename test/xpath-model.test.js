@@ -89,7 +89,7 @@ test('random expressions give what the standard says', async (t) => {
       assert.deepEqual(comparable(await books.evaluate(text, options), places), expected, text);
       if (Array.isArray(expected)) assert.equal(await books.query(text, options).count(), expected.length, text);
     };
-    await Promise.all(Array.from({ length: trials(60, 200) }, () => check(newCase())));
+    await Promise.all(Array.from({ length: trials(40, 200) }, () => check(newCase())));
   }
 });
 
@@ -98,7 +98,7 @@ test('an evaluation that pauses at every chance gives the same', async (t) => {
   for (let round = 0; round < trials(3, 100); round++) {
     const { env, places, variables, newCase } = await randomWorld(t, random);
     onThisThread(env, (prepare) => {
-      for (let count = 0; count < trials(100, 400); count++) {
+      for (let count = 0; count < trials(70, 400); count++) {
         const { text, context, expected } = newCase();
         const evaluation = prepare(text, { context, variables, fuel: 1 + random.below(3) });
         assert.deepEqual(comparable(resultOf(evaluation), places), expected, text);

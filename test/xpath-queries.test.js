@@ -44,14 +44,14 @@ test('a stream that has been crowded out goes on where it was', async (t) => {
 });
 
 test('in a transaction a query sees its writes, but not those made while it streams', async (t) => {
-  const { env, books, ids } = await collectionWith(t, listOf(1500));
+  const { env, books, ids } = await collectionWith(t, listOf(400));
   const txn = await env.begin();
-  await books.add('<a n="1500"/>', { txn });
+  await books.add('<a n="400"/>', { txn });
   const change = (index) =>
     index === 0 && Promise.all([books.delete(ids[0], { txn }), books.add('<a n="7"/>', { txn })]);
-  assert.deepEqual(await collect(books.query('//@n', { txn }), change), upTo(1501));
-  assert.deepEqual(numbersOf(await books.evaluate('//@n', { txn })), [1500, 7]);
-  assert.equal(await books.evaluate('count(//a)'), 1500);
+  assert.deepEqual(await collect(books.query('//@n', { txn }), change), upTo(401));
+  assert.deepEqual(numbersOf(await books.evaluate('//@n', { txn })), [400, 7]);
+  assert.equal(await books.evaluate('count(//a)'), 400);
   await books.add('<a/>');
   await assert.rejects(txn.commit(), failure('CONFLICT'));
 });

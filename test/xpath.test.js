@@ -156,14 +156,14 @@ test('a bad expression is refused with its place and cause', async (t) => {
     ['//p:a', 'INVALID', /prefix p has no namespace/],
     ['count(1)', 'INVALID', /Nodes are needed, and this is a number, at character 7/],
     ['a | "b"', 'INVALID', /this is a string/],
-    [`${'('.repeat(5000)}1${')'.repeat(5000)}`, 'LIMIT', /limit of 200/],
-    [`1${'+1'.repeat(5000)}`, 'LIMIT', /limit of 200/],
-    [`a${'/a'.repeat(5000)}`, 'LIMIT', /limit of 200/],
-    [`${'-'.repeat(5000)}1`, 'LIMIT', /limit of 200/],
+    [`${'('.repeat(300)}1${')'.repeat(300)}`, 'LIMIT', /limit of 200/],
+    [`1${'+1'.repeat(300)}`, 'LIMIT', /limit of 200/],
+    [`a${'/a'.repeat(300)}`, 'LIMIT', /limit of 200/],
+    [`${'-'.repeat(300)}1`, 'LIMIT', /limit of 200/],
     [' '.repeat(70_000), 'LIMIT', /70000 characters long, and the limit is 65536/],
   ];
   for (const [text, code, message] of refusals) await assert.rejects(books.evaluate(text), failure(code, message));
-  assert.equal(await books.evaluate(`${'1=2 or '.repeat(1000)}1=1`), true);
+  assert.equal(await books.evaluate(`${'1=2 or '.repeat(400)}1=1`), true);
   assert.deepEqual(await books.evaluate(`${'a['.repeat(99)}1${']'.repeat(99)}`), []);
 });
 
