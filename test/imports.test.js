@@ -11,6 +11,7 @@ const MAY_LOAD = {
   'src/bdb/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/adapters/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/cli/': [
+    'src/search/index.js',
     'src/interchange/tagged-json.js',
     'src/api/',
     'src/codecs/index.js',
@@ -37,6 +38,7 @@ const MAY_LOAD = {
   'src/requests/': ['src/protocol/'],
   'workers/': ['src/server/', 'src/protocol/'],
   'src/server/': [
+    'src/search/layer.js',
     'src/xml/layer.js',
     'src/xml/jobs/',
     'src/interchange/',
@@ -64,6 +66,10 @@ const MAY_LOAD = {
   'src/xml/jobs/source.ts': ['src/interchange/'],
   'src/xml/': ['src/engine/', 'src/codecs/'],
   'src/interchange/': ['src/codecs/', 'src/xml/objects/records.js', 'src/engine/methods/definition.js'],
+  'src/search/index.ts': ['src/search/api/', 'src/search/common/'],
+  'src/search/api/': ['src/search/common/', 'src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
+  'src/search/common/': ['src/codecs/'],
+  'src/search/': ['src/engine/', 'src/codecs/'],
   'src/codecs/': [],
   'src/lock/': [],
   'src/common/': [],

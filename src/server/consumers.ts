@@ -244,8 +244,8 @@ export class Consumers {
     const rank = this.firstFree(draft, tree, transaction);
     if (rank < 0 || editor.schema.definition.inOrder) editor.noteRanks(-1, rank < 0 ? editor.size : rank);
     if (rank < 0) return nothing();
-    const { indexes, referrers, expires } = editor.schema.definition;
-    if (rank === 0 && !(transaction ?? part ?? indexes ?? referrers ?? expires)) {
+    const { indexes, referrers, followers, expires } = editor.schema.definition;
+    if (rank === 0 && !(transaction ?? part ?? indexes ?? referrers ?? followers ?? expires)) {
       takeFirst(editor, beginReply(Outcome.done));
       return endReply();
     }

@@ -15,6 +15,7 @@ import { Consumers } from './consumers.js';
 import { Feeds } from './feeds.js';
 import { Holds } from './holds.js';
 import { JobRunner } from './jobs/runner.js';
+import { tendLayers } from './layers/table.js';
 import { Locks } from './locks.js';
 import { Openers } from './openers.js';
 import { Sources } from './source/sources.js';
@@ -114,7 +115,8 @@ export class Home {
     const checkpointed = this.tendCheckpoint();
     if (synced || checkpointed) this.writer.advance();
     const fed = this.feeds.tend(nudged);
-    const freed = this.consumers.tend(false) || this.steps.length > 0 || fed;
+    const tended = tendLayers(this.writer, this.methods);
+    const freed = this.consumers.tend(false) || this.steps.length > 0 || fed || tended;
     return this.jobs.tend() || freed || synced || checkpointed || (!moreWaiting && this.writer.workshop.pages.warmUp());
   }
 

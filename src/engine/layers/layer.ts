@@ -61,6 +61,8 @@ export interface Layer<Reads extends Operations = Operations, Writes extends Ope
   opened?(writer: Writer): void;
   /** Comes as each write arrives, outside any commit. */
   beforeWrite?(writer: Writer, main: TreeId, inputBytes: number): void;
+  /** Does a little upkeep on the writer, between requests, and says whether it did any. It never throws. */
+  tend?(writer: Writer, methods: Methods): boolean;
   /** Checks a unit whose trees are sound, and gives the problems. It yields often. */
   verify(reading: Reading, unit: Unit): Steps<string[]>;
   /** Makes a salvaged unit consistent again, after its `damaged` trees lost records. Gives what the user should know. */

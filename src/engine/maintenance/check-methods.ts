@@ -52,10 +52,14 @@ function* unitProblems(cursor: Cursor, roots: Roots, definitions: Map<TreeId, De
   for (const tree of unclaimed) yield `Tree ${tree} belongs to no XML collection or search index`;
 }
 
-function isLinked({ tree, index, indexes = [], referrers = [] }: Definition, all: Map<TreeId, Definition>): boolean {
+function isLinked(
+  { tree, index, indexes = [], referrers = [], followers = [] }: Definition,
+  all: Map<TreeId, Definition>,
+): boolean {
   return (
     indexes.every((other) => all.get(other)?.index?.primary === tree) &&
     referrers.every((other) => all.get(other)?.index?.foreign?.tree === tree) &&
+    followers.every((other) => all.get(other)?.layer !== undefined) &&
     (index === undefined || all.get(index.primary)?.indexes?.includes(tree) === true) &&
     (index?.foreign === undefined || all.get(index.foreign.tree)?.referrers?.includes(tree) === true)
   );

@@ -5,6 +5,7 @@ import { refusal, SpindleError } from '../../common/errors.js';
 import { KeyRange } from '../../common/key-range.js';
 import type { Cursor } from '../btree/cursor.js';
 import type { Lookup } from '../btree/lookup.js';
+import { dropUnit } from '../layers/catalog.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import {
@@ -123,6 +124,7 @@ export function dropDatabase(draft: Draft, name: string): Definition | undefined
 
 export function dropUnnamed(draft: Draft, definition: Definition): void {
   for (const index of definition.indexes ?? []) dropIndex(draft, index);
+  for (const main of definition.followers ?? []) dropUnit(draft, main);
   unlink(draft, definition);
   destroy(draft, definition);
 }
@@ -141,7 +143,13 @@ export function dropIndex(draft: Draft, tree: TreeId): void {
 }
 
 /** Adds an index to one of a database's lists, or takes it out. */
-export function setListed(draft: Draft, owner: TreeId, list: 'indexes' | 'referrers', tree: TreeId, on: boolean): void {
+export function setListed(
+  draft: Draft,
+  owner: TreeId,
+  list: 'indexes' | 'referrers' | 'followers',
+  tree: TreeId,
+  on: boolean,
+): void {
   const definition = readDefinition(draft, owner) as Definition;
   const trees = (definition[list] ?? []).filter((other) => other !== tree).concat(on ? [tree] : []);
   // A prepared transaction's changes were made without the index in mind.

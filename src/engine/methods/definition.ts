@@ -89,6 +89,8 @@ export interface Definition extends DatabaseSettings {
   readonly indexes?: readonly TreeId[];
   /** The indexes whose keys must be keys of this database. */
   readonly referrers?: readonly TreeId[];
+  /** The main trees of the units that follow it. They go with it. */
+  readonly followers?: readonly TreeId[];
   readonly index?: IndexLink;
   /** Present if the tree is no database, but a layer's. */
   readonly layer?: UnitMark | PartMark;

@@ -5,6 +5,7 @@ import { MAX_NEW_SLOTS, MAX_VALUE_BYTES } from '../../common/limits.js';
 import { beginPiece, EMPTY, endPiece, joined, numberIn, partOf } from '../../common/pieces.js';
 import { accountForPut, accountForRemoval } from '../eviction/accounting.js';
 import { dropDeadlines } from '../expiry/deadlines.js';
+import { followRemoval, planFollowing } from '../layers/followers.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import { Counter, raiseCounter, readCounter, setCounter } from './counters.js';
@@ -26,9 +27,11 @@ export class Editor extends Records {
   /** For a database without duplicates. */
   set(key: Slice, data: Slice): void {
     const { schema } = this;
+    const following = schema.definition.followers && planFollowing(this, key, data);
     if (schema.definition.maxSize !== undefined) this.account(data.length - (this.get(key)?.length ?? 0));
     if (schema.definition.cache !== undefined) accountForPut(this, key, data);
     this.place(key, (stored, storedKey) => this.draft.put(this.tree, stored, this.valueFor(stored, storedKey, data)));
+    if (following !== undefined) for (const follow of following) follow();
   }
 
   /** The same, where `write` is to store the value. It is given the stored key, and the key that a value would carry. */
@@ -71,6 +74,7 @@ export class Editor extends Records {
       for (let rank = from; rank < to; rank++) this.account(-this.dataLengthAt(rank));
     }
     if (schema.definition.cache !== undefined) accountForRemoval(this, from, to);
+    if (schema.definition.followers !== undefined) followRemoval(this, from, to);
     if (schema.definition.expires) dropDeadlines(this, from, to);
     if (schema.isNumbered && to === this.size)
       raiseCounter(draft, tree, Counter.lastNumber, numberIn(this.keyAt(to - 1)));

@@ -128,9 +128,9 @@ function checkWish(draft: Draft, wish: IndexWish, existing: IndexDefinition | un
   if (existing !== undefined) return;
   if ((wish.paths ?? wish.extract) === undefined) throw noIndex(wish.name);
   if (wish.secondary === undefined) return;
-  const { tree, type, index, indexes, referrers, cache, expires } = mustRead(draft, wish.secondary);
+  const { tree, type, index, indexes, referrers, followers, cache, expires } = mustRead(draft, wish.secondary);
   if (cache ?? expires) throw invalid('A cache, or a database that has been given a ttl, cannot be a secondary');
-  if (tree === wish.primary || (index ?? indexes ?? referrers) || (type !== 'btree' && type !== 'hash')) {
+  if (tree === wish.primary || (index ?? indexes ?? referrers ?? followers) || (type !== 'btree' && type !== 'hash')) {
     throw invalid('A secondary database must be a btree or hash that has no other part in an index');
   }
   draft.noteRange(tree, EVERYTHING);

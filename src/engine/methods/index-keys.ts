@@ -57,7 +57,7 @@ export function spreads(value: unknown, step: string): value is unknown[] {
 }
 
 /** Adds what a path leads to. An array at its end, or on its way, gives a key for each item. */
-function collect(value: unknown, path: readonly string[], depth: number, found: unknown[]): unknown[] {
+export function collect(value: unknown, path: readonly string[], depth: number, found: unknown[]): unknown[] {
   if (depth === path.length) {
     if (!Array.isArray(value)) return value === undefined || value === null ? found : pushed(found, value);
     for (const item of value) if (item !== undefined && item !== null) found.push(item);
@@ -70,7 +70,7 @@ function collect(value: unknown, path: readonly string[], depth: number, found: 
 }
 
 /** Goes down through encoded objects for as long as it can, and decodes only what it finds there. */
-function follow(source: Source, path: readonly string[]): unknown[] {
+export function valuesAt(source: Source, path: readonly string[]): unknown[] {
   const { definition, valueCodec } = source.schema;
   if (definition.values !== 'msgpack') return collect(source.value, path, 0, []);
   let names = encodedPaths.get(path);
@@ -104,8 +104,8 @@ function rawKeys(index: Schema, source: Source): unknown[] {
     return collect(link.hidden ? extract(value, key) : extract(key, value), [], 0, []);
   }
   const paths = pathsOf(link);
-  if (typeof link.paths === 'string') return follow(source, paths[0]);
-  const parts = paths.map((path) => follow(source, path));
+  if (typeof link.paths === 'string') return valuesAt(source, paths[0]);
+  const parts = paths.map((path) => valuesAt(source, path));
   checkCount(parts.reduce((count, part) => count * part.length, 1));
   if (parts.some((part) => part.length === 0)) return [];
   return parts.reduce<unknown[][]>((keys, part) => keys.flatMap((key) => part.map((item) => [...key, item])), [[]]);

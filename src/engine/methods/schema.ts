@@ -42,16 +42,17 @@ export class Schema {
     private readonly pager: Pager,
   ) {
     const { tree, type, keys, values, duplicates, compare, renumber, indexes, referrers, index } = definition;
-    const { recordLength, delimiter, maxSize, expires, cache } = definition;
+    const { recordLength, delimiter, maxSize, expires, cache, followers } = definition;
     this.tree = tree;
     this.form = formOf(definition);
     this.keyCodec = keyCodecOf(keys) ?? KEY_CODECS.binary;
     this.valueCodec = valueCodecOf(values) ?? KEY_CODECS.binary;
     this.isDirect = type !== 'hash' && !duplicates && !compare && !renumber;
-    this.isSimple = this.isDirect && type === 'btree' && !indexes && !referrers && !index && !expires && !cache;
+    this.isSimple =
+      this.isDirect && type === 'btree' && !(indexes || referrers || followers || index || expires || cache);
     this.isNumbered = keys === 'number' && type !== 'btree' && !renumber;
     this.needsWholeData =
-      (indexes ?? recordLength ?? delimiter ?? maxSize ?? cache) !== undefined || duplicates === 'sorted';
+      (indexes ?? followers ?? recordLength ?? delimiter ?? maxSize ?? cache) !== undefined || duplicates === 'sorted';
   }
 
   /** Its own, so that reading one database does not disturb the reading of another. */

@@ -156,6 +156,7 @@ class Mender {
         ...definition,
         indexes: inOrderOf(definition.indexes, indexes),
         referrers: inOrderOf(definition.referrers, referrers),
+        followers: inOrderOf(undefined, definition.followers?.filter((main) => isUnit(definitions.get(main))) ?? []),
       });
     }
   }

@@ -148,6 +148,15 @@ export class Draft implements Roots {
     return to - from;
   }
 
+  /** As `clear`, where the outcome does not depend on what the range holds, now or at the commit. */
+  clearUnread(tree: TreeId, range: KeyRange): void {
+    this.reservations?.checkRange(tree, range);
+    const [from, to] = this.fork.ranksOf(tree, range);
+    this.edits++;
+    if (from < to) this.fork.remove(tree, from, to);
+    this.redo.clear(tree, range);
+  }
+
   createTree(tree: TreeId): void {
     this.edits++;
     this.fork.createTree(tree);

@@ -1,10 +1,12 @@
 import { SpindleError } from '../../common/errors.js';
 import { listUnits } from '../../engine/layers/catalog.js';
 import type { Layer } from '../../engine/layers/layer.js';
+import type { Methods } from '../../engine/methods/methods.js';
 import type { Writer } from '../../engine/writer.js';
 
 /** By kind. A thread loads a layer's code when it first needs it. */
 const LAYERS: Readonly<Record<string, () => Promise<unknown>>> = {
+  search: () => import('../../search/layer.js'),
   xml: async () => (await import('../../xml/layer.js')).xmlLayer,
 };
 
@@ -28,4 +30,11 @@ export async function loadLayer(kind: string): Promise<Layer> {
 export async function loadLayersOf({ workshop, history }: Writer): Promise<Layer[]> {
   const kinds = new Set(listUnits(workshop.cursor, history.tip.view).map(({ layer }) => layer.kind));
   return Promise.all([...kinds].map(loadLayer));
+}
+
+/** Gives each layer that is in use a turn on the writer, and says whether any did something. */
+export function tendLayers(writer: Writer, methods: Methods): boolean {
+  let worked = false;
+  for (const layer of loaded.values()) worked = layer.tend?.(writer, methods) === true || worked;
+  return worked;
 }

@@ -1,0 +1,9 @@
+/** `spindledb/search`: ranked full-text search, in the same transactions as the data. */
+
+export type { SpellingOptions } from './api/index-tables.js';
+export type { Listing } from './api/listing.js';
+export { dropSearch, openSearch, searchIndexes } from './api/open.js';
+export type { SearchIndex } from './api/search-index.js';
+export type * from './api/types.js';
+export { LANGUAGES, type Language } from './common/languages.js';
+export type { Query, QueryObject } from './common/query.js';

@@ -1,0 +1,21 @@
+/** BM25 with Xapian's defaults: k1 = 1, b = 0.5, and no document counted as shorter than half the average. */
+
+const K1 = 1;
+const B = 0.5;
+const LEAST_RELATIVE_LENGTH = 0.5;
+
+/** A ratio below 2 is drawn towards 1, so that a term which most documents have still counts for a little. */
+export function termWeight(documents: number, allDocuments: number): number {
+  const ratio = (allDocuments - documents + 0.5) / (documents + 0.5);
+  return Math.log(ratio < 2 ? ratio / 2 + 1 : ratio) * (K1 + 1);
+}
+
+/** The share of a term's weight that a document gets. `lengthScale` is 1 over the average length. */
+export function share(occurrences: number, length: number, lengthScale: number): number {
+  return occurrences / (K1 * (Math.max(length * lengthScale, LEAST_RELATIVE_LENGTH) * B + (1 - B)) + occurrences);
+}
+
+/** The most that `share` gives for at most so many occurrences, with at least `spacing` words for each. */
+export function greatestShare(occurrences: number, spacing: number, lengthScale: number): number {
+  return Number.isFinite(occurrences) ? share(occurrences, occurrences * spacing, lengthScale) : 1;
+}

@@ -1,0 +1,164 @@
+/** Reads the dictionaries that segment-writer.ts describes. */
+
+import { Slice } from '../../common/bytes.js';
+import { EMPTY, numberIn } from '../../common/pieces.js';
+import type { IndexView } from './index-view.js';
+import { TermBuffer, Unpacker } from './packing.js';
+import type { PostingList } from './postings.js';
+import { blockKey } from './segment-writer.js';
+import { isWhole, listSegments, type Segment } from './segments.js';
+
+/** Greater than every key, since UTF-8 has no such byte. After a prefix, greater than all that it begins. */
+export const PAST_ALL = '\xff';
+
+/** One segment's entries. It only goes forward. */
+export class SegmentReader {
+  readonly key = new TermBuffer();
+  documents = 0;
+  occurrences = 0;
+  count = 0;
+  private readonly input = new Unpacker();
+  private block = EMPTY;
+  private listStart = 0;
+  /** The last key of the block at hand. `PAST_ALL` once there are no more. */
+  private lastKey = '';
+
+  constructor(
+    private readonly view: IndexView,
+    readonly segment: Segment,
+  ) {}
+
+  get list(): PostingList {
+    const bytes = new Slice().set(this.block.block, this.listStart, this.input.at);
+    return { segment: this.segment, count: this.count, bytes };
+  }
+
+  rewind(): void {
+    this.lastKey = '';
+  }
+
+  /** Moves to the first entry at or after `target`, and says whether there is one. */
+  seek(target: string): boolean {
+    if (this.lastKey === PAST_ALL) return false;
+    if ((this.lastKey === '' || this.lastKey < target) && !this.load(target)) return false;
+    while (this.key.compare(target) < 0) this.read();
+    return true;
+  }
+
+  next(): boolean {
+    if (this.input.done) return this.load(`${this.lastKey}\0`);
+    this.read();
+    return true;
+  }
+
+  private load(target: string): boolean {
+    const { dictionary } = this.view;
+    const { number } = this.segment;
+    const rank = dictionary.cursor.rankOf(blockKey(number, target));
+    const key = rank < dictionary.size ? dictionary.keyAt(rank) : undefined;
+    if (key === undefined || numberIn(key) !== number) {
+      this.lastKey = PAST_ALL;
+      return false;
+    }
+    this.lastKey = key.block.bytes.toString('latin1', key.start + 8, key.end);
+    this.block = dictionary.valueAt(rank);
+    this.input.open(this.block);
+    this.read();
+    return true;
+  }
+
+  private read(): void {
+    const { input } = this;
+    if (input.done) throw this.view.damage('has a block of terms that ends too soon');
+    this.key.read(input);
+    const head = input.varint();
+    this.count = Math.floor(head / 2);
+    this.documents = (head & 1) === 0 ? this.count : input.signed();
+    this.occurrences = input.signed();
+    const listBytes = this.count > 0 ? input.varint() : 0;
+    this.listStart = input.at;
+    input.at += listBytes;
+  }
+}
+
+/** The entries of several segments as one dictionary. It is quickest going forward. */
+export class Dictionary {
+  key = '';
+  documents = 0;
+  occurrences = 0;
+  /** Those that have the key. */
+  holders: SegmentReader[] = [];
+  private readonly readers: SegmentReader[];
+  /** Those that have not ended. */
+  private open: SegmentReader[] = [];
+  /** No reader has passed a key as great as this. */
+  private reached = PAST_ALL;
+
+  constructor(
+    view: IndexView,
+    readonly segments: readonly Segment[] = listSegments(view).filter(isWhole),
+  ) {
+    this.readers = segments.map((segment) => new SegmentReader(view, segment));
+  }
+
+  get lists(): PostingList[] {
+    return this.holders.filter((reader) => reader.count > 0).map((reader) => reader.list);
+  }
+
+  /** Moves to exactly this key, and says whether any document has it. */
+  find(key: string): boolean {
+    this.moveReaders(key);
+    this.gather(key);
+    return this.documents > 0;
+  }
+
+  /** Moves to the first key at or after `target` that a document has, and says whether there is one. */
+  seek(target: string): boolean {
+    return this.seekStored(target) && (this.documents > 0 || this.next());
+  }
+
+  next(): boolean {
+    while (this.nextStored()) if (this.documents > 0) return true;
+    return false;
+  }
+
+  /** As `seek`, and also finds keys whose documents have all gone. */
+  seekStored(target: string): boolean {
+    this.moveReaders(target);
+    return this.gatherLeast();
+  }
+
+  nextStored(): boolean {
+    this.reached = `${this.key}\0`;
+    for (const reader of this.holders) if (!reader.next()) this.open.splice(this.open.indexOf(reader), 1);
+    return this.gatherLeast();
+  }
+
+  private moveReaders(target: string): void {
+    if (target < this.reached) {
+      for (const reader of this.readers) reader.rewind();
+      this.open = this.readers;
+    }
+    this.open = this.open.filter((reader) => reader.seek(target));
+    this.reached = target;
+  }
+
+  private gatherLeast(): boolean {
+    let least = PAST_ALL;
+    for (const { key } of this.open) if (key.compare(least) < 0) least = key.text;
+    this.gather(least);
+    return least !== PAST_ALL;
+  }
+
+  private gather(key: string): void {
+    this.key = key;
+    this.documents = this.occurrences = 0;
+    this.holders = [];
+    for (const reader of this.open) {
+      if (reader.key.compare(key) !== 0) continue;
+      this.documents += reader.documents;
+      this.occurrences += reader.occurrences;
+      this.holders.push(reader);
+    }
+  }
+}

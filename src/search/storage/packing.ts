@@ -1,0 +1,147 @@
+/**
+ * The small encodings that search's formats are made of.
+ *
+ *   varint   seven bits to a byte, the lowest first; the top bit says that more follow
+ *   signed   a varint: twice the number, or for a negative one, twice its size less 1
+ *   string   a varint length, and the bytes
+ *   term     one of a sorted run: a varint 8 × (new bytes) + min(bytes shared with the term before, 7); if that
+ *            minimum is 7, a varint of the other shared bytes; and the new bytes
+ */
+
+import type { ByteWriter } from '../../common/byte-writer.js';
+import { EMPTY_BLOCK, type Slice } from '../../common/bytes.js';
+import { beginPiece, endPiece } from '../../common/pieces.js';
+import { MAX_FIELD_BYTES, MAX_WORD_BYTES } from '../common/limits.js';
+
+const MAX_VARINT_BYTES = 8;
+const SHARED_BITS = 7;
+/** Room for any key of a dictionary. */
+const MAX_TERM_BYTES = 2 + MAX_WORD_BYTES + Math.max(MAX_WORD_BYTES, MAX_FIELD_BYTES);
+
+export function writeVarint(out: ByteWriter, number: number): void {
+  out.reserve(MAX_VARINT_BYTES);
+  const { bytes } = out.block;
+  let at = out.length;
+  let rest = number;
+  for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) bytes[at++] = (rest & 0x7f) | 0x80;
+  bytes[at] = rest;
+  out.length = at + 1;
+}
+
+export function writeSigned(out: ByteWriter, number: number): void {
+  writeVarint(out, number < 0 ? -2 * number - 1 : 2 * number);
+}
+
+/** Writes a string of bytes, from an offset on. */
+export function writeBytes(out: ByteWriter, text: string, from = 0): void {
+  let at = out.skip(text.length - from);
+  const { bytes } = out.block;
+  for (let index = from; index < text.length; index++) bytes[at++] = text.charCodeAt(index);
+}
+
+export function writeString(out: ByteWriter, text: string): void {
+  writeVarint(out, text.length);
+  writeBytes(out, text);
+}
+
+export function writeTerm(out: ByteWriter, previous: string, term: string): void {
+  const most = Math.min(previous.length, term.length);
+  let shared = 0;
+  while (shared < most && previous.charCodeAt(shared) === term.charCodeAt(shared)) shared++;
+  writeVarint(out, (term.length - shared) * 8 + Math.min(shared, SHARED_BITS));
+  if (shared >= SHARED_BITS) writeVarint(out, shared - SHARED_BITS);
+  writeBytes(out, term, shared);
+}
+
+export function pieceOf(text: string): Slice {
+  writeBytes(beginPiece(), text);
+  return endPiece();
+}
+
+export class Unpacker {
+  bytes: Buffer = EMPTY_BLOCK.bytes;
+  at = 0;
+  end = 0;
+
+  open({ block, start, end }: Slice): this {
+    this.bytes = block.bytes;
+    this.at = start;
+    this.end = end;
+    return this;
+  }
+
+  get done(): boolean {
+    return this.at >= this.end;
+  }
+
+  varint(): number {
+    const { bytes } = this;
+    let byte = bytes[this.at++];
+    let number = byte & 0x7f;
+    for (let scale = 0x80; byte >= 0x80; scale *= 0x80) {
+      byte = bytes[this.at++];
+      number += (byte & 0x7f) * scale;
+    }
+    return number;
+  }
+
+  signed(): number {
+    const number = this.varint();
+    return (number & 1) === 0 ? number / 2 : -(number + 1) / 2;
+  }
+
+  string(): string {
+    const length = this.varint();
+    this.at += length;
+    return length === 0 ? '' : this.bytes.toString('latin1', this.at - length, this.at);
+  }
+
+  /** Reads a term, given the one before it. */
+  term(previous: string): string {
+    const head = this.varint();
+    const shared = this.shared(head);
+    this.at += head >>> 3;
+    return previous.slice(0, shared) + this.bytes.toString('latin1', this.at - (head >>> 3), this.at);
+  }
+
+  /** Reads the rest of a term's lengths. */
+  shared(head: number): number {
+    return (head & SHARED_BITS) === SHARED_BITS ? SHARED_BITS + this.varint() : head & SHARED_BITS;
+  }
+}
+
+/** The latest term of a run. It is made a string only if that is asked for. */
+export class TermBuffer {
+  private readonly bytes = Buffer.allocUnsafe(MAX_TERM_BYTES);
+  private length = 0;
+  private made: string | undefined;
+
+  read(input: Unpacker): void {
+    const head = input.varint();
+    const shared = input.shared(head);
+    const { bytes } = this;
+    const source = input.bytes;
+    const length = shared + (head >>> 3);
+    let { at } = input;
+    for (let index = shared; index < length; index++) bytes[index] = source[at++];
+    input.at = at;
+    this.length = length;
+    this.made = undefined;
+  }
+
+  get text(): string {
+    this.made ??= this.bytes.toString('latin1', 0, this.length);
+    return this.made;
+  }
+
+  /** Negative if this is the lesser. */
+  compare(term: string): number {
+    const { bytes, length } = this;
+    const most = Math.min(length, term.length);
+    for (let index = 0; index < most; index++) {
+      const difference = bytes[index] - term.charCodeAt(index);
+      if (difference !== 0) return difference;
+    }
+    return length - term.length;
+  }
+}

@@ -1,0 +1,101 @@
+/** Reads the lists that segment-writer.ts describes. */
+
+import type { Slice } from '../../common/bytes.js';
+import type { IndexView } from './index-view.js';
+import { Unpacker } from './packing.js';
+import { CHUNK_POSTINGS, chunkKey, SPACING_SCALE } from './segment-writer.js';
+import type { Segment } from './segments.js';
+
+/** The slot of a list that has ended. */
+export const END: number = Number.POSITIVE_INFINITY;
+
+/** The postings of one key in one segment. */
+export interface PostingList {
+  readonly segment: Segment;
+  readonly count: number;
+  readonly bytes: Slice;
+}
+
+/** Goes through a list chunk by chunk, and reads only the chunks that it is asked into. A short list is one chunk. */
+export class PostingReader {
+  /** 0 before a posting of the chunk at hand has been read. */
+  slot = 0;
+  occurrences = 0;
+  length = 0;
+  /** Of the chunk at hand. `END` for a short list, whose bounds are unknown. */
+  lastSlot = 0;
+  mostOccurrences: number = END;
+  /** No posting of the chunk has fewer words for each occurrence. */
+  leastSpacing = 0;
+  private readonly skips: Unpacker | undefined;
+  private readonly input = new Unpacker();
+  private readonly segment: Segment;
+  private chunk = 0;
+  /** What the next gap is from. */
+  private base: number;
+  private isLoaded = false;
+
+  constructor(
+    private readonly view: IndexView,
+    { segment, count, bytes }: PostingList,
+  ) {
+    this.segment = segment;
+    this.base = segment.base;
+    if (count > CHUNK_POSTINGS) {
+      this.skips = new Unpacker().open(bytes);
+      this.chunk = this.skips.varint() - 1;
+      this.lastSlot = segment.base;
+      this.nextChunk();
+    } else {
+      this.input.open(bytes);
+      this.isLoaded = true;
+      this.lastSlot = END;
+    }
+  }
+
+  /** Leaves the rest of this chunk unread, and says whether there is another. */
+  nextChunk(): boolean {
+    const { skips, input } = this;
+    input.at = input.end;
+    this.isLoaded = skips === undefined || skips.done;
+    if (skips === undefined || skips.done) {
+      this.slot = this.lastSlot = END;
+      return false;
+    }
+    this.chunk++;
+    this.slot = 0;
+    this.base = this.lastSlot;
+    this.lastSlot += skips.varint();
+    this.mostOccurrences = skips.varint();
+    this.leastSpacing = skips.varint() / SPACING_SCALE;
+    return true;
+  }
+
+  /** Moves to the next posting, and gives its slot. */
+  next(): number {
+    const { input } = this;
+    if (input.at >= input.end && !this.load()) return END;
+    const code = input.varint();
+    const isSeveral = code & 1;
+    this.slot = this.base += (code - isSeveral) / 2;
+    this.occurrences = isSeveral === 1 ? input.varint() : 1;
+    this.length = input.varint();
+    return this.slot;
+  }
+
+  /** Moves to the first posting at or after `target`, and gives its slot. */
+  seek(target: number): number {
+    while (this.lastSlot < target) this.nextChunk();
+    while (this.slot < target) this.next();
+    return this.slot;
+  }
+
+  private load(): boolean {
+    if (this.isLoaded && !this.nextChunk()) return false;
+    const stored = this.view.postings.get(chunkKey(this.segment.number, this.chunk));
+    if (stored === undefined) throw this.view.damage('lacks a part of a posting list');
+    this.input.open(stored);
+    this.isLoaded = true;
+    return true;
+  }
+}

@@ -1,0 +1,87 @@
+/**
+ * A segment is a sorted dictionary with postings, which never changes once it is whole. Its entries also say by how
+ * much it changes each key's counts, and a delete makes those negative. So the sums over all segments are exact, in
+ * whatever order they were committed or merged. The segments tree describes each one:
+ *
+ *   varint base,  varint lastSlot,  varint bytes,  varint chunks,  varint postings,  signed gain,
+ *   varint count of inputs,  each input as a varint,  string lastKey
+ */
+
+import { beginPiece, endPiece, numberIn, numberPiece } from '../../common/pieces.js';
+import { prefixRange } from '../../engine/methods/definition.js';
+import type { IndexView, Part } from './index-view.js';
+import { Unpacker, writeSigned, writeString, writeVarint } from './packing.js';
+
+export interface Segment {
+  readonly number: number;
+  /** Its slots lie between these two, inclusive. Both are 0 if it has none. */
+  readonly base: number;
+  readonly lastSlot: number;
+  bytes: number;
+  chunks: number;
+  /** How many it holds, those of deleted documents included. */
+  postings: number;
+  /** By how much it changes the number of postings that count. */
+  gain: number;
+  /** While a merge is writing it, and readers pass it over: the segments that it is to replace, and how far it is. */
+  inputs: readonly number[];
+  lastKey: string;
+}
+
+const input = new Unpacker();
+
+export const isWhole = (segment: Segment): boolean => segment.inputs.length === 0;
+
+/**
+ * Gives out the numbers after `used` and after all that this writer has given out before, so that open transactions
+ * never share one.
+ */
+export function takeNumber(view: IndexView, { tree }: Part, used: number): number {
+  const { lastNumbers } = view.state.methods;
+  const number = Math.max(used, lastNumbers.get(tree) ?? 0) + 1;
+  lastNumbers.set(tree, number);
+  // A transaction that was prepared before this writer began may have it.
+  view.draft.noteKey(tree, numberPiece(number));
+  return number;
+}
+
+export function newSegment(view: IndexView, base: number, lastSlot: number): Segment {
+  const number = takeNumber(view, view.segments, view.segments.lastNumber);
+  return { number, base, lastSlot, bytes: 0, chunks: 0, postings: 0, gain: 0, inputs: [], lastKey: '' };
+}
+
+export function saveSegment(view: IndexView, segment: Segment): void {
+  const { number, base, lastSlot, bytes, chunks, postings, gain, inputs, lastKey } = segment;
+  const out = beginPiece();
+  for (const field of [base, lastSlot, bytes, chunks, postings]) writeVarint(out, field);
+  writeSigned(out, gain);
+  writeVarint(out, inputs.length);
+  for (const other of inputs) writeVarint(out, other);
+  writeString(out, isWhole(segment) ? '' : lastKey);
+  view.draft.put(view.segments.tree, numberPiece(number), endPiece());
+}
+
+export function dropSegment({ draft, segments, dictionary, postings }: IndexView, { number, chunks }: Segment): void {
+  const key = numberPiece(number);
+  const range = prefixRange(key);
+  draft.delete(segments.tree, key);
+  draft.clear(dictionary.tree, range);
+  if (chunks > 0) draft.clear(postings.tree, range);
+}
+
+export function listSegments({ segments }: IndexView): Segment[] {
+  const all: Segment[] = [];
+  for (let rank = 0, { size } = segments; rank < size; rank++) {
+    const number = numberIn(segments.keyAt(rank));
+    const base = input.open(segments.valueAt(rank)).varint();
+    const lastSlot = input.varint();
+    const bytes = input.varint();
+    const chunks = input.varint();
+    const postings = input.varint();
+    const gain = input.signed();
+    const inputs: number[] = [];
+    for (let count = input.varint(); count > 0; count--) inputs.push(input.varint());
+    all.push({ number, base, lastSlot, bytes, chunks, postings, gain, inputs, lastKey: input.string() });
+  }
+  return all;
+}
