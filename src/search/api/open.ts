@@ -50,7 +50,7 @@ function followedTable(connection: Connection, follow: unknown): Table {
 }
 
 function wishOf(
-  { language, fields, stopWords, spelling, values }: SearchIndexOptions,
+  { language, fields, stopWords, spelling, values }: SearchIndexOptions<unknown, unknown>,
   followed: Table | undefined,
 ): Wish {
   const wish: { -readonly [Name in keyof Wish]: Wish[Name] } = {};
@@ -104,7 +104,7 @@ export function openSearch<D = unknown, K = OrderedKey>(
   function* open(): Routine<SearchIndex<D, K>> {
     const connection = Environment.connectionOf(env);
     const context = connection.context(options, OPEN);
-    const given = (options ?? {}) as SearchIndexOptions;
+    const given = (options ?? {}) as SearchIndexOptions<unknown, unknown>;
     const followed = given.follow === undefined ? undefined : followedTable(connection, given.follow);
     const create = checkBoolean('create', given.create ?? true);
     const opened = yield* findOrMake(connection, checkIndexName(name), wishOf(given, followed), create, context);

@@ -19,3 +19,8 @@ export function share(occurrences: number, length: number, lengthScale: number):
 export function greatestShare(occurrences: number, spacing: number, lengthScale: number): number {
   return Number.isFinite(occurrences) ? share(occurrences, occurrences * spacing, lengthScale) : 1;
 }
+
+/** With fewer occurrences, not even the shortest document gets this share. */
+export function leastOccurrences(wanted: number): number {
+  return Math.ceil((K1 * (LEAST_RELATIVE_LENGTH * B + (1 - B)) * wanted) / (1 - wanted) - 1e-6);
+}

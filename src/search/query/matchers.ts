@@ -7,7 +7,7 @@ import { numberPiece } from '../../common/pieces.js';
 import type { IndexView } from '../storage/index-view.js';
 import { END, type PostingList, PostingReader } from '../storage/postings.js';
 import { TermListReader } from '../storage/term-list.js';
-import { greatestShare, share } from './bm25.js';
+import { greatestShare, leastOccurrences, share } from './bm25.js';
 import type { PlacedPlan, Plan, TermsPlan } from './plan.js';
 import { findPlaced, positionsOf } from './positions.js';
 
@@ -80,6 +80,10 @@ export function matcherOf(run: Run, plan: Plan, segment: number): Matcher | unde
 class Term extends Matcher {
   private readonly postings: PostingReader;
   private readonly weight: number;
+  private chunkMost: number;
+  /** The last floor, and what it takes to reach it. */
+  private floor = 0;
+  private leastOccurrences = 0;
 
   constructor(run: Run, { weight }: TermsPlan, list: PostingList) {
     super(run);
@@ -89,22 +93,33 @@ class Term extends Matcher {
     do this.most = Math.max(this.most, this.mostInChunk(postings));
     while (postings.nextChunk());
     this.postings = new PostingReader(run.view, list);
+    this.chunkMost = this.mostInChunk(this.postings);
   }
 
   protected find(target: number, floor: number): number {
     const { postings, weight } = this;
     const { lengthScale, horizon } = this.run;
-    for (let from = target; ; ) {
-      while (postings.lastSlot < from || this.mostInChunk(postings) < floor) if (!postings.nextChunk()) return END;
-      const { lastSlot } = postings;
-      for (let slot = postings.seek(from); ; slot = postings.next()) {
-        if (slot >= horizon) return slot;
-        this.score = weight * share(postings.occurrences, postings.length, lengthScale);
-        if (this.score >= floor) return slot;
-        if (slot === lastSlot) break;
-      }
-      from = lastSlot + 1;
+    if (floor > this.floor) {
+      this.floor = floor;
+      this.leastOccurrences = leastOccurrences(floor / weight);
     }
+    for (;;) {
+      while (postings.lastSlot < target || this.chunkMost < floor) if (!this.nextChunk()) return END;
+      // It may be at a posting past an earlier horizon, which has not been scored.
+      let isThere = postings.slot >= target || postings.scan(target, this.leastOccurrences);
+      for (; isThere; isThere = postings.scan(target, this.leastOccurrences)) {
+        if (postings.slot >= horizon) return postings.slot;
+        this.score = weight * share(postings.occurrences, postings.length, lengthScale);
+        if (this.score >= floor) return postings.slot;
+      }
+      if (!this.nextChunk()) return END;
+    }
+  }
+
+  private nextChunk(): boolean {
+    const isThere = this.postings.nextChunk();
+    this.chunkMost = this.mostInChunk(this.postings);
+    return isThere;
   }
 
   private mostInChunk({ mostOccurrences, leastSpacing }: PostingReader): number {

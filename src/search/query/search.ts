@@ -18,7 +18,7 @@ import { Planner } from './planner.js';
 import { excerptOf } from './snippets.js';
 
 /** The slots that are gone through between two pauses. */
-const WINDOW_SLOTS = 1024;
+const WINDOW_SLOTS = 2048;
 
 export function* search(view: IndexView, order: SearchOrder): Steps<Findings> {
   const planner = new Planner(view.noteDocuments(), order);

@@ -48,7 +48,8 @@ export class Spellings {
     const rank = tables.cursor.rankOf(pieceOf(Table.spellings + target));
     const key = rank < tables.size ? idOf(tables.keyAt(rank)) : '';
     const added = key.startsWith(Table.spellings) ? key.slice(1) : PAST_ALL;
-    this.word = indexed < added ? indexed : added;
+    this.word = indexed;
+    if (added < indexed) this.word = added;
     if (this.word === PAST_ALL) return false;
     this.frequency = added === this.word ? numberIn(tables.valueAt(rank)) : 0;
     for (let word = indexed; word === this.word; word = prefix === '' ? '' : wordAtHand(dictionary.next())) {

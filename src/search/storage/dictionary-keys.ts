@@ -28,15 +28,14 @@ export function termKey(term: string, field: string | undefined): string {
 
 /** Gives each key that a document counts under, and its occurrences there: 0 for a key without postings. */
 export function visitKeys({ spans, entries }: TermList, visit: (key: string, occurrences: number) => void): void {
-  const fields = new Set<string>();
-  for (const { field } of spans) if (field !== '') fields.add(field);
+  // The spans of one field follow each other.
+  const fields = spans.filter(({ field }, at) => field !== '' && (at === 0 || field !== spans[at - 1].field));
   visit(EVERY_DOCUMENT, 1);
-  for (const field of fields) visit(fieldKey(field), 0);
+  for (const { field } of fields) visit(fieldKey(field), 0);
   for (const { term, positions, words } of entries) {
     visit(term, occurrencesOf(spans, positions));
     if (words !== undefined) for (const word of words) visit(`${WORD_KEYS}${word}\0${term}`, 0);
-    if (fields.size === 0) continue;
-    // The spans of one field follow each other.
+    if (fields.length === 0) continue;
     for (let index = 0, occurrences = 0; index < positions.length; index++) {
       const { field, weight } = spanAt(spans, positions[index]);
       occurrences += weight;

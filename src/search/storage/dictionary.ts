@@ -91,8 +91,9 @@ export class Dictionary {
   private readonly readers: SegmentReader[];
   /** Those that have not ended. */
   private open: SegmentReader[] = [];
-  /** No reader has passed a key as great as this. */
+  /** No reader has passed a greater key than this, nor this one unless `hasPassed`. */
   private reached = PAST_ALL;
+  private hasPassed = true;
 
   constructor(
     view: IndexView,
@@ -108,7 +109,10 @@ export class Dictionary {
   /** Moves to exactly this key, and says whether any document has it. */
   find(key: string): boolean {
     this.moveReaders(key);
-    this.gather(key);
+    this.gather(
+      key,
+      this.open.filter((reader) => reader.key.compare(key) === 0),
+    );
     return this.documents > 0;
   }
 
@@ -129,36 +133,40 @@ export class Dictionary {
   }
 
   nextStored(): boolean {
-    this.reached = `${this.key}\0`;
+    this.reached = this.key;
+    this.hasPassed = true;
     for (const reader of this.holders) if (!reader.next()) this.open.splice(this.open.indexOf(reader), 1);
     return this.gatherLeast();
   }
 
   private moveReaders(target: string): void {
-    if (target < this.reached) {
+    if (target < this.reached || (this.hasPassed && target === this.reached)) {
       for (const reader of this.readers) reader.rewind();
       this.open = this.readers;
     }
     this.open = this.open.filter((reader) => reader.seek(target));
     this.reached = target;
+    this.hasPassed = false;
   }
 
   private gatherLeast(): boolean {
-    let least = PAST_ALL;
-    for (const { key } of this.open) if (key.compare(least) < 0) least = key.text;
-    this.gather(least);
-    return least !== PAST_ALL;
+    let holders: SegmentReader[] = [];
+    for (const reader of this.open) {
+      const order = holders.length === 0 ? -1 : reader.key.compareWith(holders[0].key);
+      if (order < 0) holders = [reader];
+      else if (order === 0) holders.push(reader);
+    }
+    this.gather(holders.length === 0 ? PAST_ALL : holders[0].key.text, holders);
+    return holders.length > 0;
   }
 
-  private gather(key: string): void {
+  private gather(key: string, holders: SegmentReader[]): void {
     this.key = key;
+    this.holders = holders;
     this.documents = this.occurrences = 0;
-    this.holders = [];
-    for (const reader of this.open) {
-      if (reader.key.compare(key) !== 0) continue;
+    for (const reader of holders) {
       this.documents += reader.documents;
       this.occurrences += reader.occurrences;
-      this.holders.push(reader);
     }
   }
 }

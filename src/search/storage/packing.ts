@@ -76,9 +76,11 @@ export class Unpacker {
 
   varint(): number {
     const { bytes } = this;
+    const first = bytes[this.at++];
+    if (first < 0x80) return first;
     let byte = bytes[this.at++];
-    let number = byte & 0x7f;
-    for (let scale = 0x80; byte >= 0x80; scale *= 0x80) {
+    let number = (first & 0x7f) | ((byte & 0x7f) << 7);
+    for (let scale = 0x4000; byte >= 0x80; scale *= 0x80) {
       byte = bytes[this.at++];
       number += (byte & 0x7f) * scale;
     }
@@ -132,6 +134,16 @@ export class TermBuffer {
   get text(): string {
     this.made ??= this.bytes.toString('latin1', 0, this.length);
     return this.made;
+  }
+
+  /** As `compare`. */
+  compareWith(other: TermBuffer): number {
+    const { bytes } = this;
+    const theirs = other.bytes;
+    for (let index = 0, most = Math.min(this.length, other.length); index < most; index++) {
+      if (bytes[index] !== theirs[index]) return bytes[index] - theirs[index];
+    }
+    return this.length - other.length;
   }
 
   /** Negative if this is the lesser. */

@@ -86,8 +86,42 @@ export class PostingReader {
   /** Moves to the first posting at or after `target`, and gives its slot. */
   seek(target: number): number {
     while (this.lastSlot < target) this.nextChunk();
-    while (this.slot < target) this.next();
-    return this.slot;
+    return this.slot >= target || this.scan(target, 0) ? this.slot : this.next();
+  }
+
+  /**
+   * Moves on, within the chunk at hand, to a posting at or after `target` that may have so many occurrences, and says
+   * whether there is one. Most of a search's time goes here, so it reads numbers of one byte itself.
+   */
+  scan(target: number, leastOccurrences: number): boolean {
+    const { input } = this;
+    if (!this.isLoaded) this.load();
+    const { bytes, end } = input;
+    let { at } = input;
+    const least = Math.min(leastOccurrences, 0x80);
+    let slot = this.base;
+    while (at < end) {
+      let code = bytes[at++];
+      if (code >= 0x80) {
+        input.at = at - 1;
+        code = input.varint();
+        at = input.at;
+      }
+      const isSeveral = code & 1;
+      slot += (code - isSeveral) * 0.5;
+      if (slot >= target && (isSeveral === 1 ? bytes[at] : 1) >= least) {
+        input.at = at;
+        this.slot = this.base = slot;
+        this.occurrences = isSeveral === 1 ? input.varint() : 1;
+        this.length = input.varint();
+        return true;
+      }
+      if (isSeveral === 1) while (bytes[at++] >= 0x80);
+      while (bytes[at++] >= 0x80);
+    }
+    input.at = at;
+    this.base = slot;
+    return false;
   }
 
   private load(): boolean {

@@ -3,7 +3,7 @@
  *
  *   entry:    term key,  varint 2 × postings + (1 if the change in documents is another number),  that as a signed,
  *             signed change in occurrences,  and if there are postings, a varint length and the list
- *   list:     up to 128 postings, or a varint first chunk, and for each chunk of 128:
+ *   list:     up to 192 postings, or a varint first chunk, and for each chunk of 192:
  *             varint gap to its last slot,  varint most occurrences,  varint least (8 × length ÷ occurrences)
  *   posting:  varint 2 × gap + (1 if there are several occurrences),  those as a varint,  varint document length
  *
@@ -19,7 +19,7 @@ import type { IndexView } from './index-view.js';
 import { writeBytes, writeSigned, writeTerm, writeVarint } from './packing.js';
 import type { Segment } from './segments.js';
 
-export const CHUNK_POSTINGS = 128;
+export const CHUNK_POSTINGS = 192;
 export const SPACING_SCALE = 8;
 /** Small, so that a search within one is short, and several fill a page with little left over. */
 const BLOCK_BYTES = 448;

@@ -148,7 +148,7 @@ function step(view: IndexView, choose: (segments: Segment[]) => Choice, most: nu
  * One step towards a single segment. It first finishes the merges that are under way, and then begins one of all that
  * there are, whose output is `last`. Gives the `last` for the next step, 0 before there is one, or nothing at the end.
  */
-export function compactStep(view: IndexView, last: number): number | undefined {
+export function compactStep(view: IndexView, last: number, most = 4 * STEP_WORK): number | undefined {
   let isLast = false;
   const choose = (segments: Segment[]): Choice => {
     const running = segments.find((segment) => !isWhole(segment) && (last === 0 || segment.number === last));
@@ -156,7 +156,7 @@ export function compactStep(view: IndexView, last: number): number | undefined {
     isLast = segments.length <= MAX_INPUTS;
     return segments;
   };
-  if (step(view, choose, 4 * STEP_WORK) === undefined) return undefined;
+  if (step(view, choose, most) === undefined) return undefined;
   return isLast ? view.state.methods.lastNumbers.get(view.segments.tree) : last;
 }
 

@@ -9,33 +9,66 @@ import { foldAccents, foldCase } from './folding.js';
 import { type Stemmer, stemmerOf } from './libraries.js';
 import { WordKind, Words } from './words.js';
 
-const MAX_REMEMBERED_WORDS = 2 ** 16;
+const MAX_REMEMBERED_WORDS = 2 ** 15;
+/** From this length on, V8 makes a part of a string a view that keeps all of it alive. */
+const SHARING_LENGTH = 13;
+/** Up to here, sorting by insertion is quicker than the runtime's sort. */
+const FEW_TERMS = 96;
 /** In one document. No language comes near it, and it bounds the search for a word among them. */
 const MAX_WORDS_OF_TERM = 256;
+
+/** A term, and where the term list that last had it keeps it. */
+interface Known {
+  readonly term: string;
+  /** Its first 30 bits, which settle most comparisons. */
+  readonly head: number;
+  list: number;
+  index: number;
+}
 
 /** A word as it was written, but for case and accents, and the term that stands for it. */
 interface Reduced {
   readonly word: string;
-  readonly term: string;
+  readonly known: Known;
 }
 
 /** Stemming and folding cost many times a look-up. All indexes of one language share this. */
 class Reducer {
-  private readonly known = new Map<string, Reduced>();
+  /** Counts the term lists. */
+  lists = 0;
+  private readonly words = new Map<string, Reduced>();
+  private readonly terms = new Map<string, Known>();
 
   constructor(private readonly stem: Stemmer | undefined) {}
 
-  reduce(written: string): Reduced {
-    let reduced = this.known.get(written);
+  /** Never within a term list, which must meet each term as one object. */
+  forgetIfFull(): void {
+    if (Math.max(this.words.size, this.terms.size) < MAX_REMEMBERED_WORDS) return;
+    this.words.clear();
+    this.terms.clear();
+  }
+
+  reduce(written: string, kind: WordKind): Reduced {
+    let reduced = this.words.get(written);
     if (reduced !== undefined) return reduced;
-    // A copy, since a part of a string may keep all of it alive.
-    const own = Buffer.from(written).toString();
-    const lower = foldCase(own);
+    const own = written.length < SHARING_LENGTH ? written : Buffer.from(written).toString();
+    const lower = kind === WordKind.ascii ? own.toLowerCase() : foldCase(own);
     const word = foldAccents(lower);
-    reduced = { word, term: (this.stem && foldAccents(this.stem(lower))) || word };
-    if (this.known.size === MAX_REMEMBERED_WORDS) this.known.clear();
-    this.known.set(own, reduced);
+    const stem = kind !== WordKind.unit && this.stem !== undefined && foldAccents(this.stem(lower));
+    reduced = { word, known: this.know(stem || word) };
+    if (this.words.size < MAX_REMEMBERED_WORDS) this.words.set(own, reduced);
     return reduced;
+  }
+
+  know(term: string): Known {
+    let known = this.terms.get(term);
+    if (known === undefined) {
+      let head = 0;
+      for (let at = 0; at < 4; at++) head = (head << 8) | (at < term.length ? term.charCodeAt(at) : 0);
+      known = { term, head: head >>> 2, list: 0, index: 0 };
+      this.terms.set(term, known);
+    }
+    return known;
   }
 }
 
@@ -52,7 +85,7 @@ function reducerOf(language: Language | null): Reducer {
  * it is preceded by the pair of the two, which has the earlier position.
  */
 export class Tokens {
-  term = '';
+  known: Known = NO_TERM;
   word = '';
   position = -1;
   start = 0;
@@ -61,47 +94,55 @@ export class Tokens {
   private readonly words: Words;
 
   constructor(
-    private readonly analyzer: Analyzer,
+    private readonly reducer: Reducer,
+    private readonly stopWords: ReadonlySet<string> | undefined,
     private readonly text: string,
   ) {
     this.words = new Words(text);
   }
 
+  get term(): string {
+    return this.known.term;
+  }
+
   next(): boolean {
-    const { words, analyzer } = this;
+    const { words, reducer } = this;
     if (this.kind !== 'pair' && !words.next()) return false;
     const { start, end, kind } = words;
-    const written = this.text.slice(start, Math.min(end, start + 2 * MAX_WORD_BYTES));
-    if (kind === WordKind.unit) {
-      const { word } = reducerOf(null).reduce(written);
-      if (this.kind === 'unit' && this.end === start) {
-        this.term = this.word = this.word + word;
-        this.end = end;
-        this.kind = 'pair';
-        return true;
-      }
-      this.term = this.word = word;
-      this.kind = 'unit';
+    const { word, known } = reducer.reduce(this.text.slice(start, Math.min(end, start + 2 * MAX_WORD_BYTES)), kind);
+    if (kind === WordKind.unit && this.kind === 'unit' && this.end === start) {
+      this.known = reducer.know(this.word + word);
+      this.word = this.known.term;
+      this.kind = 'pair';
     } else {
-      if (kind === WordKind.ascii && !analyzer.stems && written.length <= MAX_WORD_BYTES) {
-        this.term = this.word = written.toLowerCase();
-      } else {
-        ({ word: this.word, term: this.term } = analyzer.reducer.reduce(written));
-      }
-      this.kind = analyzer.stopWords?.has(this.word) ? 'stop' : 'word';
+      this.known = known;
+      this.word = word;
+      this.kind = kind === WordKind.unit ? 'unit' : this.stopWords?.has(word) ? 'stop' : 'word';
+      this.position++;
+      this.start = start;
     }
-    this.position++;
-    this.start = start;
     this.end = end;
     return true;
   }
 }
 
-const byTerm = (a: TermEntry, b: TermEntry): number => (a.term < b.term ? -1 : 1);
+const NO_TERM: Known = { term: '', head: 0, list: 0, index: 0 };
+const isBefore = (a: Known, b: Known): boolean => (a.head === b.head ? a.term < b.term : a.head < b.head);
+
+function sorted(terms: Known[]): Known[] {
+  if (terms.length > FEW_TERMS) return terms.sort((a, b) => (isBefore(a, b) ? -1 : 1));
+  for (let done = 1; done < terms.length; done++) {
+    const term = terms[done];
+    let at = done;
+    for (; at > 0 && isBefore(term, terms[at - 1]); at--) terms[at] = terms[at - 1];
+    terms[at] = term;
+  }
+  return terms;
+}
 
 export class Analyzer {
   readonly stems: boolean;
-  readonly stopWords: ReadonlySet<string> | undefined;
+  private readonly stopWords: ReadonlySet<string> | undefined;
   private readonly language: Language | null;
   private readonly weights: ReadonlyMap<string, number>;
   private loaded: Reducer | undefined;
@@ -113,47 +154,51 @@ export class Analyzer {
     this.weights = new Map(fields);
   }
 
-  get reducer(): Reducer {
+  private get reducer(): Reducer {
     this.loaded ??= reducerOf(this.language);
     return this.loaded;
   }
 
   tokens(text: string): Tokens {
-    return new Tokens(this, text);
+    this.reducer.forgetIfFull();
+    return new Tokens(this.reducer, this.stopWords, text);
   }
 
   /** The words of a short text, and the terms for them. Units that touch are one word. */
-  wordsOf(text: string): Reduced[] {
-    const found: Reduced[] = [];
+  wordsOf(text: string): { word: string; term: string }[] {
+    const found: { word: string; term: string }[] = [];
     let joins = false;
     for (const tokens = this.tokens(text); tokens.next(); joins = tokens.kind === 'pair') {
       if (tokens.kind === 'pair') continue;
-      const before = joins ? (found.pop() as Reduced).word : '';
+      const before = joins ? found.pop()?.word : '';
       found.push({ word: before + tokens.word, term: before + tokens.term });
     }
     return found;
   }
 
   termList(passages: readonly Passage[]): TermList {
-    const { stems } = this;
-    const known = new Map<string, TermEntry>();
+    const { stems, reducer } = this;
+    const list = ++reducer.lists;
+    const terms: Known[] = [];
     const entries: TermEntry[] = [];
     const spans: Span[] = [];
     let length = 0;
     let first = 0;
+    reducer.forgetIfFull();
     for (const [field, text] of passages) {
       const weight = this.weights.get(field) ?? 1;
-      const tokens = this.tokens(text);
+      const tokens = new Tokens(reducer, this.stopWords, text);
       while (tokens.next()) {
-        const { term, word, kind } = tokens;
+        const { known, word, kind } = tokens;
         if (kind === 'stop') continue;
         if (kind !== 'pair') length += weight;
-        let entry = known.get(term);
-        if (entry === undefined) {
-          entry = { term, positions: [first + tokens.position], words: stems && kind === 'word' ? [word] : undefined };
-          known.set(term, entry);
-          entries.push(entry);
+        if (known.list !== list) {
+          const words = stems && kind === 'word' ? [word] : undefined;
+          known.list = list;
+          known.index = terms.push(known) - 1;
+          entries.push({ term: known.term, positions: [first + tokens.position], words });
         } else {
+          const entry = entries[known.index];
           entry.positions.push(first + tokens.position);
           if (entry.words?.includes(word) === false && entry.words.length < MAX_WORDS_OF_TERM) entry.words.push(word);
         }
@@ -161,6 +206,6 @@ export class Analyzer {
       first += tokens.position + 1;
       if (tokens.position >= 0) spans.push({ field, weight, end: first });
     }
-    return { length, spans, entries: entries.sort(byTerm) };
+    return { length, spans, entries: sorted(terms).map(({ index }) => entries[index]) };
   }
 }

@@ -1,0 +1,5 @@
+// These share a process. See test/run.js.
+import '../search-index.test.js';
+import '../search-queries.test.js';
+import '../search-model.test.js';
+import '../search-following.test.js';
