@@ -12,6 +12,7 @@ const MAY_LOAD = {
   'src/adapters/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/cli/': [
     'src/search/index.js',
+    'src/search/common/limits.js',
     'src/interchange/tagged-json.js',
     'src/api/',
     'src/codecs/index.js',

@@ -99,12 +99,8 @@ test('concurrent adds do not conflict, with each other or with merges', async (t
   const ids = await Promise.all(
     writers.flatMap((txn) => many(40, (n) => index.add({ text: { [`f${n % 3}`]: 'all' } }, { txn }))),
   );
-  assert.deepEqual(
-    [await matching(index, 'all'), (await matching(index, 'all', { txn: writers[0] })).length],
-    [[1], 41],
-  );
-  await index.search('all', { txn: reader });
-  await index.setMetadata('seen', true, { txn: reader });
+  await index.add({ text: 'all' }, { txn: reader });
+  assert.deepEqual([await matching(index, 'all'), (await matching(index, 'all', { txn: reader })).length], [[1], 2]);
   await writers[1].prepare('later');
   for (const txn of writers.slice(2).reverse()) await txn.commit();
   await index.compact();

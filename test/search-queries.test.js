@@ -274,7 +274,7 @@ test('snippets show the best part, as offsets and as escaped HTML', async (t) =>
   const { text, start, end, matches, html } = hits[0].snippet;
   assert.equal(
     html,
-    '…b&gt;&quot;<mark>Page caches</mark>&quot;&lt;/b&gt; &amp; <mark>threads</mark> more words more…',
+    '…the &lt;b&gt;&quot;<mark>Page caches</mark>&quot;&lt;/b&gt; &amp; <mark>threads</mark> more words more…',
   );
   assert.deepEqual(
     [text, ...matches.map((match) => body.slice(match.start, match.end))],

@@ -3,3 +3,4 @@ import '../search-index.test.js';
 import '../search-queries.test.js';
 import '../search-model.test.js';
 import '../search-following.test.js';
+import '../cli-search.test.js';

@@ -1,6 +1,6 @@
 /** Each language is loaded when it is first used. */
 
-import { requirePackage } from '../../common/require.js';
+import { requirePackage } from '../../common/installation.js';
 import type { Language } from '../common/languages.js';
 
 export type Stemmer = (word: string) => string;
