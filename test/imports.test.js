@@ -11,8 +11,8 @@ const MAY_LOAD = {
   'src/bdb/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/adapters/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/cli/': [
-    'src/search/index.js',
-    'src/search/common/limits.js',
+    'src/search/api/open.js',
+    'src/search/common/',
     'src/interchange/tagged-json.js',
     'src/api/',
     'src/codecs/index.js',

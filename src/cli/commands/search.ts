@@ -1,6 +1,8 @@
 import type { Command } from 'commander';
 import { toTaggedJson } from '../../interchange/tagged-json.js';
-import { type Hit, LANGUAGES, type Language, openSearch, type SearchIndex, searchIndexes } from '../../search/index.js';
+import { openSearch, searchIndexes } from '../../search/api/open.js';
+import { LANGUAGES } from '../../search/common/languages.js';
+import type { Hit, Language, SearchIndex } from '../../search/index.js';
 import { UsageError } from '../failure.js';
 import { choice, DIRECTORY, ENCRYPT, examples, InvalidArgumentError, wholeNumber } from '../options.js';
 import { type DocumentOptions, documentsIn } from '../search-documents.js';

@@ -54,6 +54,11 @@ export abstract class Matcher {
     return this.seek(slot, floor) === slot ? this.score : 0;
   }
 
+  /** Another that has the same matches, where that is cheap, and otherwise itself. */
+  twin(): Matcher {
+    return this;
+  }
+
   protected abstract find(target: number, floor: number): number;
 }
 
@@ -63,7 +68,7 @@ export function matcherOf(run: Run, plan: Plan, segment: number): Matcher | unde
     plans.map((part) => matcherOf(run, part, segment)).filter((matcher) => matcher !== undefined);
   if (plan.kind === 'terms') {
     const lists = plan.lists.get(segment);
-    return lists && (lists.length === 1 ? new Term(run, plan, lists[0]) : new Terms(run, plan, lists));
+    return lists && (lists.length === 1 ? new Term(run, plan.weight, lists[0]) : new Terms(run, plan, lists));
   }
   if (plan.kind === 'any') {
     const parts = each(plan.parts);
@@ -85,13 +90,16 @@ class Term extends Matcher {
   private floor = 0;
   private leastOccurrences = 0;
 
-  constructor(run: Run, { weight }: TermsPlan, list: PostingList) {
+  constructor(
+    run: Run,
+    weight: number,
+    private readonly list: PostingList,
+    most?: number,
+  ) {
     super(run);
-    const postings = new PostingReader(run.view, list);
     this.weight = weight;
     this.size = list.count;
-    do this.most = Math.max(this.most, this.mostInChunk(postings));
-    while (postings.nextChunk());
+    this.most = most ?? this.mostInList();
     this.postings = new PostingReader(run.view, list);
     this.chunkMost = this.mostInChunk(this.postings);
   }
@@ -114,6 +122,17 @@ class Term extends Matcher {
       }
       if (!this.nextChunk()) return END;
     }
+  }
+
+  override twin(): Matcher {
+    return new Term(this.run, this.weight, this.list, this.most);
+  }
+
+  private mostInList(): number {
+    const postings = new PostingReader(this.run.view, this.list);
+    let most = this.mostInChunk(postings);
+    while (postings.nextChunk()) most = Math.max(most, this.mostInChunk(postings));
+    return most;
   }
 
   private nextChunk(): boolean {
@@ -180,44 +199,53 @@ function sumAt(matchers: readonly Matcher[], slot: number): number {
   return sum;
 }
 
+/**
+ * A document that reaches the floor is proposed by the strongest part that it has, which therefore may count on help
+ * only from weaker ones. That lets it pass over far more than it may when it is asked for its score, so a twin proposes.
+ */
 class Any extends Matcher {
+  /** The strongest first. */
   private readonly byMost: Matcher[];
-  /** How many of those cannot reach the floor together, and so need not propose documents; and their most. */
-  private weak = 0;
-  private weakMost = 0;
+  private proposers: Matcher[];
+  /** For each: the most of those after it. */
+  private readonly help: number[] = [];
 
   constructor(
     run: Run,
     private readonly parts: readonly Matcher[],
   ) {
     super(run);
-    this.byMost = parts.toSorted((a, b) => a.most - b.most);
-    this.most = totalOf(parts, 'most');
+    this.proposers = this.byMost = parts.toSorted((a, b) => b.most - a.most);
     this.size = totalOf(parts, 'size');
+    for (const { most } of this.byMost.toReversed()) {
+      this.help.unshift(this.most);
+      this.most += most;
+    }
   }
 
   protected find(target: number, floor: number): number {
-    const { byMost } = this;
+    const { byMost, help } = this;
     const spare = this.most - floor;
-    while (this.weak < byMost.length && this.weakMost + byMost[this.weak].most < floor) {
-      this.weakMost += byMost[this.weak++].most;
-    }
+    if (floor > 0 && this.proposers === byMost)
+      this.proposers = byMost.map((part, at) => (at === 0 ? part : part.twin()));
+    const { proposers } = this;
     for (let from = target; ; ) {
       let slot = END;
-      let bound = 0;
-      for (let index = this.weak; index < byMost.length; index++) {
-        const part = byMost[index];
-        const found = part.seek(from, part.most - spare);
-        if (found < slot) bound = this.weakMost;
-        if (found <= slot) bound += part.score;
-        slot = Math.min(slot, found);
+      for (let index = 0; index < byMost.length && byMost[index].most + help[index] >= floor; index++) {
+        const proposer = proposers[index];
+        slot = Math.min(
+          slot,
+          proposer.seek(from, proposer === byMost[index] ? proposer.most - spare : floor - help[index]),
+        );
       }
       if (slot >= this.run.horizon) return slot;
-      for (let index = this.weak - 1; index >= 0 && bound >= floor; index--) {
+      let mayReach = true;
+      for (let index = 0, score = 0; index < byMost.length && mayReach; index++) {
         const part = byMost[index];
-        bound += part.scoreAt(slot, part.most - spare) - part.most;
+        score += part.scoreAt(slot, part.most - spare);
+        mayReach = score + help[index] >= floor;
       }
-      if (bound >= floor) {
+      if (mayReach) {
         this.score = sumAt(this.parts, slot);
         return slot;
       }

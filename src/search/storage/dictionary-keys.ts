@@ -11,6 +11,7 @@
  */
 
 import { toBytes } from '../text/folding.js';
+import type { Key } from '../text/vocabulary.js';
 import { occurrencesOf, spanAt, type TermList } from './term-list.js';
 
 export const EVERY_DOCUMENT = '\x01';
@@ -27,13 +28,16 @@ export function termKey(term: string, field: string | undefined): string {
 }
 
 /** Gives each key that a document counts under, and its occurrences there: 0 for a key without postings. */
-export function visitKeys({ spans, entries }: TermList, visit: (key: string, occurrences: number) => void): void {
+export function visitKeys(
+  { spans, entries }: TermList,
+  visit: (bytes: string, occurrences: number, key?: Key) => void,
+): void {
   // The spans of one field follow each other.
   const fields = spans.filter(({ field }, at) => field !== '' && (at === 0 || field !== spans[at - 1].field));
   visit(EVERY_DOCUMENT, 1);
   for (const { field } of fields) visit(fieldKey(field), 0);
-  for (const { term, positions, words } of entries) {
-    visit(term, occurrencesOf(spans, positions));
+  for (const { term, key, positions, words } of entries) {
+    visit(term, occurrencesOf(spans, positions), key);
     if (words !== undefined) for (const word of words) visit(`${WORD_KEYS}${word}\0${term}`, 0);
     if (fields.length === 0) continue;
     for (let index = 0, occurrences = 0; index < positions.length; index++) {

@@ -19,7 +19,7 @@
 
 import type { Slice } from '../../common/bytes.js';
 import { invalid, SpindleError } from '../../common/errors.js';
-import { beginPiece, endPiece, numberIn } from '../../common/pieces.js';
+import { beginPiece, endPiece, keep, numberIn } from '../../common/pieces.js';
 import type { Cursor } from '../../engine/btree/cursor.js';
 import { isUnit, type Unit } from '../../engine/layers/catalog.js';
 import type { Reading } from '../../engine/layers/layer.js';
@@ -66,6 +66,7 @@ export class Part {
   get(key: Slice): Slice | undefined {
     const { lookup } = this.state.methods;
     if (!lookup.has(rootOf(this.state.roots, this.tree), key)) return undefined;
+    if (!lookup.isLarge) return keep(lookup.stored);
     lookup.copyValue(beginPiece());
     return endPiece();
   }
@@ -80,6 +81,7 @@ export class Part {
   valueAt(rank: number): Slice {
     const { cursor } = this;
     cursor.moveTo(rank);
+    if (!cursor.isLarge) return keep(cursor.stored);
     cursor.copyValue(beginPiece());
     return endPiece();
   }

@@ -21,11 +21,13 @@ const termLists = new TermListReader();
  * come from the writer's memory, the postings go into a segment of their own, and the total length is only added to.
  */
 export class Indexer {
-  private builder = new SegmentBuilder();
+  private builder: SegmentBuilder;
   private usedId: number | undefined;
   private usedSlot: number | undefined;
 
-  constructor(private readonly view: IndexView) {}
+  constructor(private readonly view: IndexView) {
+    this.builder = new SegmentBuilder(view.analyzer.vocabulary);
+  }
 
   /** Replaces the document that has its id, or without one, its key. Gives the id. */
   put(sent: SentDocument): number {
@@ -76,17 +78,17 @@ export class Indexer {
   finish(): void {
     const { view, builder } = this;
     if (builder.isEmpty) return;
-    this.builder = new SegmentBuilder();
     view.draft.add(view.tables.tree, TOTAL_LENGTH, numberPiece(builder.length));
     segmentWritten(view, builder.write(view));
+    this.builder = new SegmentBuilder(view.analyzer.vocabulary);
   }
 
   private store(id: number, old: StoredDocument | undefined, { key, data, values, passages }: SentDocument): number {
     const { view } = this;
     const { draft } = view;
-    const list = view.analyzer.termList(passages);
     const slot = this.newSlot();
     if (old !== undefined) this.dropSlot(old.slot);
+    const list = view.analyzer.termList(passages);
     if (key !== undefined && (old?.key === undefined || compareSlices(key, old.key) !== 0)) {
       if (old?.key !== undefined) draft.delete(view.keys.tree, storedKey(old.key));
       draft.put(view.keys.tree, storedKey(key), numberPiece(id));

@@ -23,7 +23,7 @@ export function writeVarint(out: ByteWriter, number: number): void {
   const { bytes } = out.block;
   let at = out.length;
   let rest = number;
-  for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) bytes[at++] = (rest & 0x7f) | 0x80;
+  for (; rest >= 0x80; rest = rest < 2 ** 31 ? rest >> 7 : Math.floor(rest / 0x80)) bytes[at++] = (rest & 0x7f) | 0x80;
   bytes[at] = rest;
   out.length = at + 1;
 }

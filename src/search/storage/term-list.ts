@@ -11,6 +11,7 @@
 import type { ByteWriter } from '../../common/byte-writer.js';
 import type { Slice } from '../../common/bytes.js';
 import { fromBytes, toBytes } from '../text/folding.js';
+import type { Key } from '../text/vocabulary.js';
 import { TermBuffer, Unpacker, writeString, writeTerm, writeVarint } from './packing.js';
 
 /** The positions that one string of the document takes, from the end of the span before it. */
@@ -22,6 +23,8 @@ export interface Span {
 
 export interface TermEntry {
   readonly term: string;
+  /** Saves looking the term up again. */
+  readonly key: Key | undefined;
   readonly positions: number[];
   /** In an index that stems: the words that gave the term. */
   readonly words: string[] | undefined;
@@ -104,7 +107,7 @@ export class TermListReader {
     }
     const words: string[] = [];
     for (let count = this.hasWords ? input.varint() : 0; count > 0; count--) words.push(input.term(term));
-    return { term, positions, words: words.length > 0 ? words : undefined };
+    return { term, key: undefined, positions, words: words.length > 0 ? words : undefined };
   }
 
   skip(): void {
