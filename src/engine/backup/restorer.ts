@@ -61,6 +61,13 @@ export function isPast({ header }: Manifest, { commit, time }: Goal): boolean {
   return (commit !== undefined && header.commit > commit) || (time !== undefined && header.time > time);
 }
 
+/** Until the rename, the files that are there belong to the old store. A checkpoint would remove its logs as spent. */
+class BorrowedDirectory extends Directory {
+  override list(): string[] {
+    return [];
+  }
+}
+
 /** Puts a store together in a temporary file. One rename makes it appear, in place of any that was there. */
 export class Restorer {
   /** Closed by `dispose`. */
@@ -91,7 +98,7 @@ export class Restorer {
       // Past the logs of a store that it replaces, so that a crash before their removal does no harm.
       logSegment: (segmentsIn(this.names).at(-1) ?? -1) + 2,
     };
-    const files = { directory: new Directory(storage, key && new Cipher(key.key)), dataFile: file };
+    const files = { directory: new BorrowedDirectory(storage, key && new Cipher(key.key)), dataFile: file };
     beginPhase('assemble', 'pages');
     this.writer = yield* unsoundIfDamaged(
       openAssembled(files, header, CACHE_BYTES, (store) => findPages(store, header)),
