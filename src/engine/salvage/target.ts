@@ -4,13 +4,13 @@
  */
 
 import type { Slice } from '../../common/bytes.js';
-import { ioError } from '../../common/errors.js';
+import { invalid, ioError } from '../../common/errors.js';
 import { bestEffort } from '../../common/ignore.js';
 import { Cursor } from '../btree/cursor.js';
 import { Redo } from '../log/redo.js';
 import { type Methods, methodsOf } from '../methods/methods.js';
 import { openOnDisk } from '../open.js';
-import { DATA_FILE, Directory, KEY_FILE, UNFINISHED_SALVAGE } from '../storage/files.js';
+import { DATA_FILE, Directory, isStoreFile, KEY_FILE, UNFINISHED_SALVAGE } from '../storage/files.js';
 import type { StoreKey } from '../storage/key-slot.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Storage } from '../storage/storage.js';
@@ -61,6 +61,10 @@ export class Target {
     pageSize: number,
     key: StoreKey | undefined,
   ) {
+    // The caller found it empty, but only now holds its lock.
+    if (new Directory(storage).list().some(isStoreFile)) {
+      throw invalid(`${storage.pathOf('')} holds a store by now. Salvage into a new or empty directory`);
+    }
     removeUnfinished(storage);
     const options = { cacheBytes: CACHE_BYTES, pageSize, create: true, readOnly: false, key };
     this.writer = openOnDisk(unfinished(storage), options);
