@@ -114,7 +114,9 @@ export class Committer {
   join(waiter: Waiter, level: Level): void {
     this.waiters.push(waiter);
     if (level > this.level) this.level = level;
-    if (this.draft !== undefined && this.draft.redo.bytes >= MAX_GROUP_BYTES) this.seal();
+    const { draft } = this;
+    // A later commit that failed would have the group rebuilt from its log, which says nothing of rearrangements.
+    if (draft !== undefined && (draft.redo.bytes >= MAX_GROUP_BYTES || draft.rearrangements > 0)) this.seal();
   }
 
   /** Settles `waiter` once readers can see `version`. */
