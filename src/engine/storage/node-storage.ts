@@ -5,6 +5,7 @@ import { systemCode } from '../../common/errors.js';
 import type { OpenMode, Storage, StorageFile } from './storage.js';
 
 const FLAGS: Record<OpenMode, string> = { read: 'r', write: 'r+', create: 'w+' };
+const NO_DESCRIPTOR = -1;
 const BUSY_CODES = ['EPERM', 'EACCES', 'EBUSY'];
 const MAX_RENAME_WAIT_MS = 512;
 
@@ -16,7 +17,7 @@ export interface DescriptorLedger {
 
 class NodeFile implements StorageFile {
   constructor(
-    readonly handle: number,
+    public handle: number,
     private readonly ledger: DescriptorLedger | undefined,
   ) {}
 
@@ -41,9 +42,12 @@ class NodeFile implements StorageFile {
   }
 
   close(): void {
+    const { handle } = this;
+    // The number will soon be another file's, which a late call must not reach.
+    this.handle = NO_DESCRIPTOR;
     // In this order a death in between leaks a descriptor; in the other it would close one that is someone else's.
-    this.ledger?.remove(this.handle);
-    fs.closeSync(this.handle);
+    if (handle !== NO_DESCRIPTOR) this.ledger?.remove(handle);
+    fs.closeSync(handle);
   }
 }
 

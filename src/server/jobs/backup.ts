@@ -51,7 +51,7 @@ function* copy(job: Job, output: BackupOutput, base: Mark | undefined): Steps<Ba
   const { commit } = writer.history.published;
   const askedAt = Date.now();
   try {
-    yield* job.wait((turn) => writer.checkpoint(turn));
+    yield* job.checkpoint();
   } catch (error) {
     // A store whose disk is full or failing needs a backup most.
     if (!hasCode(error, 'SPINDLE_DISK_FULL') && !hasCode(error, 'SPINDLE_IO')) throw error;

@@ -17,8 +17,9 @@ export function* compactStore(job: Job, plan: CompactionPlan): Steps<Compaction>
   const { writer } = job.home;
   writer.assertWritable();
   yield* job.wait((turn) => writer.sync(turn));
+  yield;
   const before = sizeOf(writer);
-  const checkpoint = (): Steps => job.wait((turn) => writer.checkpoint(turn), Level.sync);
+  const checkpoint = (): Steps => job.checkpoint(Level.sync);
   yield* compact({ writer, beginPhase: job.beginPhase, commit: (change) => job.commit(change), checkpoint }, plan);
   return { before, after: sizeOf(writer) };
 }

@@ -16,6 +16,8 @@ const SLICE_MS = 0.5;
 /** It goes on working while the caller takes one chunk and this many wait. */
 const MAX_QUEUED_CHUNKS = 2;
 
+type Ending = { output: unknown } | { error: SpindleError };
+
 export type JobBody<Input, Output> = (job: Job, input: Input) => Steps<Output>;
 
 /**
@@ -35,10 +37,11 @@ export class Job {
   /** The caller's next chunk, or null at the end. */
   input: Uint8Array | null | undefined;
   wantsInput = false;
-  ending: { output: unknown } | { error: SpindleError } | undefined;
+  private outcome: Ending | undefined;
   private readonly given: Transaction | undefined;
   private readonly steps: Steps<unknown>;
   private stopped: SpindleError | undefined;
+  private droppedFor: SpindleError | undefined;
   private isStoppable = true;
   /** While the job waits: whether that is over. */
   private until: (() => boolean) | undefined;
@@ -61,6 +64,12 @@ export class Job {
     return this.given && this.home.writer.transactions.get(this.given.id);
   }
 
+  /** A job whose chunks have not all been handed over has not succeeded. */
+  get ending(): Ending | undefined {
+    const { outcome, droppedFor } = this;
+    return outcome !== undefined && 'output' in outcome && droppedFor !== undefined ? { error: droppedFor } : outcome;
+  }
+
   get hasLostTransaction(): boolean {
     return this.given !== undefined && !this.home.writer.transactions.isOpen(this.given.id);
   }
@@ -80,12 +89,17 @@ export class Job {
     this.isStoppable = false;
   }
 
-  /** Waits until the turn that `start` is given has been settled. An abort withdraws it only if it has not begun. */
+  /**
+   * Waits until the turn that `start` is given has been settled. An abort withdraws it only if it has not begun.
+   * A turn may be settled by the closing, so the job must yield before it uses the store's files again.
+   */
   *wait(start: (turn: Turn) => void, level: Level = Level.none): Steps {
     this.throwIfStopped();
     this.assertOpen();
-    const isStopping = (): boolean => this.isStopping;
     let claimed = false;
+    let withdrawn = false;
+    // For good, since the job may go on, and tidy up, while the turn is still in line.
+    const isWithdrawn = (): boolean => (withdrawn ||= !claimed && this.isStopping);
     let outcome: { error: SpindleError | undefined } | undefined;
     const settle: Waiter['settle'] = (error) => {
       outcome = { error };
@@ -94,17 +108,23 @@ export class Job {
       level,
       lockTimeout: this.lockTimeout,
       get cancelled() {
-        return !claimed && isStopping();
+        return isWithdrawn();
       },
       claim() {
-        claimed ||= !isStopping();
+        claimed = !isWithdrawn();
         return claimed;
       },
       settle,
     });
-    yield* this.pause(() => outcome !== undefined);
+    yield* this.pause(() => outcome !== undefined || isWithdrawn());
     if (outcome?.error !== undefined) throw outcome.error;
     if (!claimed) this.throwIfStopped();
+  }
+
+  /** Waits until a checkpoint holds every commit so far. The store is open when it returns. */
+  *checkpoint(level: Level = Level.none): Steps {
+    yield* this.wait((turn) => this.home.writer.checkpoint(turn), level);
+    this.assertOpen();
   }
 
   /** Makes one commit, in its turn among other writes. `change` may run more than once. */
@@ -140,6 +160,7 @@ export class Job {
     );
     yield* this.pause(() => outcome !== undefined);
     if (outcome === undefined || 'error' in outcome) throw outcome?.error;
+    if (this.home.closed) this.throwIfStopped();
     return outcome.value;
   }
 
@@ -164,23 +185,24 @@ export class Job {
 
   stop(reason: SpindleError): void {
     this.stopped ??= reason;
+    if (this.output.length > 0) this.droppedFor ??= reason;
     this.output.length = 0;
   }
 
   /** Runs for one slice, and says whether it could. */
   run(): boolean {
     const { steps, home } = this;
-    if (this.ending !== undefined || (this.until?.() === false && !home.closed)) return false;
+    if (this.outcome !== undefined || (this.until?.() === false && !home.closed)) return false;
     const end = performance.now() + SLICE_MS;
     try {
       do {
         const reason = this.until === undefined ? this.takeReason() : undefined;
         const step = reason === undefined ? steps.next() : steps.throw(reason);
-        if (step.done) this.ending = { output: step.value };
+        if (step.done) this.outcome = { output: step.value };
         else if (typeof step.value === 'number' && this.progress !== undefined) this.progress.done = step.value;
-      } while (this.ending === undefined && this.until === undefined && performance.now() < end);
+      } while (this.outcome === undefined && this.until === undefined && performance.now() < end);
     } catch (error) {
-      this.ending = { error: toSpindleError(error) };
+      this.outcome = { error: toSpindleError(error) };
     }
     return true;
   }
