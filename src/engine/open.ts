@@ -189,9 +189,13 @@ function recover(
   const version = new Version(new View(workshop.catalogLookup, header.catalog), header.stamp, header.commit);
   const history = new History(workshop, store.versions, version);
   history.hold(version);
+  let replayedBytes = 0;
   if (survey.lastCommit > header.commit) {
     const fork = new Fork(workshop, version.view);
-    replayLog(directory, survey, (chunk) => fork.replay(chunk));
+    replayLog(directory, survey, (chunk) => {
+      replayedBytes += chunk.length;
+      fork.replay(chunk);
+    });
     history.publish(history.advance(fork.finish(version.view), fork.account, survey.lastCommit));
     history.sweep();
   }
@@ -202,7 +206,8 @@ function recover(
     start: { bytes: 0, changes: 0, faults: 0, copies: 0, valueCost: 0 },
   };
   const firstSegment = header.logSegment + survey.segments.length;
-  return new Writer(store, workshop, history, { ...files, checkpoint, firstSegment, hasSoundMap: map.isSound }, tuning);
+  const disk = { ...files, checkpoint, firstSegment, hasSoundMap: map.isSound, replayedBytes };
+  return new Writer(store, workshop, history, disk, tuning);
 }
 
 /**

@@ -46,6 +46,8 @@ export interface Disk {
   readonly firstSegment: number;
   /** False if the checkpoint's space map was damaged. */
   readonly hasSoundMap: boolean;
+  /** The changes that the opening found in the log. */
+  readonly replayedBytes: number;
 }
 
 /**

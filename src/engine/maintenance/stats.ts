@@ -120,7 +120,7 @@ export function statsOf(writer: Writer, locks: Pick<ApplicationLockStats, 'held'
       failedGroups: workshop.failedGroups,
       conflicts: activity.conflicts,
     },
-    logBytes: checkpointer?.logBytes ?? 0,
+    logBytes: (checkpointer?.logBytes ?? 0) + (checkpointer?.completed ? 0 : (writer.disk?.replayedBytes ?? 0)),
     checkpoints: checkpointer?.completed ?? 0,
     checkpointing: {
       ...activity.checkpoints,
