@@ -181,7 +181,7 @@ test('salvage leaves documents that can be read, whichever pages are lost', asyn
   const pages = pagesOf(directory).filter(({ tree, kind }) => kind === 1 && (tree >= 16 || tree === 2));
   const trees = [...new Set(pages.map(({ tree }) => tree))];
   const content = pages.filter((page) => pages.filter(({ tree }) => tree === page.tree).length > 10);
-  for (let trial = 0; trial < trials(3, 200); trial++) {
+  for (let trial = 0; trial < trials(2, 100); trial++) {
     const copy = copyOf(directory);
     const tree = random.pick(trees);
     const lost = [

@@ -5,6 +5,7 @@ import type { Request } from '../../requests/request.js';
 import { LAST_NUMBER } from '../limits.js';
 import type { DefinitionKey, DefinitionKind, XmlDefinition } from '../protocol.js';
 import { checkString, same, type XmlLink } from './link.js';
+import { checkValue } from './new-nodes.js';
 import { linkTo } from './open.js';
 
 /** The options of a call that names an element or an attribute. */
@@ -81,7 +82,8 @@ export class XmlDictionary {
 
   /** Adds the entries of a definition document, all or none, and gives them. Each keeps its number if that is free. */
   load(source: string | Uint8Array, options?: WriteOptions): Request<XmlDefinition[]> {
-    const input = () => (ArrayBuffer.isView(source) ? source : checkString('A definition document', source));
+    const input = () =>
+      checkValue(ArrayBuffer.isView(source) ? source : checkString('A definition document', source)) as typeof source;
     return this.#link.write('loadDefinitions', LOAD, options, input, same);
   }
 }

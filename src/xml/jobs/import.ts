@@ -19,7 +19,6 @@ import { type ImportSource, openSource } from './source.js';
 
 /** About half a millisecond of reading. */
 const SLICE_BYTES = 2 ** 14;
-const PIECES_IN_COMMIT = 256;
 const FIRST_BLOCK_IDS = 2 ** 12;
 
 class StagedImport {
@@ -47,7 +46,7 @@ class StagedImport {
     for (let chunk = yield* source.take(); chunk !== undefined; chunk = yield* source.take()) {
       for (let at = 0; at < chunk.length; at += SLICE_BYTES) {
         importer.write(chunk.subarray(at, at + SLICE_BYTES));
-        if (importer.waiting >= PIECES_IN_COMMIT) yield* this.stage(importer);
+        if (importer.isFull) yield* this.stage(importer);
         yield source.done();
       }
     }

@@ -7,7 +7,7 @@ import type { Draft } from '../../engine/txn/draft.js';
 import type { Collection } from './collection.js';
 import { contentKey, idKey, idRange, VALUE_POSITION, writeVarint } from './format.js';
 import type { Segment } from './navigator.js';
-import { decodeSegment, type NodeTable } from './node-table.js';
+import { lookAtSegment, type NodeTable } from './node-table.js';
 import type { Piece } from './packer.js';
 import { UseTally } from './uses.js';
 
@@ -65,9 +65,10 @@ export class ContentChanges {
   add(piece: Piece): void {
     this.added.push(piece);
     if (piece.position === VALUE_POSITION) return;
-    const table = decodeSegment(piece.bytes);
-    this.uses.addTable(table, 1);
-    for (const run of runsOf(table, piece)) this.newRuns.push(run);
+    lookAtSegment(piece.bytes, (table) => {
+      this.uses.addTable(table, 1);
+      for (const run of runsOf(table, piece)) this.newRuns.push(run);
+    });
   }
 
   remove(segment: Segment, table: NodeTable): void {

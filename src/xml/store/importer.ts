@@ -45,9 +45,9 @@ export class Importer implements XmlHandler {
     if (order.split === undefined) this.beginDocument();
   }
 
-  /** How many records `flush` would write, roughly. */
-  get waiting(): number {
-    return this.packer.pieces.length;
+  /** Whether it is time to `flush`. */
+  get isFull(): boolean {
+    return this.packer.isFull;
   }
 
   get result(): ImportResult {

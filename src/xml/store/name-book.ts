@@ -10,6 +10,7 @@ import type { Store } from '../../engine/store.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import { rootOf } from '../../engine/txn/view.js';
 import { LAST_NUMBER, MAX_NAMES_IN_IMPORT } from '../limits.js';
+import { detached } from '../read/characters.js';
 import {
   Dictionary,
   type NameKind,
@@ -43,6 +44,8 @@ function choicesOf(store: Store): Choices {
 export class NameBook {
   /** By the kind's digit and the spelling. */
   private readonly used = new Map<string, number>();
+  /** Those of them that the dictionary lacked. */
+  private readonly chosen = new Map<string, number>();
 
   /** `present` gives the state to look names up in. */
   constructor(
@@ -60,17 +63,20 @@ export class NameBook {
       throw new SpindleError('SPINDLE_LIMIT', message);
     }
     const reading = this.present();
-    number = new Dictionary(reading, this.tree).numberOf(kind, local, uri) || this.choose(reading, kind, key, wish);
+    const stored = new Dictionary(reading, this.tree).numberOf(kind, local, uri);
     // A name may be a slice of a long string, which it would keep in memory.
-    this.used.set(Buffer.from(key).toString(), number);
+    const kept = detached(key);
+    number = stored || this.choose(reading, kind, kept, wish);
+    this.used.set(kept, number);
+    if (stored === NO_NAME) this.chosen.set(kept, number);
     return number;
   }
 
-  /** Throws before it changes anything. */
+  /** Names that were looked up in another state are looked up again. It throws before it changes anything. */
   define(writing: Writing): void {
     const dictionary = new Dictionary(writing, this.tree);
     const missing: [NameKind, number, string][] = [];
-    for (const [key, number] of this.used) {
+    for (const [key, number] of this.present() === writing ? this.chosen : this.used) {
       const kind = Number(key[0]) as NameKind;
       const { local, uri } = nameOf(number, key.slice(1));
       const stored = dictionary.numberOf(kind, local, uri);
@@ -83,6 +89,7 @@ export class NameBook {
     }
     for (const entry of missing) putName(writing.draft, this.tree, ...entry);
     this.used.clear();
+    this.chosen.clear();
   }
 
   private choose(reading: Reading, kind: NameKind, key: string, wish: number): number {
@@ -95,7 +102,7 @@ export class NameBook {
     const number = isFree(wish) ? wish : isFree(earlier) ? earlier : last + 1;
     if (number > LAST_NUMBER) throw new SpindleError('SPINDLE_LIMIT', `The dictionary's numbers end at ${LAST_NUMBER}`);
     if (numbers.size >= 2 * MAX_NAMES_IN_IMPORT) numbers.clear();
-    numbers.set(Buffer.from(key).toString(), number);
+    numbers.set(key, number);
     highest[kind] = Math.max(last, number);
     return number;
   }

@@ -150,6 +150,14 @@ export function decodeSegment(source: Slice): NodeTable {
   return new NodeTable(source, cells, base, row, runs);
 }
 
+/** Lends `use` the table, whose room is taken again at once. It must decode nothing else meanwhile. */
+export function lookAtSegment(source: Slice, use: (table: NodeTable) => void): void {
+  const table = decodeSegment(source);
+  use(table);
+  slab.fill(0, table.base, usedCells);
+  usedCells = table.base;
+}
+
 function readNode(tag: number, form: number, cells: Int32Array, at: number): void {
   let kind = tag & Tag.kindMask;
   let flags = (tag & Tag.isApart) | (form << FORM_SHIFT);

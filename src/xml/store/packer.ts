@@ -50,6 +50,10 @@ class Frame {
   segments = 0;
 }
 
+const BATCH_BYTES = 2 ** 18;
+const PIECE_OVERHEAD_BYTES = 256;
+/** In characters. Its length in bytes takes one byte. */
+const SHORT_TEXT = 42;
 const LINE_FEED = 0x0a;
 const TAB = 0x09;
 const SPACE = 0x20;
@@ -77,6 +81,11 @@ export class Packer {
   private document = 0;
   private topBytes = SEGMENT_BYTES;
 
+  /** Whether the pieces make a commit of a good size. */
+  get isFull(): boolean {
+    return this.pieces.reduce((sum, { bytes }) => sum + bytes.length + PIECE_OVERHEAD_BYTES, 0) >= BATCH_BYTES;
+  }
+
   /** What follows are items of `parent`, in segments that are filled up to `segmentBytes`. */
   begin(document: number, parent: number, segmentBytes: number = SEGMENT_BYTES): this {
     this.document = document;
@@ -94,8 +103,8 @@ export class Packer {
 
   leaf(id: number, flags: number, name: number, prefix: number, value: string | Slice | undefined): void {
     const indent = flags === Kind.text && typeof value === 'string' ? indentTag(value) : 0;
-    if (indent === 0) this.write(id, flags, name, prefix, value);
-    else this.writeIndent(id, indent);
+    if (indent !== 0) this.writeIndent(id, indent);
+    else if (!this.writeCommon(id, flags, name, prefix, value)) this.write(id, flags, name, prefix, value);
     this.endItem();
   }
 
@@ -167,6 +176,38 @@ export class Packer {
   private writeIndent(id: number, tag: number): void {
     this.beginItem(id);
     this.out.u8(tag);
+  }
+
+  /** A quicker way for most text and attributes: those that are short, plain and without a prefix. */
+  private writeCommon(id: number, flags: number, name: number, prefix: number, value: unknown): boolean {
+    const { out } = this;
+    if (flags > KIND_MASK || prefix !== 0 || typeof value !== 'string' || value.length > SHORT_TEXT) return false;
+    this.beginItem(id);
+    out.u8(flags);
+    if (flags <= Kind.namespace) writeVarint(out, name);
+    out.reserve(1 + 3 * SHORT_TEXT);
+    const { bytes } = out.block;
+    const start = out.length + 1;
+    let at = start;
+    for (let index = 0; index < value.length; index++) {
+      const unit = value.charCodeAt(index);
+      if (unit < 0x80) {
+        bytes[at++] = unit;
+      } else if (unit < 0x800) {
+        bytes[at++] = 0xc0 | (unit >> 6);
+        bytes[at++] = 0x80 | (unit & 0x3f);
+      } else if (unit < 0xd800) {
+        bytes[at++] = 0xe0 | (unit >> 12);
+        bytes[at++] = 0x80 | ((unit >> 6) & 0x3f);
+        bytes[at++] = 0x80 | (unit & 0x3f);
+      } else {
+        at = start + bytes.write(value, start);
+        break;
+      }
+    }
+    bytes[start - 1] = at - start;
+    out.length = at;
+    return true;
   }
 
   /** Gives the offset of the tag. */

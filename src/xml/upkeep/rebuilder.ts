@@ -22,7 +22,7 @@ import { mayStand } from './verify.js';
 
 const LOST = 'lost';
 const LOST_NAMESPACE = 'urn:lost';
-const PIECES_IN_COMMIT = 256;
+const NODES_BETWEEN_YIELDS = 256;
 const IDS_IN_BITMAP = 2 ** 15;
 /** Numbers for the names that a repair needs come from here on, since lower ones may be lost names' that are yet to be met. */
 const SPARE_NUMBERS = (LAST_NUMBER + 1) / 2;
@@ -91,8 +91,9 @@ export class Rebuilder {
       if (node.depth + shift > this.open.length) continue;
       this.closeTo(node.depth + shift);
       yield* this.openNode(node);
-      if (++count % PIECES_IN_COMMIT === 0) yield;
-      if (this.height > 0 && this.packer.pieces.length >= PIECES_IN_COMMIT) yield* save(this.packer.pieces.splice(0));
+      if (++count % NODES_BETWEEN_YIELDS !== 0 && !node.isApart) continue;
+      yield;
+      if (this.height > 0 && this.packer.isFull) yield* save(this.packer.pieces.splice(0));
     }
     this.closeTo(top.depth + shift + 1);
   }
