@@ -1,8 +1,8 @@
-/** Backups as files. The calls are asynchronous, so that a slow device holds up none of the thread's requests. */
+/** Backups as files. Reads, writes and syncs are asynchronous, so that a slow device holds up none of the thread's requests. */
 
 import { randomBytes } from 'node:crypto';
-import { rmSync } from 'node:fs';
-import { type FileHandle, link, open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { existsSync, linkSync, renameSync, rmSync } from 'node:fs';
+import { type FileHandle, open, realpath, rm, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { Block } from '../../common/bytes.js';
 import { invalid, ioError, refusal, SpindleError, systemCode } from '../../common/errors.js';
@@ -108,6 +108,7 @@ export class FileOutput implements BackupOutput {
   private syncing: Promise<unknown> = Promise.resolve();
   private isSyncing = false;
   private unsyncedBytes = 0;
+  private isInstalled = false;
 
   constructor(
     private readonly job: Job,
@@ -144,13 +145,20 @@ export class FileOutput implements BackupOutput {
     yield* this.finished(opening.then((file) => file.sync().then(() => file.close())));
     yield;
     job.passPointOfNoReturn();
-    yield* this.finished(overwrite ? rename(temporary, path) : renameIfAbsent(temporary, path));
+    // Nothing waits from here on. A closing would end the wait, and report as undone a backup that has its name.
+    try {
+      (overwrite ? renameSync : renameIfAbsent)(temporary, path);
+    } catch (error) {
+      throw ioError(`write ${path}`, error);
+    }
+    this.isInstalled = true;
     new Directory(job.home.host.storageAt(dirname(path))).sync();
   }
 
   /** It cannot wait if the environment has closed, so then the file is removed before it is closed. */
   *dispose(): Steps {
     const { job, opening, temporary } = this;
+    if (this.isInstalled) return;
     const remove = (): Promise<void> => rm(temporary, { force: true });
     const tidying = opening.then((file) => file.close().finally(remove)).catch(ignore);
     try {
@@ -180,12 +188,13 @@ async function writeAll(file: FileHandle, bytes: Buffer): Promise<void> {
 }
 
 /** A link fails if its name is taken, where a rename would not. Some file systems have no links. */
-async function renameIfAbsent(from: string, to: string): Promise<void> {
+function renameIfAbsent(from: string, to: string): void {
   try {
-    await link(from, to);
+    linkSync(from, to);
   } catch (error) {
-    if (systemCode(error) === 'EEXIST' || (await orNothing(stat(to))) !== undefined) throw exists(to);
-    return rename(from, to);
+    if (systemCode(error) === 'EEXIST' || existsSync(to)) throw exists(to);
+    renameSync(from, to);
+    return;
   }
-  await rm(from);
+  bestEffort(() => rmSync(from));
 }
