@@ -2,10 +2,12 @@
 
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { test } from 'node:test';
+import { setImmediate } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { restore, salvage } from 'spindledb';
+import { Level } from '../dist/src/common/durability.js';
 import { openOnDisk } from '../dist/src/engine/open.js';
 import { NodeStorage } from '../dist/src/engine/storage/node-storage.js';
 import { CALLER } from '../dist/src/server/client.js';
@@ -25,7 +27,8 @@ const FAST = { durability: 'none' };
 /** Starts a job as a pool thread would, so that a test can close the store between any two slices. */
 function runByHand(directory, body) {
   const writer = openOnDisk(new NodeStorage(directory), { cacheBytes: 2 ** 20, create: true, readOnly: false });
-  const home = Object.assign(new Home(writer, undefined, 0, {}), { hasHelpers: false });
+  const host = { keepTurning() {}, storageAt: (path) => new NodeStorage(path) };
+  const home = Object.assign(new Home(writer, undefined, 0, host), { hasHelpers: false });
   const run = { home, isOver: false, error: undefined };
   const settle = (error) => Object.assign(run, { isOver: true, error });
   home.jobs.runFor({ client: CALLER, level: 0, lockTimeout: 1000, scope: 0, claim: () => true, settle }, body);
@@ -62,6 +65,44 @@ test('a job whose last chunks were dropped by the closing does not succeed', () 
   }
   run.home.close();
   failure('CLOSED')(run.error);
+});
+
+test('a backup whose file has its name succeeds, however soon the store closes', async () => {
+  const path = join(scratchDirectory(), 'full');
+  const run = runByHand(scratchDirectory(), (job) => backUp(job, { path, overwrite: false }));
+  while (!run.isOver && !fs.existsSync(path)) {
+    run.home.tend(false, false);
+    await setImmediate();
+  }
+  run.home.close();
+  assert.deepEqual([run.isOver, run.error, fs.readdirSync(dirname(path))], [true, undefined, ['full']]);
+});
+
+test("an owner that exits answers a client's job that has committed, and leaves the others to be sent again", () => {
+  const outcomeOf = (body) => {
+    const run = runByHand(scratchDirectory(), body);
+    assert.equal(run.isOver, false);
+    run.home.jobs.dismiss(undefined);
+    const outcome = run.isOver ? (run.error?.code ?? 'done') : 'unanswered';
+    run.home.close();
+    return outcome;
+  };
+  function* commit(job) {
+    yield* job.commit((draft) => draft.createTree(1000), Level.sync);
+  }
+  function* commitTwice(job) {
+    yield* commit(job);
+    yield* commit(job);
+  }
+  function* waitPastReturn(job) {
+    job.passPointOfNoReturn();
+    yield* job.checkpoint();
+  }
+  assert.deepEqual([commit, commitTwice, waitPastReturn].map(outcomeOf), [
+    'done',
+    'SPINDLE_ABORTED',
+    'SPINDLE_COMMIT_UNKNOWN',
+  ]);
 });
 
 test('an aborted job leaves the line for the write lock from any place in it', async (t) => {

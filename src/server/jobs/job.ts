@@ -37,6 +37,7 @@ export class Job {
   /** The caller's next chunk, or null at the end. */
   input: Uint8Array | null | undefined;
   wantsInput = false;
+  isPastReturn = false;
   private outcome: Ending | undefined;
   private readonly given: Transaction | undefined;
   private readonly steps: Steps<unknown>;
@@ -82,6 +83,7 @@ export class Job {
   passPointOfNoReturn(): void {
     this.throwIfStopped();
     this.isStoppable = false;
+    this.isPastReturn = true;
   }
 
   /** For a job that has failed, and must tidy up even if it is aborted too. */

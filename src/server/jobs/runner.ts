@@ -1,8 +1,9 @@
 import { performance } from 'node:perf_hooks';
 import { SpindleError } from '../../common/errors.js';
-import { ignore } from '../../common/ignore.js';
+import { bestEffort, ignore } from '../../common/ignore.js';
 import type { Steps } from '../../common/progress.js';
 import type { JobCall, JobNews } from '../../protocol/jobs.js';
+import type { Client } from '../client.js';
 import type { Home } from '../home.js';
 import type { Incoming } from '../incoming.js';
 import { answer } from '../scopes.js';
@@ -76,6 +77,24 @@ export class JobRunner {
     for (const entry of this.running) {
       while (entry.job.run());
       this.report(entry);
+    }
+  }
+
+  /**
+   * For an owner whose process is ending. Its other clients take what is unanswered to the next owner, so a job of
+   * theirs that has made its last commit, or still may, must be answered now. Otherwise it would happen twice.
+   */
+  dismiss(kept: Client | undefined): void {
+    const { committer } = this.home.writer;
+    for (const entry of this.running.filter(({ job }) => job.client !== kept)) {
+      const { job } = entry;
+      job.stop(aborted());
+      do bestEffort(() => committer.drain());
+      while (job.run());
+      this.report(entry);
+      if (job.ending !== undefined || !job.isPastReturn) continue;
+      entry.request?.settle(lostWithOwner(true));
+      entry.request = undefined;
     }
   }
 

@@ -60,7 +60,11 @@ export class Ownership {
   /** For a process that is ending: tells the other clients which of their writes it has not made, and serves only `own`. */
   dismissOthers(own: Peer | undefined): Promise<void> {
     const { service } = this;
-    return service.dismiss(own, () => bestEffort(() => service.home.writer.committer.drain()));
+    const { writer, jobs } = service.home;
+    return service.dismiss(own, () => {
+      bestEffort(() => writer.committer.drain());
+      jobs.dismiss(own?.client);
+    });
   }
 
   /** Sends every client on, closes the store and gives back the lock, without the help of a calling thread that may be busy. */
