@@ -83,7 +83,6 @@ export class Feed<T> implements AsyncIterableIterator<T>, AsyncDisposable {
     const iterator: AsyncIterableIterator<T[]> = {
       [Symbol.asyncIterator]: () => iterator,
       next: () => this.#give(takeAll),
-      /** Ends the feed, as leaving a loop over it does. */
       return: () => this.return(),
     };
     return iterator;
@@ -95,6 +94,7 @@ export class Feed<T> implements AsyncIterableIterator<T>, AsyncDisposable {
     this.#subscription.close();
   }
 
+  /** Ends the feed, as leaving a loop over it does. */
   async return(): Promise<IteratorReturnResult<undefined>> {
     await this.close();
     return DONE;
