@@ -90,6 +90,13 @@ test('the job queue stops cleanly, and the next run does what is left', {
   assert.deepEqual([done + failed, queued], [before[0] + before[1] + before[2], 0]);
 });
 
+test('the site search corrects a query, and shows snippets and counts', async () => {
+  const folder = scratchDirectory();
+  writeFileSync(join(folder, 'a.md'), '# Cache\n\nPages are <cached>.\n\n# Log\n\nIt is synced.');
+  const { stdout } = await run([example('site-search'), folder, 'pagse']);
+  assert.match(stdout, /for: pages\n1 of 2 .*a\.md: Cache .*<mark>Pages<\/mark> are &lt;cached&gt;.*a\.md 1\n$/s);
+});
+
 test('the cluster books every seat once, although its owner is killed', async () => {
   const { stdout } = await run([example('cluster')]);
   assert.match(stdout, /^Killing the owner.*\n300 seats booked by \d processes\. Sound: true$/m);

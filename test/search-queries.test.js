@@ -69,7 +69,8 @@ test('a query can be an object', async (t) => {
     [{ prefix: 'PAG' }, 1, 2, 4],
     [{ term: '\x01' }],
     [{ and: ['cache', { not: { term: 'page' } }] }, 2],
-    [{ or: [] }],
+    [{ and: ['cache', { or: [] }] }],
+    [{ and: ['', 'else'] }, 5],
   ]);
   assert.deepEqual(await idsOf(index, { or: [{ term: 'else' }, { term: 'shared', boost: 9 }] }), [1, 5]);
   assert.deepEqual(await idsOf(index, { and: [{ term: 'cache', boost: 0 }], maybe: ['each'] }), [2, 1, 4]);

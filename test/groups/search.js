@@ -3,4 +3,5 @@ import '../search-index.test.js';
 import '../search-queries.test.js';
 import '../search-model.test.js';
 import '../search-following.test.js';
+import '../search-storage.test.js';
 import '../cli-search.test.js';

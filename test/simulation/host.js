@@ -13,6 +13,7 @@ import { KEY_BYTES } from '../../dist/src/engine/storage/cipher.js';
 import { KEY_SLOT_BYTES } from '../../dist/src/engine/storage/key-slot.js';
 import { applyToDraft, readState, sameState, valueTag } from './changes.js';
 import { assertMirrors } from './mirror.js';
+import { searchProblems, tendSearch } from './search.js';
 import { SequenceLedger } from './sequence-ledger.js';
 import { lendAll } from './tables.js';
 
@@ -196,6 +197,7 @@ export class Host {
     performance.now = () => this.disk.clock;
     try {
       this.#reaper.tend();
+      tendSearch(this.writer, methodsOf(this.writer.store));
       this.writer.advance();
     } finally {
       delete performance.now;
@@ -255,6 +257,10 @@ export class Host {
   assertVerifies() {
     const problems = this.unhindered(() => problemsOf(this.writer));
     assert.deepEqual(problems, []);
+    assert.deepEqual(
+      this.unhindered(() => searchProblems(this.writer)),
+      [],
+    );
     this.unhindered(() => assertMirrors(this.writer));
   }
 

@@ -159,6 +159,7 @@ export const TABLE_ACTIONS = {
   editTimed: (run) => send(run, timedEdits(run)),
   editPlainly: (run) => write(run, edits(run)),
   editInVain: (run) => run.host.writeInVain(edits(run), run.level()),
+  mergeStep: (run) => write(run, [{ type: 'mergeStep', table: 'searched', most: run.random.pick([30, 200, 2000]) }]),
   squeeze: (run) => send(run, squeeze(run)),
   part: (run) => send(run, parts(run)),
   truncate: (run) => send(run, [{ type: 'truncate', table: anyButTeams(run) }]),

@@ -19,6 +19,7 @@ import { putPart } from '../../dist/src/engine/methods/parts.js';
 import { Sequence } from '../../dist/src/engine/methods/sequences.js';
 import { discardStaged, finishStaged, stage } from '../../dist/src/engine/methods/staging.js';
 import { deleteAt, deleteKey, pushRecord, putRecord } from '../../dist/src/engine/methods/updates.js';
+import { mergeStep } from './search.js';
 import { buildWhole, editorOf, INDEXES, keySlice, SEQUENCES } from './tables.js';
 
 /** A change that is refused whole with one of these does nothing. The model has to foresee that. */
@@ -36,6 +37,7 @@ const CHANGES = {
   shift: (editor, { key, data }) => putRecord(editor, keySlice(key), Slice.of(data), PutMode.shift),
   part: (editor, { key, part, data }) => putPart(editor, keySlice(key), part, Slice.of(data), PutMode.replace),
   truncate,
+  mergeStep,
   drop: ({ draft }, { table }) => dropDatabase(draft, table),
 
   insertDuplicate(editor, { key, at, data }) {

@@ -100,6 +100,7 @@ const CHANGES = {
     const whole = Buffer.concat([Buffer.concat([old], offset), data, old.subarray(offset + length)]);
     return CHANGES.put(table, settings, { table: name, key, data: whole }, state);
   },
+  mergeStep: (table) => table,
   truncate: (table) => ({ ...table, records: [], last: 0 }),
   drop: (_, __, { table }, state) => void state.delete(`=${table}`),
 

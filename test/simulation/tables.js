@@ -23,6 +23,7 @@ import { lastNumber } from '../../dist/src/engine/methods/numbers.js';
 import { peekSequence } from '../../dist/src/engine/methods/sequences.js';
 import { PREPARED_TREE, STAGING_TREE } from '../../dist/src/engine/txn/system-trees.js';
 import { rootOf } from '../../dist/src/engine/txn/view.js';
+import { follow } from './search.js';
 
 const codeOf = (name, run) => ({ mark: { name, fingerprint: name }, run });
 
@@ -58,6 +59,7 @@ export const TABLES = {
   heap: { ...NUMBERED, type: 'heap', maxSize: 8000 },
   teams: TEXT,
   people: { ...TEXT, values: 'json' },
+  searched: { ...TEXT, values: 'json' },
   timed: { ...TEXT, values: 'json' },
   cache: { ...TEXT, type: 'hash', values: 'json', cache: { policy: 'gdsf', maxRecords: 6, maxSize: 12_000 } },
 };
@@ -114,6 +116,7 @@ export function editorOf(methods, draft, name) {
   }
   if (existing === undefined && MORTAL.includes(name))
     buildWhole(methods, draft, { primary: definition.tree, name: 'labels', paths: 'tags' });
+  if (existing === undefined && name === 'searched') follow(methods, draft, definition.tree);
   // A cascade writes to `people` too.
   for (const tree of definition.referrers ?? []) {
     const { primary } = methods.findSchema(draft, tree).definition.index;

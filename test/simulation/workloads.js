@@ -50,6 +50,7 @@ export const WORKLOADS = {
   ),
   indexes: onTables(['people', 'people', 'teams'], 50, { buildIndex: 10, index: 0.5, dropIndex: 1, dropTable: 0.3 }),
   'expiry and eviction': onTables(['timed', 'cache', 'cache'], 50, { edit: 6, editTimed: 12, dropTable: 0.3 }, 2),
+  search: onTables(['searched'], 40, { mergeStep: 8, dropTable: 0.2 }, 3),
   sequences: onTables(['queue'], 50, { edit: 1, next: 20 }),
   'parts and streams': onTables(
     ['blobs', 'hash', 'compared', 'recno', 'slots'],

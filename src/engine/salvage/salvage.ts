@@ -56,6 +56,10 @@ export function* salvageInto(target: Target, wreckage: Wreckage, host: SalvageHo
   yield* reportLosses(site);
   const units = [...readDefinitions(target).values()].filter(isUnit);
   for (const unit of units) if (damagedIn(site, unit).length > 0) for (const tree of treesOf(unit)) disturbed.add(tree);
+  // A unit that follows a database is built anew if that has lost records.
+  for (const { tree, followers = [] } of readDefinitions(target).values()) {
+    if (site.holes.loses(tree)) for (const main of followers) disturbed.add(main);
+  }
   yield* mendPrepared(site, disturbed);
   yield* storeAside(site);
   for (const unit of units) yield* mendUnit(site, yield* host.loadLayer(unit.layer.kind), unit);

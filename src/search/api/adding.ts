@@ -5,7 +5,7 @@ import { ByteWriter } from '../../common/byte-writer.js';
 import { describeType, invalid, SpindleError, toSpindleError } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
 import type { Request } from '../../requests/request.js';
-import { outcomeOf, type Routine } from '../../requests/routine.js';
+import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { writeDocument } from './documents.js';
 import { type IndexLink, unchanged } from './link.js';
 
@@ -13,7 +13,7 @@ import { type IndexLink, unchanged } from './link.js';
 const PART_BYTES = 2 ** 19;
 const PART_DOCUMENTS = 1000;
 
-export type Documents = Iterable<unknown> | AsyncIterable<unknown>;
+type Documents = Iterable<unknown> | AsyncIterable<unknown>;
 
 /** Encodes documents until it has a part. */
 class Packer {
@@ -54,7 +54,7 @@ function* partsOf(documents: Iterable<unknown>): Generator<Buffer> {
   if (rest.length > 0 || count === 0) yield rest;
 }
 
-export function checkDocuments(documents: unknown): Documents {
+function checkDocuments(documents: unknown): Documents {
   if (
     typeof documents === 'object' &&
     documents !== null &&
@@ -65,8 +65,13 @@ export function checkDocuments(documents: unknown): Documents {
   throw invalid(`addMany takes an array of documents, or another iterable, not ${describeType(documents)}`);
 }
 
-export function addMany(index: IndexLink, documents: Documents, context: Context): Routine<number[]> {
-  return new Adding(index, context).run(documents);
+export function addMany(index: IndexLink, given: unknown, context: Context): Request<number[]> {
+  const documents = checkDocuments(given);
+  // Each part listens to the signal, and one that has begun must not be reported as aborted. Only a source needs more.
+  return runRoutine(
+    new Adding(index, context).run(documents),
+    Symbol.iterator in documents ? undefined : context.signal,
+  );
 }
 
 class Adding {
@@ -82,7 +87,7 @@ class Adding {
   *run(documents: Documents): Routine<number[]> {
     try {
       if (!(Symbol.iterator in documents)) yield* this.fromStream(documents);
-      else if (this.context.txn !== undefined) this.atOnce(documents);
+      else if (this.context.txn !== undefined && Array.isArray(documents)) this.atOnce(documents);
       else yield* this.inTurn(documents);
       yield* this.settle();
       return this.ids;

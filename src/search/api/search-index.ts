@@ -4,7 +4,7 @@ import type { OrderedKey } from '../../codecs/index.js';
 import { ByteWriter } from '../../common/byte-writer.js';
 import { answered, attempt, type Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
-import { addMany, checkDocuments } from './adding.js';
+import { addMany } from './adding.js';
 import { referenceOf, writeDocument } from './documents.js';
 import { IndexTables } from './index-tables.js';
 import { type IndexLink, unchanged } from './link.js';
@@ -47,7 +47,7 @@ export class SearchIndex<D = unknown, K = OrderedKey> extends IndexTables<D, K> 
     const index = this.#index;
     return attempt(() => {
       const context = index.context(['addMany', options], WRITE_OPTIONS);
-      return runRoutine(addMany(index, checkDocuments(documents), context), context.signal);
+      return addMany(index, documents, context);
     });
   }
 

@@ -157,8 +157,11 @@ export function orderOf(query: unknown, options: SearchOptions): SearchOrder {
   if (typeof snippet !== 'boolean') checkOptions(snippet, SHAPE, 'snippet');
   const conditions = checkEntries('where', where).filter(([, wanted]) => wanted !== undefined);
   checkCount('where', conditions.length, 'names', MAX_DECLARED);
+  const question = questionOf(query, options);
   return {
-    ...questionOf(query, options),
+    query: question.query,
+    operator: question.operator,
+    synonyms: question.synonyms,
     limit,
     offset,
     total: checkBoolean('total', total),

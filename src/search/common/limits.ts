@@ -4,6 +4,8 @@
 export const MAX_TEXT_LENGTH = 2 ** 23;
 /** The strings of one document, and separately its values. Each item of an array counts. */
 export const MAX_DOCUMENT_ITEMS = 10_000;
+/** Distinct. With the length, it bounds the memory that indexing one document takes. */
+export const MAX_DOCUMENT_TERMS = 500_000;
 /** A longer word is cut, in documents and queries alike. */
 export const MAX_WORD_BYTES = 200;
 /** The name of a field or a value, as UTF-8. */

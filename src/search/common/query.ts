@@ -10,7 +10,7 @@ export interface TextQueryOptions extends QueryOptions {
   field?: string;
 }
 
-/** A query as an object. The text in it is never taken for operators. */
+/** A query as an object. In its text, only `*` after a word has a meaning. */
 export type QueryObject =
   | ({ text: string; operator?: 'and' | 'or' } & TextQueryOptions)
   | ({ phrase: string } & TextQueryOptions)

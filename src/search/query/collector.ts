@@ -12,6 +12,8 @@ import { toBytes } from '../text/folding.js';
 
 /** Bounds are summed in another order than scores, so they may be lower by a rounding. */
 const ROUNDING = 1 - 1e-9;
+/** Up to here the best are kept in order. More are gathered, and sorted now and then. */
+const FEW_HITS = 64;
 
 export interface Ranked {
   readonly id: number;
@@ -65,7 +67,15 @@ export class Collector {
     if (this.wanted === 0) return;
     const ranked = { id: this.slots.id, score, keys: this.sorts.map(sortKey) };
     if (this.last !== undefined && this.compare(ranked, this.last) > 0) return;
-    if (this.best.push(ranked) >= (this.last === undefined ? this.wanted : 1.5 * this.wanted)) this.trim();
+    if (this.last === undefined || this.wanted > FEW_HITS) {
+      if (this.best.push(ranked) >= (this.last === undefined ? this.wanted : 1.5 * this.wanted)) this.trim();
+      return;
+    }
+    const { best } = this;
+    let at = this.wanted - 1;
+    for (; at > 0 && this.compare(ranked, best[at - 1]) < 0; at--) best[at] = best[at - 1];
+    best[at] = ranked;
+    this.raiseFloor();
   }
 
   get hits(): Ranked[] {
@@ -106,6 +116,10 @@ export class Collector {
 
   private trim(): void {
     this.best = this.best.sort((a, b) => this.compare(a, b)).slice(0, this.wanted);
+    this.raiseFloor();
+  }
+
+  private raiseFloor(): void {
     this.last = this.best[this.wanted - 1];
     if (this.last !== undefined && !this.isExhaustive) this.floor = this.last.score * ROUNDING;
   }

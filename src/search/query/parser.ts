@@ -66,7 +66,7 @@ function fieldIn(chunk: string, next: string | undefined, isField: (name: string
 }
 
 /** Has no words, so that whatever it is a part of does without it. */
-const NOTHING_SAID: QueryObject = { or: [] };
+const NOTHING_SAID: QueryObject = { and: [] };
 
 export function parse(lexemes: readonly Lexeme[], operator: 'and' | 'or'): QueryObject {
   return new Parser(balanced(lexemes), operator).any(undefined);
@@ -126,7 +126,7 @@ class Parser {
       else excluded.push({ not: 'text' in part ? { ...part, operator: 'and' } : part });
     }
     if (this.operator === 'and') return { and: [...and, ...plain, ...excluded] };
-    return { and: [and.length > 0 ? { and, maybe: plain } : { or: plain }, ...excluded] };
+    return { and: [{ and, maybe: plain }, ...excluded] };
   }
 
   /** Only words can be near each other. Any other operand merely has to match. */

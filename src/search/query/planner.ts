@@ -60,6 +60,7 @@ export class Planner {
     }
     const boost = outer * (('boost' in query ? query.boost : undefined) ?? 1);
     if ('all' in query) return yield* this.everyDocument();
+    if ('or' in query && query.or.length === 0) return yield* this.terms([], { field: undefined, boost });
     if ('or' in query) return anyOf(yield* this.parts(query.or, boost, isCut));
     if ('not' in query) {
       const excluded = yield* this.parts([query.not], 0, isCut);

@@ -44,7 +44,7 @@ function* matchesIn(analyzer: Analyzer, all: readonly Sought[], text: string): S
   }
   const matches: Match[] = [];
   for (const sought of all) {
-    const terms = partsOf(sought).flatMap((part) => part.terms.filter((term) => found.get(term)?.length));
+    const terms = [...new Set(partsOf(sought).flatMap((part) => part.terms))].filter((term) => found.get(term)?.length);
     const placeAt = (position: number): [number, number] =>
       terms.map((term) => places.get(term)?.get(position)).find(Boolean) as [number, number];
     const add = (first: number, last = first): unknown =>

@@ -68,7 +68,7 @@ class Upkeep {
           this.backlogOf(tree);
         this.hasListed = true;
       }
-      for (const [main, backlog] of this.backlogs) if (this.tendIndex(writer, methods, main, backlog)) return true;
+      for (const [main, backlog] of [...this.backlogs]) if (this.tendIndex(writer, methods, main, backlog)) return true;
       this.idleAt = committer.lastCommit;
     } catch {
       // Searches are only slower meanwhile, and a request that meets the same fault reports it.
@@ -79,15 +79,15 @@ class Upkeep {
 
   private tendIndex(writer: Writer, methods: Methods, main: TreeId, backlog: Backlog): boolean {
     const { roots } = writer.committer;
+    // Next time the others come first, even if this one fails.
+    this.backlogs.delete(main);
+    this.backlogs.set(main, backlog);
     const unit = methods.findSchema(roots, main)?.definition;
     if (unit === undefined || !chooseMerge(listSegments(new IndexView({ methods, roots, draft: undefined }, unit)))) {
       if (writer.transactions.count + writer.prepared.count + writer.queue.length === 0) this.backlogs.delete(main);
       backlog.writtenBytes = 0;
       return false;
     }
-    // The others have their turns first, even if this one fails.
-    this.backlogs.delete(main);
-    this.backlogs.set(main, backlog);
     const most = Math.min(STEP_WORK + backlog.writtenBytes * WORK_FOR_EACH_BYTE, MAX_STEP_WORK);
     backlog.writtenBytes = 0;
     writer.admit();

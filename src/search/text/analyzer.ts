@@ -1,8 +1,9 @@
 /** Turns text into terms. */
 
+import { SpindleError } from '../../common/errors.js';
 import type { Passage } from '../common/documents.js';
 import type { Language } from '../common/languages.js';
-import { MAX_WORD_BYTES } from '../common/limits.js';
+import { MAX_DOCUMENT_TERMS, MAX_WORD_BYTES } from '../common/limits.js';
 import type { Settings } from '../common/protocol.js';
 import type { Span, TermEntry, TermList } from '../storage/term-list.js';
 import { shortened } from './folding.js';
@@ -69,6 +70,11 @@ export class Tokens {
   }
 }
 
+function tooManyTerms(): SpindleError {
+  const message = `The text has more than ${MAX_DOCUMENT_TERMS} distinct terms. Split it into several documents`;
+  return new SpindleError('SPINDLE_LIMIT', message);
+}
+
 export class Analyzer {
   readonly stems: boolean;
   private readonly stopWords: ReadonlySet<string> | undefined;
@@ -123,6 +129,7 @@ export class Analyzer {
         if (kind !== 'pair') length += weight;
         if (key.list !== list) {
           const words = stems && kind === 'word' ? [word] : undefined;
+          if (terms.length === MAX_DOCUMENT_TERMS) throw tooManyTerms();
           key.list = list;
           key.inList = terms.push(key) - 1;
           entries.push({ term: key.bytes, key, positions: [first + tokens.position], words });
