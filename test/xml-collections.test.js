@@ -209,3 +209,13 @@ test('the bytes of a segment are as the format says', () => {
     '10ac02 3b0502 2002c801022d37 c2 100946 00'.replaceAll(' ', ''),
   );
 });
+
+test('a closed handle refuses calls, and other handles go on', async (t) => {
+  const { env, books } = await freshCollection(t);
+  const root = await books.root(await books.add('<a/>'));
+  await books[Symbol.asyncDispose]();
+  for (const use of [books.count(), books.add(['<b/>']), books.evaluate('/a'), root.append('<b/>')]) {
+    await assert.rejects(use, failure('CLOSED', /collection/));
+  }
+  assert.equal(await (await openXml(env, 'books')).count(), 1);
+});

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
-import type { Request } from '../../requests/request.js';
+import { answered, type Request } from '../../requests/request.js';
 import type { XmlObject } from '../objects/shape.js';
 import type { DocumentInfo, ImportResult } from '../protocol.js';
 import { type ExportOptions, type ExportStreamOptions, exportStream, exportString } from './exporting.js';
@@ -116,5 +116,15 @@ export class XmlCollection {
   /** A document's root, or any element, as a plain object with one field. Every value is a string. */
   exportObject(target: DocumentRef, options?: ExportObjectOptions): Request<XmlObject> {
     return exportObject(this.#link, target, options);
+  }
+
+  /** Makes this handle and its nodes refuse further calls. Requests already made go on. It is optional. */
+  close(): Request<void> {
+    this.#link.isClosed = true;
+    return answered(undefined);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
   }
 }

@@ -37,8 +37,9 @@ export function exportString(link: XmlLink, target: unknown, options: ExportOpti
   return link.read('export', EXPORT, options, () => orderOf(target, options), same);
 }
 
-export function exportStream({ connection, main }: XmlLink, target: unknown, options?: ExportStreamOptions): Readable {
-  const given = connection.context(options, EXPORT_STREAM);
+export function exportStream(link: XmlLink, target: unknown, options?: ExportStreamOptions): Readable {
+  const { connection, main } = link;
+  const given = link.context(options, EXPORT_STREAM);
   const input = { ...orderOf(target, options), main };
   return streamOf((sink, destroyed) => {
     const context = { ...given, signal: given.signal ? AbortSignal.any([given.signal, destroyed]) : destroyed };

@@ -81,7 +81,7 @@ function fitsOneWrite(whole: string | Uint8Array): boolean {
 
 /** `replaces` checks and gives the key of the document to replace. */
 export function importXml<T>(
-  { connection, layer, main }: XmlLink,
+  link: XmlLink,
   call: Signature,
   source: unknown,
   options: ImportOptions | undefined,
@@ -89,7 +89,8 @@ export function importXml<T>(
   replaces?: () => DocumentKey,
 ): Request<T> {
   return attempt(() => {
-    const context = connection.context(options, call);
+    const { connection, layer, main } = link;
+    const context = link.context(options, call);
     const order = orderOf(options ?? {}, replaces?.());
     const onProgress = options?.onProgress;
     const whole = wholeOf(source);

@@ -1,7 +1,8 @@
 import type { Connection } from '../../api/connection.js';
 import { LayerLink } from '../../api/layer-link.js';
+import type { Context } from '../../api/message.js';
 import type { Signature } from '../../api/options.js';
-import { describeType, invalid } from '../../common/errors.js';
+import { describeType, invalid, SpindleError } from '../../common/errors.js';
 import { checkInteger, checkName } from '../../common/validate.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { attempt, type Request } from '../../requests/request.js';
@@ -14,12 +15,19 @@ export const same = <T>(value: T): T => value;
 /** The way to one collection's operations, or with `main` 0 to those of the whole layer. */
 export class XmlLink {
   readonly layer: LayerLink<XmlReads, XmlWrites>;
+  isClosed = false;
 
   constructor(
     readonly connection: Connection,
     readonly main: TreeId,
   ) {
     this.layer = new LayerLink(connection, 'xml');
+  }
+
+  /** Comes first in every call. */
+  context(options: unknown, signature: Signature): Context {
+    if (this.isClosed) throw new SpindleError('SPINDLE_CLOSED', 'The collection is closed. Open it again with openXml');
+    return this.connection.context(options, signature);
   }
 
   /** `input` checks the arguments. What it throws rejects the request. */
@@ -31,7 +39,7 @@ export class XmlLink {
     convert: (output: XmlReads[Name]['output']) => T,
   ): Request<T> {
     return attempt(() => {
-      const context = this.connection.context(options, signature);
+      const context = this.context(options, signature);
       return this.layer.read(name, this.main, input(), context, convert);
     });
   }
@@ -44,7 +52,7 @@ export class XmlLink {
     convert: (output: XmlWrites[Name]['output']) => T,
   ): Request<T> {
     return attempt(() => {
-      const context = this.connection.context(options, signature);
+      const context = this.context(options, signature);
       return this.layer.write(name, this.main, input(), context, convert);
     });
   }

@@ -58,7 +58,7 @@ export class QueryPlan {
     options: QueryOptions | undefined,
     call: Signature,
   ) {
-    this.context = link.connection.context(options, call);
+    this.context = link.context(options, call);
     const { variables, namespaces, comparison = {}, timeout = Number.POSITIVE_INFINITY } = options ?? {};
     checkOptions(comparison, RULES, 'comparison');
     for (const [name, value] of entriesOf('variables', variables)) this.addVariable(name, value);
