@@ -11,7 +11,6 @@ import { namespacesAt, parentOf, typeOf } from './inspect.js';
 import { makeNodes, type NewNodes, writeLeaf, writeNode, writeXml } from './new-nodes.js';
 import type { NodeCursor } from './node-cursor.js';
 import { MARKED, ROW } from './node-table.js';
-import type { NodeChange } from './observers.js';
 import { checkValue, instructionOf, overCount } from './rules.js';
 import {
   type Fragment,
@@ -27,10 +26,14 @@ import {
   spotOf,
 } from './splice.js';
 import { visitApart } from './subtrees.js';
-import type { Workbench } from './workbench.js';
+import type { Edit, Workbench } from './workbench.js';
 
-export function changeOf(node: NodeCursor): NodeChange {
-  return { document: node.document, parent: parentOf(node)?.id ?? 0, nodes: [node.id] };
+export function removalOf(node: NodeCursor): Edit {
+  return { document: node.document, parent: parentOf(node)?.id ?? 0, removed: [node.id], added: [] };
+}
+
+function changeOf(node: NodeCursor): Edit {
+  return { ...removalOf(node), added: [node.id] };
 }
 
 export function put(workbench: Workbench, spot: Spot, fragment: Fragment, changes = new ContentChanges()): void {
@@ -40,7 +43,7 @@ export function put(workbench: Workbench, spot: Spot, fragment: Fragment, change
 
 export function putNew(workbench: Workbench, parent: NodeCursor, spot: Spot, nodes: NewNodes): void {
   const { document, id } = parent;
-  workbench.change({ document, parent: id, nodes: nodes.ids }, () => put(workbench, spot, nodes));
+  workbench.change({ document, parent: id, removed: [], added: nodes.ids }, () => put(workbench, spot, nodes));
 }
 
 /** The node that gets children by that placement, and where. */
@@ -106,7 +109,7 @@ function disposalOf(node: NodeCursor, spared?: ReadonlySet<number>): ContentChan
 
 /** For any node but a document or its root. */
 export function remove(workbench: Workbench, node: NodeCursor): void {
-  workbench.change(changeOf(node), () => put(workbench, spotOf(node), NOTHING, disposalOf(node)));
+  workbench.change(removalOf(node), () => put(workbench, spotOf(node), NOTHING, disposalOf(node)));
 }
 
 export function setValue(workbench: Workbench, node: NodeCursor, value: NodeValue): void {

@@ -3,9 +3,10 @@
 import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
 import type { Steps } from '../../common/progress.js';
+import { XML_URI } from '../read/index.js';
 import { Declared } from './documents.js';
 import { CHILD_KINDS, Form, HEAD_KINDS, isAmong, Kind, TEXT_KINDS } from './format.js';
-import { namespacesAt, writtenName, XML_NAMESPACE } from './inspect.js';
+import { namespacesAt, writtenName } from './inspect.js';
 import type { NodeCursor } from './node-cursor.js';
 
 const NODES_BETWEEN_YIELDS = 512;
@@ -207,7 +208,7 @@ export class Exporter {
       const { kind } = item;
       if (kind === Kind.cdata || (kind === Kind.text && /[^ \t\n\r]/.test(item.stringValue()))) return false;
       const isSpace = kind === Kind.attribute && item.prefix !== 0 && item.localName === 'space';
-      if (isSpace && item.namespaceUri === XML_NAMESPACE && item.stringValue() === 'preserve') return false;
+      if (isSpace && item.namespaceUri === XML_URI && item.stringValue() === 'preserve') return false;
       hasMarkup ||= isAmong(kind, CHILD_KINDS & ~TEXT_KINDS);
     }
     return hasMarkup;

@@ -1,10 +1,9 @@
 /** What can be asked about the node at a cursor. None of these moves it. */
 
 import type { NodeRecord, NodeType, NodeValue } from '../nodes.js';
+import { XML_URI } from '../read/index.js';
 import { Form, Kind } from './format.js';
 import type { NodeCursor } from './node-cursor.js';
-
-export const XML_NAMESPACE = 'http://www.w3.org/XML/1998/namespace';
 
 const TYPES: Readonly<Record<number, NodeType>> = {
   [Kind.document]: 'document',
@@ -41,7 +40,7 @@ export function valueOfLeaf(node: NodeCursor): NodeValue {
 
 /** The prefixes that are bound at a node, `xml` among them, and their URIs. That of the default namespace is empty. */
 export function namespacesAt(node: NodeCursor): Map<string, string> {
-  const bound = new Map([['xml', XML_NAMESPACE]]);
+  const bound = new Map([['xml', XML_URI]]);
   const element = node.clone();
   const declaration = node.clone();
   do {

@@ -8,7 +8,7 @@ import { MAX_ELEMENT_DEPTH } from '../read/index.js';
 import { checkRoomFor, type NewAttribute } from './attributes.js';
 import { encodeRun, rangeOfNode, runsOf } from './content-changes.js';
 import type { DocumentRecord } from './documents.js';
-import { changeOf, checkDepth, deepen, destination, onlyBesideRoot, put } from './edits.js';
+import { checkDepth, deepen, destination, onlyBesideRoot, put, removalOf } from './edits.js';
 import { CHILD_KINDS, contentKey, idKey, isAmong, Kind, numberAt, VALUE_POSITION } from './format.js';
 import { findAttribute, namespacesAt, parentOf, typeOf } from './inspect.js';
 import { storedIn } from './navigator.js';
@@ -86,9 +86,9 @@ export function move(workbench: Workbench, node: NodeCursor, target: NodeCursor,
   if (document !== source) {
     visitApart(node.navigator, node.segment, rows.from, rows.to, { node: (found) => apart.push(found) });
   }
-  const arrival = { document, parent: parent.id, nodes: [id] };
+  const arrival = { document, parent: parent.id, removed: [], added: [id] };
   const found = (wanted: number): NodeCursor => workbench.navigator.node(wanted) as NodeCursor;
-  workbench.change(changeOf(node), () => put(workbench, spotOf(node), NOTHING));
+  workbench.change(removalOf(node), () => put(workbench, spotOf(node), NOTHING));
   workbench.change(arrival, () => {
     transfer(workbench, apart, source, document);
     put(workbench, destination(found(targetId), placement)[1], { rows: [rows], pieces: [] });

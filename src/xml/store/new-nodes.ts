@@ -84,9 +84,7 @@ function writeElement(builder: NodeBuilder, element: ElementOrder, outer: Scope)
   if (attributes.length > MAX_ATTRIBUTES)
     throw overCount('The number of attributes', attributes.length, MAX_ATTRIBUTES);
   if (scope.size > MAX_OPEN_DECLARATIONS) throw overCount('The number of prefixes', scope.size, MAX_OPEN_DECLARATIONS);
-  const resolved = resolveName(name, false, scope);
-  if (namespace !== undefined && resolved.uri !== namespace) checkBinding(name.prefix, namespace);
-  builder.startElement(resolved, [], true);
+  builder.startElement(resolveName(name, false, scope), [], true);
   const seen = new Set<string>();
   for (const { name: given, value } of attributes) {
     const attribute = given.declares === undefined ? resolveName(given, true, scope) : given;

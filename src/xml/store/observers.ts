@@ -3,8 +3,8 @@
 import type { Workbench } from './workbench.js';
 
 /**
- * One change. It touches nothing but `nodes` and what lies within them. Each of those may exist before it, after it, or
- * both, and `navigator.node` tells which. A move is a change that removes, and then one that adds.
+ * One change. It touches nothing but `nodes` and what lies within them: before it those that go or are altered, and after
+ * it those that have come or were altered. A move is a change that removes, and then one that adds.
  */
 export interface NodeChange {
   readonly document: number;

@@ -64,7 +64,7 @@ export function showDocuments(
 
 export function deleteDocument(workbench: Workbench, { id, name }: DocumentRecord): void {
   const { draft, collection } = workbench;
-  workbench.change({ document: id, parent: 0, nodes: [id] }, () => {
+  workbench.change({ document: id, parent: 0, removed: [id], added: [] }, () => {
     const { navigator } = workbench;
     const changes = new ContentChanges();
     visitApart(navigator, navigator.enter(id).segment, 0, ROW, {

@@ -10,6 +10,12 @@ import { NameBook } from './name-book.js';
 import { Navigator } from './navigator.js';
 import { type NodeChange, type NodeObserver, observersOf } from './observers.js';
 
+/** A change, with the nodes that can be read before it and those that can after it. */
+export interface Edit extends Omit<NodeChange, 'nodes'> {
+  readonly removed: readonly number[];
+  readonly added: readonly number[];
+}
+
 /** What one write to a collection works with. */
 export class Workbench {
   readonly collection: Collection;
@@ -37,13 +43,13 @@ export class Workbench {
   }
 
   /** `work` makes the change, which must have been found to be valid. */
-  change(change: NodeChange, work: () => void): void {
+  change({ document, parent, removed, added }: Edit, work: () => void): void {
     this.names.define(this.writing);
-    for (const observer of this.observers) observer.before(change);
+    for (const observer of this.observers) observer.before({ document, parent, nodes: removed });
     work();
     this.ids.cover(this.draft);
     this.changed();
-    this.added(change);
+    this.added({ document, parent, nodes: added });
   }
 
   /** For an imported document, which comes out of nothing. */

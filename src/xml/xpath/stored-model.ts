@@ -1,9 +1,10 @@
 /** XPath's data model over one state of a collection. */
 
 import type { NodeRecord } from '../nodes.js';
+import { XML_URI } from '../read/index.js';
 import { NameKind, NO_NAME } from '../store/dictionary.js';
 import { Kind as Stored } from '../store/format.js';
-import { recordOf, XML_NAMESPACE } from '../store/inspect.js';
+import { recordOf } from '../store/inspect.js';
 import type { Navigator, Segment } from '../store/navigator.js';
 import { NodeCursor } from '../store/node-cursor.js';
 import { type BasicAxis, CONTENT, Kind, type Matcher, type Model, type NodeName, type XNode } from './model.js';
@@ -14,7 +15,7 @@ import { ANY_NAME, type Filter, passes, SEGMENT_COST, StoredWalk } from './store
 import { listed } from './streams.js';
 import { TextReader } from './texts.js';
 
-const XML_BINDING: Binding = { prefix: 'xml', uri: XML_NAMESPACE, declaration: 0 };
+const XML_BINDING: Binding = { prefix: 'xml', uri: XML_URI, declaration: 0 };
 const DECLARATIONS = 1 << Stored.namespace;
 
 export class StoredModel implements Model {
