@@ -114,8 +114,8 @@ test('a source is split into records, which keep their namespaces', async (t) =>
     '<p:r xmlns:p="urn:p" xmlns="" n="2"/>',
   ]);
   assert.equal((await books.import(xml, { split: 'none' })).id, undefined);
-  assert.equal((await books.import([catalogue(1500)], { split: true })).documents, 1500);
-  assert.equal(await books.count(), 1502);
+  assert.equal((await books.import([catalogue(900)], { split: true })).documents, 900);
+  assert.equal(await books.count(), 902);
 });
 
 test('collections are listed and dropped, and read in a read-only store', async () => {

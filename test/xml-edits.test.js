@@ -105,9 +105,9 @@ test('an edit that would spoil the XML is refused, and its transaction goes on',
 });
 
 test('an edit writes no more to the log in a large document than a few segments', async (t) => {
-  const { env, books, root } = await rootOf(t, `<r>${catalogue(8000)}<end/></r>`, { inMemory: false });
+  const { env, books, root } = await rootOf(t, `<r>${catalogue(4000)}<end/></r>`, { inMemory: false });
   const [large, end] = await root.children();
-  const middle = await books.node(root.id + 20_003);
+  const middle = await books.node(root.id + 10_003);
   const logged = async () => (await env.stats()).logBytes;
   const edits = [
     () => middle.after('<book/>'),

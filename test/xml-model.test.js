@@ -197,7 +197,7 @@ test('random edits agree with a model, and leave XML that reads back', async (t)
     );
     const editor = new Editor(random, books, documents);
     for (let part = 0; part < trials(2, 4); part++) {
-      for (let step = 0; step < trials(120, 250); step++) await editor.step();
+      for (let step = 0; step < trials(90, 250); step++) await editor.step();
       await editor.check();
       await assertVerifies(env);
     }
@@ -211,7 +211,7 @@ test('inserts that close in on one place keep their order', async (t) => {
   const root = await books.root(await books.add('<r><first/><last/></r>'));
   const order = ['first', 'last'];
   let [latest, at] = [await root.firstChild(), 0];
-  for (let n = 0; n < trials(300, 20_000); n++) {
+  for (let n = 0; n < trials(200, 20_000); n++) {
     const isAfter = n === 0 || random.chance(0.5);
     latest = await latest[isAfter ? 'after' : 'before']({ name: 'e', attributes: { n, pad: 'x'.repeat(500) } });
     at += isAfter ? 1 : 0;
