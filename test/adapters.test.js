@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { open } from 'spindledb';
+import { open, pool } from 'spindledb';
 import { SpindleKeyv } from 'spindledb/keyv';
 import { SpindleLevel } from 'spindledb/level';
 import { Random } from './support/random.js';
@@ -47,6 +47,8 @@ test('Level iterators agree with a sorted list, over many batches and seeks', as
     }
     await iterator.close();
   }
+  // A batch that was fetched ahead may still be on its way.
+  pool.flush();
   assert.equal((await db.env.stats()).oldestReader, null);
 });
 

@@ -6,6 +6,7 @@ import { open } from 'spindledb';
 import { Random } from './support/random.js';
 import { assertVerifies, failure, freshStore, inspect, scratchDirectory } from './support/store.js';
 import { trials } from './support/trials.js';
+import { abortMidway } from './support/wrecks.js';
 
 const FAST = { durability: 'none' };
 const BYTES = { keys: 'utf8', values: 'binary' };
@@ -110,8 +111,7 @@ test('an aborted compaction leaves the store whole, and a later one fills its pa
     db,
     Array.from({ length: 20_000 }, (_, index) => [String((index * 7919) % 20_000), Buffer.alloc(100)]),
   );
-  const onProgress = () => assert.fail('stop');
-  await assert.rejects(env.compact({ onProgress }), failure('ABORTED'));
+  await abortMidway((options) => env.compact(options));
   await assertVerifies(env);
   await env.compact();
   assert.ok((await db.stats()).fill.leaf > 0.95);

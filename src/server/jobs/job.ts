@@ -196,13 +196,15 @@ export class Job {
     const { steps, home } = this;
     if (this.outcome !== undefined || (this.until?.() === false && !home.closed)) return false;
     const end = performance.now() + SLICE_MS;
+    // The first phase ends a slice as it begins, so that the caller hears of it however short it is.
+    const mayGoOn = this.progress === undefined ? (): boolean => this.progress === undefined : (): boolean => true;
     try {
       do {
         const reason = this.until === undefined ? this.takeReason() : undefined;
         const step = reason === undefined ? steps.next() : steps.throw(reason);
         if (step.done) this.outcome = { output: step.value };
         else if (typeof step.value === 'number' && this.progress !== undefined) this.progress.done = step.value;
-      } while (this.outcome === undefined && this.until === undefined && performance.now() < end);
+      } while (this.outcome === undefined && this.until === undefined && mayGoOn() && performance.now() < end);
     } catch (error) {
       this.outcome = { error: toSpindleError(error) };
     }

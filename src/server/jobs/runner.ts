@@ -110,8 +110,10 @@ export class JobRunner {
     }
     const job = new Job(this.home, request, body);
     const unlisten = request.client.onGone(() => job.stop(aborted()));
-    this.running.push({ job, id, request, progressAt: wantsProgress ? 0 : NEVER, toldProgress: '', unlisten });
+    const entry = { job, id, request, progressAt: wantsProgress ? 0 : NEVER, toldProgress: '', unlisten };
+    this.running.push(entry);
     job.run();
+    if (wantsProgress) this.report(entry);
   }
 
   private report(entry: Running): void {
