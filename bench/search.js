@@ -89,6 +89,7 @@ const sizeOf = (folder) => readdirSync(folder).reduce((sum, name) => sum + statS
 async function measure(name, input) {
   const { texts, queries } = JSON.parse(readFileSync(input, 'utf8'));
   const folder = mkdtempSync(`${input}-`);
+  const before = process.memoryUsage.rss();
   const engine = await ENGINES[name](folder);
   let start = performance.now();
   await engine.add(repeated(texts));
@@ -103,7 +104,7 @@ async function measure(name, input) {
     indexSeconds,
     queriesPerSecond,
     diskBytes: sizeOf(folder),
-    peakBytes: process.resourceUsage().maxRSS * 1024,
+    peakBytes: process.resourceUsage().maxRSS * 1024 - before,
   };
 }
 
@@ -143,7 +144,7 @@ function toMarkdown({ documents, textBytes, results }) {
     row('documents indexed a second', (result) => figure(result.documentsPerSecond)),
     row('queries a second, one at a time', (result) => figure(result.queriesPerSecond)),
     row('on disk, text stored (MB)', (result) => figure(result.diskBytes / MB)),
-    row('peak memory, with the corpus (MB)', (result) => figure(result.peakBytes / MB)),
+    row('peak memory, less Node and the corpus (MB)', (result) => figure(result.peakBytes / MB)),
   ].join('\n');
 }
 

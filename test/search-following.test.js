@@ -40,7 +40,9 @@ test('an index is built over the records, and follows each put and delete', asyn
   await db.put('d', { title: 'pending' });
   await txn.commit();
   assert.deepEqual(await keysOf(index, 'pending'), ['b', 'd']);
-  await db.batch(records(100, () => ({ title: 'more' })));
+  await assert.rejects(db.batch(records(9, (n) => ({ title: 'half', year: 'x'.repeat(n * 200) }))), failure('LIMIT'));
+  await db.batch([...records(100, () => ({ title: 'more' })), { type: 'delete', key: 1 }, ...records(1, () => ({}))]);
+  assert.deepEqual([(await index.term('more')).documents, await keysOf(index, 'half')], [98, []]);
   await db.clear();
   assert.deepEqual([(await index.stats()).documents, await index.terms().toArray()], [0, []]);
   await assert.rejects(index.add({ text: 'a' }), failure('INVALID', /follows a database/));

@@ -80,7 +80,7 @@ export function documentOf({ settings, name }: IndexView, source: Source): SentD
     writePassages(taken, passages);
     taken.u32(packed.length);
     const digest = createHash('sha256').update(taken.block.part(0, taken.length)).digest();
-    return { id: 0, key: source.key, data: partOf(Slice.of(digest), 0, DIGEST_BYTES), values: packed, passages };
+    return { id: 0, key: keep(source.key), data: partOf(Slice.of(digest), 0, DIGEST_BYTES), values: packed, passages };
   } catch (error) {
     if (!(error instanceof SpindleError)) throw error;
     const record = showKey(source.schema, source.key);
@@ -95,24 +95,24 @@ function update(view: IndexView, indexer: Indexer, document: SentDocument): void
   if (old === undefined || compareSlices(old.data, document.data) !== 0) indexer.put(document);
 }
 
-export const follower: Follower = {
-  planPut(editor, main, source) {
-    const view = IndexView.toWrite(editor.methods, editor.draft, main);
-    const document = documentOf(view, source);
-    return () => {
-      const indexer = new Indexer(view);
-      update(view, indexer, document);
-      indexer.finish();
-    };
+/** A record to index, the key of one to remove, or the removal of all. */
+type Plan = SentDocument | Slice | 'all';
+
+export const follower: Follower<Plan> = {
+  planPut: ({ methods, draft }, main, source) => documentOf(IndexView.toWrite(methods, draft, main), source),
+
+  *planRemoval(editor, _, from, to) {
+    if (to - from === editor.size && to - from >= FEW_RECORDS) yield 'all';
+    else for (let rank = from; rank < to; rank++) yield editor.keyAt(rank);
   },
 
-  remove(editor, main, from, to) {
-    const view = IndexView.toWrite(editor.methods, editor.draft, main);
+  apply({ methods, draft }, main, plans) {
+    const view = IndexView.toWrite(methods, draft, main);
     const indexer = new Indexer(view);
-    if (to - from === editor.size && to - from >= FEW_RECORDS) return indexer.clear();
-    for (let rank = from; rank < to; rank++) {
-      const document = findDocument(view, editor.keyAt(rank));
-      if (document !== undefined) indexer.delete(document);
+    for (const plan of plans) {
+      if (plan === 'all') indexer.clear();
+      else if (plan instanceof Slice) indexer.delete(plan);
+      else update(view, indexer, plan);
     }
     indexer.finish();
   },

@@ -70,13 +70,13 @@ function write<Input, Output>(run: (view: IndexView, input: Input) => Output) {
 }
 
 /** Changes documents, which only an index that follows nothing allows. */
-function edit<Input, Output>(run: (indexer: Indexer, input: Input, view: IndexView) => Output) {
+function edit<Input, Output>(run: (indexer: Indexer, input: Input) => Output) {
   return write((view, input: Input): Output => {
     if (view.settings.follow !== null) {
       throw invalid(`The search index ${JSON.stringify(view.name)} follows a database. Write to that`);
     }
     const indexer = new Indexer(view);
-    const output = run(indexer, input, view);
+    const output = run(indexer, input);
     indexer.finish();
     return output;
   });
@@ -148,11 +148,7 @@ export const writes: Layer<Reads, Writes>['writes'] = {
     return next;
   }),
   put: edit((indexer, documents) => Array.from(readDocuments(documents), (document) => indexer.put(document))),
-  delete: edit((indexer, reference, view) => {
-    const document = findDocument(view, referenceOf(reference));
-    if (document !== undefined) indexer.delete(document);
-    return document !== undefined;
-  }),
+  delete: edit((indexer, reference) => indexer.delete(referenceOf(reference))),
   compact: write(compactStep),
   addSpelling: write((view, { word, count }) => addSpelling(view, word, count)),
   addSynonym: write((view, { word, synonym }) => addSynonym(view, word, synonym)),

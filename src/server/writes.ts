@@ -7,6 +7,7 @@ import { NEVER } from '../common/deadline-keys.js';
 import { SpindleError } from '../common/errors.js';
 import { KeyRange } from '../common/key-range.js';
 import { newPiece } from '../common/pieces.js';
+import { followTogether } from '../engine/layers/followers.js';
 import { clearRecords, truncate } from '../engine/methods/clearing.js';
 import type { Methods } from '../engine/methods/methods.js';
 import { putPart, spliced } from '../engine/methods/parts.js';
@@ -128,7 +129,7 @@ export const WRITE_HANDLERS: Readonly<Record<number, WriteHandler>> = {
   ...RECORD_WRITES,
   [Op.put]: put,
   [Op.delete]: remove,
-  [Op.batch]: batch,
+  [Op.batch]: (...order) => followTogether(() => batch(...order)),
   [Op.clear]: clear,
   [Op.truncate]: (methods, draft, word) => truncate(methods.edit(draft, word & TREE_MASK)),
   [Op.push]: push,

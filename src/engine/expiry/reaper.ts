@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { NEVER } from '../../common/deadline-keys.js';
 import { Level } from '../../common/durability.js';
+import { followTogether } from '../layers/followers.js';
 import type { Methods } from '../methods/methods.js';
 import { removeExpired } from '../methods/updates.js';
 import type { TreeId } from '../storage/page-format.js';
@@ -86,7 +87,7 @@ export class Reaper {
     try {
       writer.admit();
       writer.apply((draft) => {
-        removed = removeExpired(methods.edit(draft, tree), most);
+        removed = followTogether(() => removeExpired(methods.edit(draft, tree), most));
       });
       // Were it only buffered, a full disk would fail the flush or the close of someone who had written nothing.
       if (removed > 0) writer.committer.join({ settle: (error) => error && this.putOff(tree) }, Level.write);

@@ -2,6 +2,7 @@
 
 import type { KeyRange } from '../../common/key-range.js';
 import { endLeases } from '../eviction/accounting.js';
+import { followTogether } from '../layers/followers.js';
 import { COUNTERS_TREE } from '../txn/system-trees.js';
 import { Counter, counterKey } from './counters.js';
 import { EVERYTHING } from './databases.js';
@@ -22,7 +23,7 @@ export function clearRecords(editor: Editor, bounds: KeyRange, reverse: boolean,
   const count = Math.min(end - start - skip, limit);
   if (count <= 0) return 0;
   const from = reverse ? end - skip - count : start + skip;
-  removeRanks(editor, from, from + count);
+  followTogether(() => removeRanks(editor, from, from + count));
   return count;
 }
 

@@ -31,7 +31,7 @@ export class Editor extends Records {
     if (schema.definition.maxSize !== undefined) this.account(data.length - (this.get(key)?.length ?? 0));
     if (schema.definition.cache !== undefined) accountForPut(this, key, data);
     this.place(key, (stored, storedKey) => this.draft.put(this.tree, stored, this.valueFor(stored, storedKey, data)));
-    if (following !== undefined) for (const follow of following) follow();
+    following?.();
   }
 
   /** The same, where `write` is to store the value. It is given the stored key, and the key that a value would carry. */

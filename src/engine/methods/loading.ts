@@ -11,6 +11,7 @@ import { EMPTY, joined, numberIn, numberPiece } from '../../common/pieces.js';
 import type { Cursor } from '../btree/cursor.js';
 import type { RecordRun } from '../btree/tree-inserter.js';
 import { setDeadline } from '../expiry/deadlines.js';
+import { followTogether } from '../layers/followers.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import { NAMES_TREE, STAGING_TREE } from '../txn/system-trees.js';
@@ -139,7 +140,7 @@ export class Part implements LoadRun {
 /** Gives the rank to go on from. */
 export function copyPart(source: Records, from: number, shift: number, target: Editor): number {
   const part = new Part(source, from, shift);
-  loadRun(target, part, false);
+  followTogether(() => loadRun(target, part, false));
   return part.rank;
 }
 

@@ -26,6 +26,7 @@ export const MAX_QUERY_DEPTH = 32;
 export const MAX_QUERY_PARTS = 1024;
 /** A prefix stands for the most frequent of the words that it begins, among the first that it does. */
 export const MAX_PREFIX_TERMS = 512;
+/** The words that one query goes through for all its prefixes. */
 export const MAX_PREFIX_WORDS = 100_000;
 /** The terms that prefixes and synonyms add to one query. */
 export const MAX_EXPANDED_TERMS = 2048;

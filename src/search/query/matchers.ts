@@ -327,7 +327,7 @@ class Placed extends All {
       if (order === 0) found.set(terms[index++], reader.take().positions);
       else reader.skip();
     }
-    const positions = plan.parts.map((part) => positionsOf(part, found));
+    const positions = positionsOf(plan.parts, found);
     return findPlaced(plan, positions, reader.spans, () => true);
   }
 }

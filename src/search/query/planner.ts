@@ -39,6 +39,7 @@ export class Planner {
   truncated = false;
   private characters = MAX_QUERY_LENGTH;
   private words = MAX_QUERY_WORDS;
+  private prefixWords = MAX_PREFIX_WORDS;
   private expansions = MAX_EXPANDED_TERMS;
   private everything: TermsPlan | undefined;
 
@@ -191,13 +192,15 @@ export class Planner {
     if (isUnspaced || !(stems || isPrefix)) return [term];
     const start = stems ? `${WORD_KEYS}${word}${isPrefix ? '' : '\0'}` : word;
     const counts = new Map<string, number>();
-    let seen = 0;
+    // Each prefix gets some, however many the others have taken.
+    let left = Math.max(this.prefixWords, MAX_PREFIX_TERMS);
     for (let more = dictionary.seek(start); more && dictionary.key.startsWith(start); more = dictionary.next()) {
-      this.truncated ||= seen === MAX_PREFIX_WORDS;
-      if (seen++ === MAX_PREFIX_WORDS) break;
+      this.truncated ||= left === 0;
+      if (left-- === 0) break;
+      this.prefixWords--;
       const found = dictionary.key.slice(dictionary.key.indexOf('\0') + 1);
       counts.set(found, (counts.get(found) ?? 0) + dictionary.documents);
-      if (seen % 64 === 0) yield;
+      if (left % 64 === 0) yield;
     }
     if (!isPrefix) return [term, ...counts.keys()];
     const most = Math.max(Math.min(MAX_PREFIX_TERMS, this.expansions), 1);

@@ -10,9 +10,16 @@ function sortedUnion(lists: readonly (readonly number[])[]): readonly number[] {
   return lists.length === 1 ? lists[0] : lists.flat().sort((a, b) => a - b);
 }
 
-export function positionsOf({ terms }: TermsPlan, found: ReadonlyMap<string, number[]>): readonly number[] {
-  if (terms.length === 1) return found.get(terms[0]) ?? [];
-  return sortedUnion(terms.map((term) => found.get(term)).filter((positions) => positions !== undefined));
+/** For each part. Those that have the same terms get the same list. */
+export function positionsOf(parts: readonly TermsPlan[], found: ReadonlyMap<string, number[]>): (readonly number[])[] {
+  const unions = new Map<string, readonly number[]>();
+  return parts.map(({ terms }) => {
+    if (terms.length === 1) return found.get(terms[0]) ?? [];
+    const present = terms.filter((term) => found.has(term));
+    const name = present.join('\0');
+    if (!unions.has(name)) unions.set(name, sortedUnion(present.map((term) => found.get(term) as number[])));
+    return unions.get(name) as readonly number[];
+  });
 }
 
 /** Gives the positions of each match to `visit`, until that returns true. Says whether it did. */
@@ -42,16 +49,27 @@ function findPhrase(positions: readonly (readonly number[])[], offsets: readonly
   });
 }
 
-/** From each start, every part takes its first position that no other has. The rarest choose first. */
+/**
+ * From each start, every part takes its first position that no other has, and the rarest choose first. Parts that are
+ * the same word share a list. Most starts fail by counting alone, with a pointer into each list that only goes forward.
+ */
 function findNear(positions: readonly (readonly number[])[], width: number, accept: Accept): boolean {
-  const lists = positions.toSorted((a, b) => a.length - b.length);
-  return sortedUnion([...new Set(lists)]).some((start) => {
-    const taken = new Set<number>();
-    const isThere = lists.every((list) => {
-      let index = firstFrom(list, start);
-      while (taken.has(list[index])) index++;
-      return taken.add(list[index]) && list[index] <= start + width;
+  const needs = [...new Set(positions)]
+    .map((list) => ({ list, count: positions.filter((other) => other === list).length, at: 0 }))
+    .sort((a, b) => a.list.length - b.list.length);
+  return sortedUnion(needs.map(({ list }) => list)).some((start) => {
+    const areEnough = needs.every((need) => {
+      while (need.list[need.at] < start) need.at++;
+      return need.list[need.at + need.count - 1] <= start + width;
     });
-    return isThere && taken.has(start) && accept([...taken]);
+    if (!areEnough) return false;
+    const taken = new Set<number>();
+    for (const { list, count, at } of needs) {
+      for (let index = at, wanted = taken.size + count; taken.size < wanted; index++) {
+        if (!(list[index] <= start + width)) return false;
+        taken.add(list[index]);
+      }
+    }
+    return taken.has(start) && accept([...taken]);
   });
 }

@@ -49,7 +49,7 @@ function* matchesIn(analyzer: Analyzer, all: readonly Sought[], text: string): S
       terms.map((term) => places.get(term)?.get(position)).find(Boolean) as [number, number];
     const add = (first: number, last = first): unknown =>
       matches.push({ start: placeAt(first)[0], end: placeAt(last)[1], sought });
-    const positions = partsOf(sought).map((part) => positionsOf(part, found));
+    const positions = positionsOf(partsOf(sought), found);
     if (sought.kind === 'terms') for (const position of positions[0].slice(0, MAX_SNIPPET_MATCHES)) add(position);
     else {
       findPlaced(

@@ -43,19 +43,23 @@ export class Indexer {
     return this.store(sent.id, old, { ...sent, key: sent.key ?? old?.key });
   }
 
-  delete(document: StoredDocument): void {
+  /** By id or by key. Says whether there was such a document. */
+  delete(reference: number | Slice): boolean {
+    const document = findDocument(this.view, reference);
+    if (document === undefined) return false;
     const { draft, main, keys, tables, documents } = this.view;
     const id = numberPiece(document.id);
     this.dropSlot(document.slot);
     if (document.key !== undefined) draft.delete(keys.tree, storedKey(document.key));
     if (document.id === documents.lastNumber) draft.raise(tables.tree, DELETED_ID, id);
-    draft.delete(main, id);
+    return draft.delete(main, id);
   }
 
   /** Removes all documents, at a cost that does not depend on their terms. */
   clear(): void {
     const { view } = this;
     const { draft, tables } = view;
+    this.finish();
     draft.raise(tables.tree, DELETED_ID, numberPiece(lastId(view)));
     for (const { tree } of [view.documents, view.keys, view.slots, view.termLists]) draft.clear(tree, EVERYTHING);
     this.clearSegments();
