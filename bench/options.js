@@ -2,6 +2,7 @@
 
 import { parseArgs } from 'node:util';
 import { STORES } from './stores/index.js';
+import { SUITES } from './suites.js';
 import { WORKLOADS } from './workloads.js';
 
 const STORE_NAMES = STORES.map(({ name }) => name);
@@ -18,6 +19,12 @@ export const USAGE = `Usage: npm run bench -- [options]
   --runs N          report the median of N runs (default: 1)
   --json            print JSON in place of Markdown
   --help
+
+Or: npm run bench -- SUITE [its options]
+
+${Object.entries(SUITES)
+  .map(([name, { about }]) => `  ${name.padEnd(18)}${about}`)
+  .join('\n')}
 
 Data goes in the temporary directory. Set TMPDIR to measure another disk.`;
 

@@ -4,16 +4,18 @@
  */
 
 import { execSync } from 'node:child_process';
-import { existsSync, statfsSync } from 'node:fs';
+import { existsSync, readFileSync, statfsSync } from 'node:fs';
 import { availableParallelism, constants, cpus, tmpdir } from 'node:os';
 import { CACHE_BYTES } from './jobs.js';
 import { parseOptions, USAGE } from './options.js';
 import { toMarkdown } from './report.js';
 import { runStore } from './runner.js';
 import { STORES } from './stores/index.js';
+import { runSuite, SUITES } from './suites.js';
 import { judge, medians } from './summary.js';
 
 const TMPFS_TYPE = 0x01021994;
+const { dependencies: PEERS } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
 
 function readOptions() {
   try {
@@ -82,6 +84,12 @@ async function main(options) {
   console.log(options.json ? JSON.stringify(report, null, 2) : toMarkdown(report));
 }
 
-const options = readOptions();
-if (options.help) console.log(USAGE);
-else await main(options);
+const [first, ...rest] = process.argv.slice(2);
+if (Object.hasOwn(SUITES, first)) {
+  if (SUITES[first].hasPeers) installMissingPeers(Object.keys(PEERS).map((name) => ({ name, peer: true })));
+  process.exitCode = runSuite(SUITES[first], rest);
+} else {
+  const options = readOptions();
+  if (options.help) console.log(USAGE);
+  else await main(options);
+}
