@@ -13,6 +13,10 @@ const MAY_LOAD = {
   'src/cli/': [
     'src/search/api/open.js',
     'src/search/common/',
+    'src/xml/api/',
+    'src/xml/limits.js',
+    'src/xml/xpath/comparison-rules.js',
+    'src/xml/xpath/conversions.js',
     'src/interchange/tagged-json.js',
     'src/api/',
     'src/codecs/index.js',

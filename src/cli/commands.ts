@@ -31,6 +31,7 @@ export const COMMANDS: Readonly<Record<string, Entry>> = {
   create: databases('Make a database', () => import('./commands/create.js')),
   rename: databases('Give a database another name', () => import('./commands/rename.js')),
   drop: databases('Remove a database', () => import('./commands/drop.js')),
+  xml: databases('Keep XML documents, and query them with XPath', () => import('./commands/xml.js')),
   search: databases('Index text files and JSON Lines, and search them', () => import('./commands/search.js')),
   dump: copies('Write the records as JSON Lines, db_dump, cdb or tdbdump text', () => import('./commands/dump.js')),
   load: copies('Store the records of a dump, or of a Berkeley DB file', () => import('./commands/load.js')),

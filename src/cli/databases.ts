@@ -28,10 +28,18 @@ export async function allDatabases({ connection }: Store): Promise<Found[]> {
   });
 }
 
+/** The name that was given, else the only one that there is, else the default. */
+export function chosenName(given: string | undefined, names: readonly string[]): string {
+  return given ?? (names.length === 1 ? names[0] : DEFAULT_NAME);
+}
+
 /** The name that `--db` stands for, and its database if there is one. */
 export async function lookUp(store: Store, given: string | undefined): Promise<{ name: string; found?: Found }> {
   const all = await allDatabases(store);
-  const name = given ?? (all.length === 1 ? all[0].db.name : DEFAULT_NAME);
+  const name = chosenName(
+    given,
+    all.map(({ db }) => db.name),
+  );
   return { name, found: all.find(({ db }) => db.name === name) };
 }
 
@@ -42,8 +50,15 @@ export async function findDatabase(store: Store, given: string | undefined): Pro
 }
 
 export async function noSuchDatabase({ env }: Store, name: string, advice = ''): Promise<SpindleError> {
-  const names = (await env.databases()).map((other) => JSON.stringify(other));
-  const shown = names.slice(0, MAX_NAMES_SHOWN).join(', ') + (names.length > MAX_NAMES_SHOWN ? ' and more' : '');
-  const others = names.length === 0 ? 'The store has none' : `The store has ${shown}${advice}`;
-  return new SpindleError('SPINDLE_NOT_FOUND', `There is no database called ${JSON.stringify(name)}. ${others}`);
+  return noSuch('database', name, await env.databases(), advice);
+}
+
+export function noSuch(kind: string, name: string, names: readonly string[], advice: string): SpindleError {
+  const others = names.length === 0 ? 'The store has none' : `The store has ${quotedNames(names)}${advice}`;
+  return new SpindleError('SPINDLE_NOT_FOUND', `There is no ${kind} called ${JSON.stringify(name)}. ${others}`);
+}
+
+export function quotedNames(names: readonly string[]): string {
+  const shown = names.slice(0, MAX_NAMES_SHOWN).map((name) => JSON.stringify(name));
+  return shown.join(', ') + (names.length > MAX_NAMES_SHOWN ? ' and more' : '');
 }

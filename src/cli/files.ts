@@ -1,6 +1,8 @@
 /** Files that are named on the command line. `-` is standard input or output. */
 
 import { createReadStream, statSync } from 'node:fs';
+import { readdir, stat } from 'node:fs/promises';
+import { join, normalize } from 'node:path';
 import type { Readable } from 'node:stream';
 import { ioError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
@@ -24,6 +26,20 @@ export function sourceOf({ io }: Shell, name: string): string | Readable {
   if (name !== '-') return isPipeOrDevice(name) ? createReadStream(name).on('error', ignore) : name;
   if (io.stdin.isTTY) throw new UsageError('- is standard input, and that is the terminal. Pipe a file into it');
   return io.stdin;
+}
+
+/** Hidden entries and symbolic links within a folder are passed over. */
+export async function filesAt(path: string): Promise<string[]> {
+  try {
+    if (path === '-' || !(await stat(path)).isDirectory()) return [normalize(path)];
+    const entries = await readdir(path, { withFileTypes: true });
+    const wanted = entries.filter((entry) => !entry.name.startsWith('.') && (entry.isFile() || entry.isDirectory()));
+    const files: string[][] = [];
+    for (const name of wanted.map((entry) => entry.name).sort()) files.push(await filesAt(join(path, name)));
+    return files.flat();
+  } catch (error) {
+    throw ioError(`read ${path}`, error);
+  }
 }
 
 /** A stream whose start can be read again, for a job that may find there that it needs a password. */

@@ -1,14 +1,12 @@
 /** The documents that `spindle search index` makes of files. Each keeps its text or its JSON as its data. */
 
 import { createReadStream } from 'node:fs';
-import { readdir, stat } from 'node:fs/promises';
-import { join, normalize } from 'node:path';
 import { ioError, messageOf, SpindleError } from '../common/errors.js';
 import { isObject, untagged } from '../interchange/tagged-json.js';
 import { MAX_TEXT_LENGTH } from '../search/common/limits.js';
 import type { SearchDocument } from '../search/index.js';
 import { UsageError } from './failure.js';
-import { sourceOf } from './files.js';
+import { filesAt, sourceOf } from './files.js';
 import type { Shell } from './shell.js';
 
 export interface DocumentOptions {
@@ -22,20 +20,6 @@ const MARKS: readonly (readonly [mark: string, encoding: string])[] = [
   ['\xff\xfe', 'utf-16le'],
   ['\xfe\xff', 'utf-16be'],
 ];
-
-/** Hidden entries and symbolic links within a folder are passed over. */
-async function filesAt(path: string): Promise<string[]> {
-  try {
-    if (path === '-' || !(await stat(path)).isDirectory()) return [normalize(path)];
-    const entries = await readdir(path, { withFileTypes: true });
-    const wanted = entries.filter((entry) => !entry.name.startsWith('.') && (entry.isFile() || entry.isDirectory()));
-    const files: string[][] = [];
-    for (const name of wanted.map((entry) => entry.name).sort()) files.push(await filesAt(join(path, name)));
-    return files.flat();
-  } catch (error) {
-    throw ioError(`read ${path}`, error);
-  }
-}
 
 /** UTF-8, or UTF-16 with its mark. */
 async function* textOf(shell: Shell, file: string): AsyncGenerator<string> {

@@ -2,6 +2,7 @@ import type { Readable, Writable } from 'node:stream';
 import type { JobOptions } from '../api/jobs/run-job.js';
 import { ioError, systemCode } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
+import type { Progress } from '../common/progress.js';
 import { escapeJson, escapeLine } from './terminal/escape.js';
 import { ProgressBar } from './terminal/progress.js';
 
@@ -19,6 +20,8 @@ export interface Io {
   /** Absent, or gives nothing, where there is nobody to ask. */
   readonly askPassword?: (question: string) => Promise<string | undefined>;
 }
+
+const PROGRESS_INTERVAL_MS = 100;
 
 export const Status = { done: 0, failed: 1, usage: 2 } as const;
 
@@ -51,6 +54,19 @@ export class Shell {
   get job(): JobOptions {
     const { bar, signal } = this;
     return bar === undefined || this.quiet ? { signal } : { signal, onProgress: (progress) => bar.show(progress) };
+  }
+
+  /** A bar for work that is not one job. The function adds to what is done. */
+  progress(phase: string, unit: Progress['unit'], total: number | undefined): (amount: number) => void {
+    const { onProgress } = this.job;
+    let done = 0;
+    let shownAt = Number.NEGATIVE_INFINITY;
+    return (amount) => {
+      done += amount;
+      if (onProgress === undefined || performance.now() - shownAt < PROGRESS_INTERVAL_MS) return;
+      shownAt = performance.now();
+      onProgress({ phase, unit, done, total });
+    };
   }
 
   /** Takes the bar away. Whatever else is written to the terminal does so too. */
@@ -98,6 +114,12 @@ export class Shell {
   note(sentence: string): void {
     this.endProgress();
     if (!this.quiet && !this.json) this.io.stderr.write(`${escapeLine(sentence)}\n`);
+  }
+
+  /** A note that `--json` does not drop. */
+  warn(message: string): void {
+    if (this.json && !this.quiet) this.io.stderr.write(`${escapeJson(JSON.stringify({ warning: { message } }))}\n`);
+    else this.note(message);
   }
 
   /** Messages are escaped on a pipe too, since a log is read on a terminal sooner or later. */

@@ -2,7 +2,8 @@
 
 import type { EnvironmentStats } from '../api/environment.js';
 import type { DatabaseStats } from '../engine/maintenance/database-stats.js';
-import { table } from './terminal/table.js';
+import { type LayerReport, layerTables } from './layers.js';
+import { spaced, table } from './terminal/table.js';
 import { counted, formatBytes, formatCount, formatDuration, formatShare, formatTime } from './terminal/units.js';
 
 interface TreeReport extends DatabaseStats {
@@ -14,7 +15,7 @@ export interface DatabaseReport extends TreeReport {
   readonly indexes: TreeReport[];
 }
 
-export interface StoreReport extends Omit<EnvironmentStats, 'requests' | 'missedEvents'> {
+export interface StoreReport extends Omit<EnvironmentStats, 'requests' | 'missedEvents'>, LayerReport {
   readonly path: string;
   readonly encrypted: boolean;
   readonly databases?: DatabaseReport[];
@@ -24,8 +25,7 @@ export function statTables(report: StoreReport): string[] {
   const { databases = [] } = report;
   // With nobody else there, the counts would be those of this command's own opening.
   const live = report.sharers > 1 ? [activity(report), traffic(report), waits(report)] : [];
-  const tables = [overview(report), trees(databases), caches(databases), ...live].filter((lines) => lines.length > 0);
-  return tables.flatMap((lines, at) => (at === 0 ? lines : ['', ...lines]));
+  return spaced([overview(report), trees(databases), caches(databases), ...layerTables(report), ...live]);
 }
 
 function overview(report: StoreReport): string[] {

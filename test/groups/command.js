@@ -3,3 +3,4 @@ import '../cli-records.test.js';
 import '../cli-upkeep.test.js';
 import '../cli-process.test.js';
 import '../cli-copies.test.js';
+import '../cli-xml.test.js';

@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import type { DumpFormat } from '../../interchange/formats.js';
 import { findDatabase } from '../databases.js';
 import { UsageError } from '../failure.js';
+import { nameLayers } from '../layers.js';
 import { choice, DIRECTORY, examples } from '../options.js';
 import type { Shell } from '../shell.js';
 import { readingAtLength } from '../store.js';
@@ -34,6 +35,8 @@ export function define(command: Command, shell: Shell): void {
       if (shell.json && format !== 'jsonl') throw new UsageError(`--json does not go with --format ${format}`);
       return readingAtLength(shell, directory, async (store) => {
         if (database !== undefined) await findDatabase(store, database);
+        const others = database === undefined ? await nameLayers(store, shell.signal) : undefined;
+        if (others !== undefined) shell.warn(`The dump leaves out ${others}. "spindle backup" copies the whole store`);
         // On one terminal, a bar would write over the data.
         const job = shell.isTerminal ? { signal: shell.signal } : shell.job;
         const stream = store.env.dump({ database, format, ...job });

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { allDatabases, type Found, findDatabase } from '../databases.js';
+import { describeLayers } from '../layers.js';
 import { DIRECTORY, examples, Option } from '../options.js';
 import type { Shell } from '../shell.js';
 import { type DatabaseReport, type StoreReport, statTables } from '../stat-tables.js';
@@ -38,7 +39,7 @@ async function gather(store: Store, options: Options, signal: AbortSignal): Prom
   for (const found of options.db === undefined ? await allDatabases(store) : [await findDatabase(store, options.db)]) {
     databases.push(await measure(found, signal));
   }
-  return { ...report, databases };
+  return { ...report, databases, ...(options.db === undefined && (await describeLayers(store, signal))) };
 }
 
 async function measure({ db }: Found, signal: AbortSignal): Promise<DatabaseReport> {

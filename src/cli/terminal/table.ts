@@ -17,3 +17,8 @@ export function table(alignment: string, rows: readonly (readonly string[])[]): 
   };
   return cells.map((row) => row.map(pad).join('  ').trimEnd());
 }
+
+/** The lines of several tables, with an empty one between them. */
+export function spaced(tables: readonly (readonly string[])[]): string[] {
+  return tables.filter((lines) => lines.length > 0).flatMap((lines, at) => (at === 0 ? lines : ['', ...lines]));
+}

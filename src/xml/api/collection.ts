@@ -36,6 +36,7 @@ export class XmlCollection {
   /** @internal */
   constructor(
     link: XmlLink,
+    /** The name that it was opened by. */
     readonly name: string,
   ) {
     this.#link = link;

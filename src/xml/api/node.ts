@@ -53,9 +53,11 @@ export class XmlNode {
   readonly id: number;
   /** The id of its document. */
   readonly document: number;
+  /** What kind of node it is. A namespace declaration is a `namespace`, not an `attribute`. */
   readonly type: NodeType;
   /** As it is written, with any prefix; a processing instruction's target. Empty for other types. */
   readonly name: string;
+  /** Its name without the prefix. For a namespace declaration, the prefix that it binds. */
   readonly localName: string;
   /** Empty for none. */
   readonly prefix: string;

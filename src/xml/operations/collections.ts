@@ -27,6 +27,9 @@ export function dropCollection(writing: Writing, { name, documents, dictionary }
   const number = new Dictionary(writing, dictionary).numberOf(NameKind.collection, name);
   dropUnit(writing.draft, documents);
   deleteName(writing.draft, dictionary, NameKind.collection, number, spell(name, ''));
+  // An empty dictionary goes too, so that a collection which was never used leaves nothing behind.
+  const rest = new Dictionary(writing, dictionary);
+  if (Object.values(NameKind).every((kind) => rest.list(kind).next().done)) dropUnit(writing.draft, dictionary);
 }
 
 export const collectionReads = {
