@@ -39,11 +39,13 @@ test('a password is typed without echo, also while standard input is a pipe', { 
   });
 });
 
-test("the manual's samples run, one after another", { skip: process.platform === 'win32' }, () => {
-  const manual = readFileSync(new URL('../../docs/command.md', import.meta.url), 'utf8');
-  const samples = [...manual.matchAll(/^```sh\n(.*?)^```/gms)].map((match) => match[1]).join('');
-  const options = { cwd: scratchDirectory(), env, encoding: 'utf8' };
-  const { status, stdout, stderr } = spawnSync('sh', ['-ec', `${SPINDLE}\n${samples}`], options);
-  assert.equal(status, 0, stderr);
-  for (const [, result] of samples.matchAll(/ # (.*)/g)) assert.ok(stdout.includes(result), result);
-});
+for (const page of ['command.md', 'xml-command.md']) {
+  test(`the samples in ${page} run, one after another`, { skip: process.platform === 'win32' }, () => {
+    const manual = readFileSync(new URL(`../../docs/${page}`, import.meta.url), 'utf8');
+    const samples = [...manual.matchAll(/^```sh\n(.*?)^```/gms)].map((match) => match[1]).join('');
+    const options = { cwd: scratchDirectory(), env, encoding: 'utf8' };
+    const { status, stdout, stderr } = spawnSync('sh', ['-ec', `${SPINDLE}\n${samples}`], options);
+    assert.equal(status, 0, stderr);
+    for (const [, result] of samples.matchAll(/ # (.*)/g)) assert.ok(stdout.includes(result), result);
+  });
+}

@@ -59,7 +59,10 @@ function condition(text: string, earlier: QueryOptions['where'] = {}): QueryOpti
 }
 
 export function define(command: Command, shell: Shell): void {
-  command.description('Index text files and JSON Lines, and search them.');
+  command.addHelpText(
+    'after',
+    examples('spindle search index ./data ./notes', 'spindle search query ./data page cache'),
+  );
   command
     .command('index')
     .summary('Add files to a search index')
