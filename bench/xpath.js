@@ -1,5 +1,5 @@
 /**
- * Unindexed XPath over CLDR's common/main, beside `xmllint --xpath` over the same files.
+ * XPath, without indexes and then with them, over CLDR's common/main, beside `xmllint --xpath` over the same files.
  * `node bench/xpath.js [files]` after `npm run build`. It needs Debian's unicode-cldr-core and libxml2-utils.
  */
 
@@ -24,15 +24,33 @@ const QUERIES = [
   '//day/following-sibling::day[1]',
   '//*',
 ];
+const INDEXES = {
+  territory: { on: 'territory/@type' },
+  zone: { on: 'zone/@type' },
+  currency: { on: 'currency', parts: ['@type', { path: 'symbol', optional: true }] },
+  city: { on: 'exemplarCity', type: 'substring' },
+  name: { on: 'displayName', type: 'words', comparison: { ignoreCase: true } },
+};
+const SELECTIVE_QUERIES = [
+  '//territory[@type = "DE"]',
+  '//zone[@type = "Europe/Berlin"]/exemplarCity',
+  '//currency[@type = "EUR" and symbol = "EUR"]',
+  '//exemplarCity[contains(., "erli")]',
+  '//currency[displayName = "Euro"]',
+];
+/** A query of a few milliseconds needs these to warm up. */
+const INDEXED_ROUNDS = 30;
+
+const tenths = (number) => Math.round(number * 10) / 10;
 
 /** The least time of a few rounds, with this process's CPU time in that round. */
-async function best(work) {
+async function best(work, count = ROUNDS) {
   const rounds = [];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < count; round++) {
     const [start, cpu] = [performance.now(), process.cpuUsage()];
-    const count = await work();
+    const found = await work();
     const { user, system } = process.cpuUsage(cpu);
-    rounds.push({ count, ms: Math.round(performance.now() - start), cpuMs: Math.round((user + system) / 1000) });
+    rounds.push({ count: found, ms: tenths(performance.now() - start), cpuMs: tenths((user + system) / 1000) });
   }
   return rounds.sort((a, b) => a.ms - b.ms)[0];
 }
@@ -72,6 +90,30 @@ try {
     };
   }
   console.table(rows);
+  const builds = {};
+  for (const [name, definition] of Object.entries(INDEXES)) {
+    const { count, ms, cpuMs } = await best(async () => (await locales.index(name, definition)).keys().count(), 1);
+    builds[name] = { keys: count, 'build, ms': ms, 'build, CPU ms': cpuMs };
+  }
+  console.table(builds);
+  await env.checkpoint();
+  const indexed = {};
+  for (const expression of SELECTIVE_QUERIES) {
+    const ours = await best(async () => (await locales.evaluate(expression)).length, INDEXED_ROUNDS);
+    const theirs = await best(() => countByXmllint(expression));
+    const { keysRead, nodesRead } = await locales.explain(expression);
+    if (ours.count !== theirs.count) throw new Error(`${expression}: ${ours.count} found, ${theirs.count} by xmllint`);
+    indexed[expression] = {
+      nodes: ours.count,
+      keysRead,
+      nodesRead,
+      'indexed, ms': ours.ms,
+      'indexed, CPU ms': ours.cpuMs,
+      'xmllint count, ms': theirs.ms,
+      'times faster': Math.round(theirs.ms / ours.ms),
+    };
+  }
+  console.table(indexed);
 } finally {
   await env.close();
   rmSync(directory, { recursive: true });

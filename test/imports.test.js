@@ -60,6 +60,7 @@ const MAY_LOAD = {
   'src/xml/api/': [
     'src/xml/read/events.js',
     'src/xml/xpath/limits.js',
+    'src/xml/indexes/definition.js',
     'src/xml/xpath/comparison-rules.js',
     'src/api/',
     'src/requests/',

@@ -67,6 +67,7 @@ export class Home {
   ) {
     this.methods = methodsOf(writer.store);
     this.methods.published = () => writer.history.published.view;
+    this.methods.later = (step) => this.later(() => this.closed || step());
     this.locks = new Locks(writer.workshop.activity);
     this.consumers = new Consumers(this);
     this.feeds = new Feeds(this);

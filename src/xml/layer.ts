@@ -2,6 +2,8 @@
 
 import type { Steps } from '../common/progress.js';
 import type { Layer } from '../engine/layers/layer.js';
+import { wake } from './indexes/background.js';
+import { indexReads, indexWrites } from './indexes/operations.js';
 import { collectionReads, collectionWrites } from './operations/collections.js';
 import { dictionaryReads, dictionaryWrites } from './operations/dictionary.js';
 import { documentReads, documentWrites } from './operations/documents.js';
@@ -21,6 +23,7 @@ const reads = {
   ...nodeReads,
   ...objectReads,
   ...dictionaryReads,
+  ...indexReads,
 };
 
 const writes = {
@@ -29,6 +32,7 @@ const writes = {
   ...objectWrites,
   ...editWrites,
   ...dictionaryWrites,
+  ...indexWrites,
 };
 
 type InputOf<Handler> = Handler extends (first: never, main: never, input: infer Input) => unknown ? Input : never;
@@ -51,7 +55,10 @@ const LEAST_IDS_FOR_WRITE = 16;
 export const xmlLayer: Layer<XmlReads, XmlWrites> = {
   reads,
   writes,
-  opened: discardLeftovers,
+  opened(writer) {
+    discardLeftovers(writer);
+    wake(writer);
+  },
   beforeWrite(writer, main, inputBytes) {
     if (main !== 0) idSourceOf(writer).secure(LEAST_IDS_FOR_WRITE + Math.ceil(Math.min(inputBytes, 2 ** 22) / 2));
   },

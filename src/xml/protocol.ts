@@ -1,6 +1,7 @@
 /** What the handles and the pool say to each other. The tables of operations are in operations/. */
 
 import type { TreeId } from '../engine/storage/page-format.js';
+import type { XmlIndexDefinition } from './indexes/definition.js';
 import type { NodeValue } from './nodes.js';
 
 /** A document's id or name. */
@@ -74,8 +75,10 @@ export interface XmlDefinition {
   readonly number: number;
   /** Without a prefix. */
   readonly name: string;
-  /** Empty for none. */
+  /** Empty for none. For an index, the name of its collection. */
   readonly namespace: string;
+  /** Only for an index. */
+  readonly index?: XmlIndexDefinition;
 }
 
 /** An entry's number, or its name and namespace. */

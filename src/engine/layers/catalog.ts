@@ -37,6 +37,8 @@ export interface UnitMark<Settings = unknown> {
 /** The `layer` of a part's definition. */
 export interface PartMark {
   readonly main: TreeId;
+  /** Whether a repair makes all of it again from the other trees, so that damage to it loses nothing. */
+  readonly isDerived?: true;
 }
 
 export interface Unit<Settings = unknown> extends Definition {
@@ -103,11 +105,11 @@ export function saveSettings<Settings>(draft: Draft, main: TreeId, settings: Set
   return save(draft, { ...unit, layer: { ...unit.layer, settings } });
 }
 
-export function addPart(draft: Draft, main: TreeId, name: string): TreeId {
+export function addPart(draft: Draft, main: TreeId, name: string, isDerived?: true): TreeId {
   const unit = readUnit(draft, main);
   // A prepared transaction's changes were made without the part in mind.
   draft.reservations?.checkTree(main);
-  const tree = createPart(draft, main);
+  const tree = createPart(draft, main, isDerived);
   save(draft, { ...unit, layer: { ...unit.layer, parts: { ...unit.layer.parts, [name]: tree } } });
   return tree;
 }
@@ -131,8 +133,8 @@ function readUnit<Settings>(draft: Draft, main: TreeId): Unit<Settings> {
   return definition as Unit<Settings>;
 }
 
-function createPart(draft: Draft, main: TreeId): TreeId {
-  return writeDefinition(draft, { ...createUnnamed(draft, PLAIN), layer: { main } }).tree;
+function createPart(draft: Draft, main: TreeId, isDerived?: true): TreeId {
+  return writeDefinition(draft, { ...createUnnamed(draft, PLAIN), layer: { main, isDerived } }).tree;
 }
 
 function save<Settings>(draft: Draft, unit: Unit<Settings>): Unit<Settings> {

@@ -28,6 +28,8 @@ export interface Writing extends Reading {
   readonly writer: Writer;
   /** `methods.schemaToWrite(draft, main).definition` is the unit, and makes a transaction depend on it. */
   readonly draft: Draft;
+  /** Present for a write in a transaction. Calls `listener` when that has been committed or undone. */
+  readonly onEnd?: (listener: () => void) => void;
 }
 
 /** A way to change a store step by step. Each `change` is one commit, and may run more than once. */

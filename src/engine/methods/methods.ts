@@ -53,6 +53,8 @@ export class Methods {
   readonly notesCursor: Cursor;
   /** On a writer: the state that readers see, and that cursors outside transactions move in. */
   published: (() => Roots) | undefined;
+  /** On a writer that serves requests: runs `step` soon, between two of them, unless the store has closed by then. */
+  later: ((step: () => void) => void) | undefined;
   private readonly known = new Map<TreeId, Known>();
 
   constructor(readonly pager: Pager) {

@@ -89,7 +89,7 @@ class Mender {
     for (const { tree: main, layer } of [...definitions.values()].filter(isUnit)) {
       if (this.isInDoubt(main)) findings.add('stale', 'definition', main, 'has settings that may be out of date');
       for (const tree of Object.values(layer.parts)) {
-        definitions.set(tree, { tree, ...PLAIN, layer: { main } });
+        definitions.set(tree, { tree, ...PLAIN, layer: { ...definitions.get(tree)?.layer, main } });
         if (!trees.has(tree)) holes.add(tree, new Hole('', PAST_ALL_KEYS, undefined));
       }
     }

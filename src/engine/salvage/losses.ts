@@ -28,7 +28,7 @@ export function* reportLosses(site: Site): Steps {
   if (mayLackAnySequence) findings.add('lost', 'sequences', undefined, `Any database ${SEQUENCES_LOST}`);
   for (const definition of readDefinitions(target).values()) {
     const { tree, blanks, type, renumber, index, layer } = definition;
-    if (index !== undefined) continue;
+    if (index !== undefined || (layer !== undefined && 'isDerived' in layer)) continue;
     for (const hole of fewEnough(holes.of(tree))) yield reportHole(site, definition, hole);
     if (blanks !== undefined && holes.of(blanks).length > 0)
       findings.add('stale', 'records', tree, 'may have lost or gained empty slots, which shifts its record numbers');

@@ -84,8 +84,10 @@ function write(home: Home, request: Incoming, layer: Layer, order: Order): void 
   const { methods, writer } = home;
   const handler = handlerIn(layer.writes, order);
   layer.beforeWrite?.(writer, order.main, request.length);
+  const transaction = transactionIn(home, request);
+  const onEnd = transaction?.onEnd.bind(transaction);
   change(home, request, (draft) =>
-    pack(handler({ writer, store: writer.store, methods, roots: draft, draft }, order.main, order.input)),
+    pack(handler({ writer, store: writer.store, methods, roots: draft, draft, onEnd }, order.main, order.input)),
   );
 }
 

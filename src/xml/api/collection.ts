@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
 import { answered, type Request } from '../../requests/request.js';
 import type { XmlObject } from '../objects/shape.js';
+import type { XmlExplanation } from '../plan/explanation.js';
 import type { DocumentInfo, ImportResult } from '../protocol.js';
 import { type ExportOptions, type ExportStreamOptions, exportStream, exportString } from './exporting.js';
 import {
@@ -14,10 +15,11 @@ import {
   type ReplaceOptions,
   type XmlSource,
 } from './importing.js';
+import { dropIndex, listIndexes, openIndex, type XmlIndex, type XmlIndexOptions } from './indexes.js';
 import { checkId, checkKey, same, type XmlLink } from './link.js';
 import { handleOn, type PageOptions, pageOf, type XmlNode } from './node.js';
 import { type AddObjectOptions, addObject, type ExportObjectOptions, exportObject } from './objects.js';
-import { evaluate, XmlQuery, type XPathValue } from './query.js';
+import { evaluate, explain, XmlQuery, type XPathValue } from './query.js';
 import type { QueryOptions } from './query-options.js';
 
 /** A document's id or name, or anything that has its id. */
@@ -102,6 +104,26 @@ export class XmlCollection {
   /** The nodes that an XPath 1.0 expression selects, to be gone through in batches. Nothing is read until then. */
   query(expression: string, options?: QueryOptions): XmlQuery {
     return new XmlQuery(this.#link, expression, options);
+  }
+
+  /** Runs an expression to its end, and says which indexes it used and how much it read. */
+  explain(expression: string, options?: QueryOptions): Request<XmlExplanation> {
+    return explain(this.#link, expression, options);
+  }
+
+  /** Opens an index, and with `on` makes and builds it if there is none. */
+  index(name: string, options?: XmlIndexOptions): Request<XmlIndex> {
+    return openIndex(this.#link, name, options);
+  }
+
+  /** The names of its indexes, in order. */
+  indexes(options?: ReadOptions): Request<string[]> {
+    return listIndexes(this.#link, options);
+  }
+
+  /** Removes an index, and says whether there was one. */
+  dropIndex(name: string, options?: WriteOptions): Request<boolean> {
+    return dropIndex(this.#link, name, options);
   }
 
   /** A document, or any node, as XML. */

@@ -3,7 +3,7 @@
 import type { Context } from '../../api/message.js';
 import { READ_OPTIONS, type ReadOptions, type Signature, signature } from '../../api/options.js';
 import { describeType, invalid, SpindleError } from '../../common/errors.js';
-import { checkBoolean, checkDuration, checkOptions } from '../../common/validate.js';
+import { checkBoolean, checkChoice, checkDuration, checkName, checkOptions } from '../../common/validate.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { XML_URI } from '../read/events.js';
 import { type ComparisonRules, RULE_NAMES } from '../xpath/comparison-rules.js';
@@ -30,11 +30,17 @@ export interface QueryOptions extends ReadOptions {
   comparison?: ComparisonRules;
   /** How long it may run before it rejects with `SPINDLE_ABORTED`. Time between batches does not count. */
   timeout?: number;
+  /** The name of the one index that it must use, or false for none. Default: whichever are quickest. */
+  index?: string | false;
+  /** With an index's name the default is `ascending`, by that index's keys. Otherwise it can only be `document`. */
+  order?: 'document' | 'ascending' | 'descending';
 }
 
-const OWN_OPTIONS = ['document', 'context', 'variables', 'namespaces', 'comparison', 'timeout'];
+const OWN_OPTIONS = ['document', 'context', 'variables', 'namespaces', 'comparison', 'timeout', 'index', 'order'];
 export const EVALUATE = signature('evaluate', OWN_OPTIONS, READ_OPTIONS);
 export const QUERY = signature('query', OWN_OPTIONS, READ_OPTIONS);
+export const EXPLAIN = signature('explain', OWN_OPTIONS, READ_OPTIONS);
+const ORDERS = { document: 'document', ascending: 'ascending', descending: 'descending' } as const;
 const RULES: ReadonlySet<string> = new Set(RULE_NAMES);
 
 /** What stands behind each query's handle. */
@@ -69,6 +75,7 @@ export class QueryPlan {
       namespaces: namespacesOf(namespaces),
       comparison: Object.fromEntries(RULE_NAMES.map((name) => [name, checkBoolean(name, comparison[name] ?? false)])),
       timeoutMs: checkDuration('timeout', timeout),
+      ...indexOf(options ?? {}),
     };
   }
 
@@ -143,6 +150,14 @@ export class QueryPlan {
     if (document === undefined) return undefined;
     return { document: checkKey(document) };
   }
+}
+
+function indexOf({ index, order }: QueryOptions): Pick<QueryOrder, 'index' | 'order'> {
+  const isForced = index !== undefined && index !== false;
+  const checked = checkChoice('order', order ?? (isForced ? 'ascending' : 'document'), ORDERS);
+  if (isForced) return { index: checkName('index, unless it is false,', index), order: checked };
+  if (checked !== 'document') throw invalid(`The order ${checked} is that of an index's keys. Name one with { index }`);
+  return { index, order: checked };
 }
 
 function entriesOf(option: string, object: unknown): [string, unknown][] {

@@ -2,11 +2,12 @@ import { BatchIterator, ItemIterator, type Pass } from '../../api/range-iterator
 import { attempt, Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { AGAIN, type Task } from '../../requests/task.js';
+import type { XmlExplanation } from '../plan/explanation.js';
 import type { PartOrder, QueryOrder } from '../xpath/orders.js';
-import type { XmlLink } from './link.js';
+import { same, type XmlLink } from './link.js';
 import { handleOn, type XmlNode } from './node.js';
 import { QueryCursor } from './query-cursor.js';
-import { EVALUATE, plans, QUERY, type QueryOptions, QueryPlan } from './query-options.js';
+import { EVALUATE, EXPLAIN, plans, QUERY, type QueryOptions, QueryPlan } from './query-options.js';
 import { ResultParts, WholeResult } from './query-parts.js';
 
 /** What an XPath expression gives. Nodes are in document order. */
@@ -52,6 +53,15 @@ export function evaluate(link: XmlLink, expression: string, options: QueryOption
   });
 }
 
+function explainPlan(plan: QueryPlan): Request<XmlExplanation> {
+  const { link, context } = plan;
+  return whenReady(plan, (query) => link.layer.read('explainQuery', link.main, query, context, same));
+}
+
+export function explain(link: XmlLink, expression: string, options: QueryOptions | undefined): Request<XmlExplanation> {
+  return attempt(() => explainPlan(new QueryPlan(link, expression, options, EXPLAIN)));
+}
+
 /** The nodes that an expression selects, in document order. Each pass over them reads one snapshot, taken as it begins. */
 export class XmlQuery implements AsyncIterable<XmlNode> {
   readonly #plan: QueryPlan;
@@ -95,6 +105,11 @@ export class XmlQuery implements AsyncIterable<XmlNode> {
   count(): Request<number> {
     const { link, context } = this.#plan;
     return whenReady(this.#plan, (query) => link.layer.read('countQuery', link.main, query, context, Number));
+  }
+
+  /** Runs it to its end, and says which indexes it used and how much it read. */
+  explain(): Request<XmlExplanation> {
+    return explainPlan(this.#plan);
   }
 
   /** A way to move back and forth among the nodes. It holds a snapshot from now until it is closed. */

@@ -6,6 +6,9 @@ import type { Steps } from '../../common/progress.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import type { Job } from '../../server/jobs/job.js';
+import { wakeAfter } from '../indexes/background.js';
+import { indexHidden, showEntries } from '../indexes/build.js';
+import { indexesOf } from '../indexes/catalog.js';
 import type { ImportJob, ImportOrder, ImportResult } from '../protocol.js';
 import { type Collection, collectionToRead, collectionToWrite } from '../store/collection.js';
 import { Documents, type IdBlock } from '../store/documents.js';
@@ -52,6 +55,7 @@ class StagedImport {
     }
     importer.end();
     yield* this.stage(importer);
+    yield* this.index();
     this.ids.secure(0);
     job.passPointOfNoReturn();
     yield* job.change((draft) => this.show(this.writing(draft), order, names, importer), job.level);
@@ -66,6 +70,7 @@ class StagedImport {
     const discardAll = (draft: Draft): void => {
       const collection = this.collectionIn(draft);
       for (const block of blocks) discardBlock(draft, collection, block);
+      wakeAfter(this.writing(draft));
     };
     job.ignoreAborts();
     if (this.listed === 0) return;
@@ -89,6 +94,18 @@ class StagedImport {
     this.listed += fresh.length;
   }
 
+  /** Gives the documents their entries while they are hidden, so that the last commit stays small. */
+  private *index(): Steps {
+    const { job, input, blocks } = this;
+    let isLeft = blocks.length > 0 && indexesOf(collectionToRead(this.present(), input.main)).length > 0;
+    while (isLeft) {
+      yield* job.change((draft) => {
+        isLeft = indexHidden(this.writing(draft), input.main, blocks);
+      }, Level.none);
+      yield;
+    }
+  }
+
   private show(writing: Writing, order: ImportOrder, names: NameBook, importer: Importer): void {
     const { blocks } = this;
     const workbench = new Workbench(writing, this.input.main);
@@ -101,6 +118,7 @@ class StagedImport {
       for (const block of blocks) showBlock(draft, collection, block);
       importer.uses.save(draft, collection);
     });
+    showEntries(writing, collection, blocks);
   }
 
   private takeId(): number {
@@ -119,7 +137,8 @@ class StagedImport {
 
   private writing(draft: Draft): Writing {
     const { writer, methods } = this.job.home;
-    return { writer, store: writer.store, methods, roots: draft, draft };
+    const transaction = this.job.hasLostTransaction ? undefined : this.job.transaction;
+    return { writer, store: writer.store, methods, roots: draft, draft, onEnd: transaction?.onEnd.bind(transaction) };
   }
 
   private present(): Reading {

@@ -2,6 +2,8 @@ import type { Steps } from '../../common/progress.js';
 import { dropUnit } from '../../engine/layers/catalog.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
+import { indexesOf } from '../indexes/catalog.js';
+import { forgetIndex } from '../indexes/declare.js';
 import {
   type Collection,
   createCollection,
@@ -23,7 +25,9 @@ export function ensureCollection(writing: Writing, name: string, wish: number = 
   return createCollection(writing.draft, name, dictionary);
 }
 
-export function dropCollection(writing: Writing, { name, documents, dictionary }: Collection): void {
+export function dropCollection(writing: Writing, collection: Collection): void {
+  const { name, documents, dictionary } = collection;
+  for (const index of indexesOf(collection)) forgetIndex(writing, collection, index);
   const number = new Dictionary(writing, dictionary).numberOf(NameKind.collection, name);
   dropUnit(writing.draft, documents);
   deleteName(writing.draft, dictionary, NameKind.collection, number, spell(name, ''));

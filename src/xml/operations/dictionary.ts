@@ -3,6 +3,9 @@ import type { Steps } from '../../common/progress.js';
 import { checkName } from '../../common/validate.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
+import { findIndex, indexesOf } from '../indexes/catalog.js';
+import { ensureIndex, indexUsing, patternsOf } from '../indexes/declare.js';
+import type { StoredDefinition } from '../indexes/definition.js';
 import type { DefinitionKey, DefinitionKind, XmlDefinition } from '../protocol.js';
 import { XML_URI } from '../read/index.js';
 import {
@@ -22,12 +25,11 @@ import { dropCollection, ensureCollection } from './collections.js';
 
 const KINDS = Object.keys(NameKind) as DefinitionKind[];
 
-const definitionOf = (kind: DefinitionKind, { number, local, uri }: Name): XmlDefinition => ({
-  kind,
-  number,
-  name: local,
-  namespace: uri,
-});
+function definitionOf(reading: Reading, kind: DefinitionKind, { number, local, uri }: Name): XmlDefinition {
+  const collection = kind === 'index' ? findCollection(reading, uri) : undefined;
+  const index = collection && findIndex(reading, collection, local)?.settings.definition;
+  return { kind, number, name: local, namespace: uri, ...(index && { index }) };
+}
 
 function dictionaryOf(reading: Reading): Dictionary | undefined {
   const tree = findDictionary(reading);
@@ -38,7 +40,7 @@ function find(reading: Reading, { kind, key, namespace }: DefinitionKey): XmlDef
   const dictionary = dictionaryOf(reading);
   const number = typeof key === 'number' ? key : dictionary?.numberOf(NameKind[kind], key, namespace);
   const name = dictionary?.find(NameKind[kind], number ?? NO_NAME);
-  return name && definitionOf(kind, name);
+  return name && definitionOf(reading, kind, name);
 }
 
 function* list(reading: Reading, kinds: readonly DefinitionKind[]): Steps<XmlDefinition[]> {
@@ -46,14 +48,20 @@ function* list(reading: Reading, kinds: readonly DefinitionKind[]): Steps<XmlDef
   const found: XmlDefinition[] = [];
   for (const kind of kinds) {
     for (const name of dictionary?.list(NameKind[kind]) ?? []) {
-      found.push(definitionOf(kind, name));
+      found.push(definitionOf(reading, kind, name));
       yield;
     }
   }
   return found;
 }
 
-function check({ kind, name, namespace }: XmlDefinition): void {
+function check({ kind, name, namespace, index }: XmlDefinition): void {
+  if (index !== undefined) {
+    checkName('The name of an index', name);
+    checkName('The name of a collection', namespace);
+    patternsOf(index as StoredDefinition, () => NO_NAME);
+    return;
+  }
   if (kind === 'index')
     throw invalid(`The index ${JSON.stringify(name)} needs more than a name. Create it on its collection`);
   if (kind === 'collection') checkName('The name of a collection', name);
@@ -71,10 +79,14 @@ function define(writing: Writing, wanted: readonly XmlDefinition[]): XmlDefiniti
   const dictionary = ensureDictionary(writing);
   const wishesFirst = wanted.toSorted((a, b) => Number(a.number === NO_NAME) - Number(b.number === NO_NAME));
   for (const { kind, name, namespace, number } of wishesFirst) {
+    if (kind === 'index') continue;
     const names = new NameBook(() => writing, dictionary);
     if (kind === 'collection') ensureCollection(writing, name, number);
     else names.numberOf(NameKind[kind], name, namespace, number);
     names.define(writing);
+  }
+  for (const { name, namespace, number, index } of wishesFirst) {
+    if (index) ensureIndex(writing, ensureCollection(writing, namespace), name, index as StoredDefinition, number);
   }
   return wanted.map(({ kind, name, namespace }) => find(writing, { kind, key: name, namespace }) as XmlDefinition);
 }
@@ -118,10 +130,14 @@ export const dictionaryWrites = {
       const collection = findCollection(writing, name) as Collection;
       const { count } = new Documents(writing, collection);
       if (count > 0) throw inUse(definition, `it has ${count} documents. Use dropXml to remove them with it`);
+      if (indexesOf(collection).length > 0)
+        throw inUse(definition, 'it has indexes. Use dropXml to remove them with it');
       dropCollection(writing, collection);
       return true;
     }
     for (const collection of listCollections(writing)) {
+      const index = indexUsing(writing, collection, NameKind[kind], number);
+      if (index !== undefined) throw inUse(definition, `the index ${JSON.stringify(index.name)} has it in a path`);
       const count = usesOf(writing, collection, NameKind[kind], number);
       if (count > 0) throw inUse(definition, `the collection ${JSON.stringify(collection.name)} has it ${count} times`);
     }

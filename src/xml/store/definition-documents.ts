@@ -4,11 +4,14 @@
  *   <dictionary>
  *     <element name="book" number="1" namespace="urn:books"/>
  *     <prefix name="b" number="1"/>
+ *     <index …>…</index>      See indexes/documents.ts.
  *   </dictionary>
  */
 
 import { invalid } from '../../common/errors.js';
 import { checkChoice, checkInteger } from '../../common/validate.js';
+import type { StoredDefinition } from '../indexes/definition.js';
+import { indexFields, readIndexFields } from '../indexes/documents.js';
 import { LAST_NUMBER } from '../limits.js';
 import { ObjectMaker } from '../objects/from-xml.js';
 import { ATTRIBUTE_PREFIX, fastXmlParser, type XmlObject } from '../objects/shape.js';
@@ -29,11 +32,15 @@ export function writeDefinitions(definitions: readonly XmlDefinition[]): string 
     suppressBooleanAttributes: false,
     suppressEmptyNode: true,
   });
-  const lines = definitions.map(({ kind, name, number, namespace }): string => {
-    if (findForbidden(name) >= 0) throw invalid(`The ${kind} ${quoted(name)} has a name that XML cannot hold`);
-    const values = [name, String(number), ...(namespace === '' ? [] : [namespace])];
+  const lines = definitions.map(({ kind, name, number, namespace, index }): string => {
+    const escaped = (value: string): string => {
+      if (findForbidden(value) >= 0) throw invalid(`The ${kind} ${quoted(name)} has a name that XML cannot hold`);
+      return escapeAttribute(value);
+    };
+    const values = [name, String(number), ...(namespace === '' || index ? [] : [namespace])];
+    const fields = Object.fromEntries(values.map((value, at) => [FIELDS[at], escaped(value)]));
     return builder.build({
-      [kind]: Object.fromEntries(values.map((value, at) => [FIELDS[at], escapeAttribute(value)])),
+      [kind]: { ...fields, ...(index && indexFields(namespace, index as StoredDefinition, escaped)) },
     });
   });
   return `${[`<${ROOT}>`, ...lines].join('\n  ')}\n</${ROOT}>\n`;
@@ -44,12 +51,18 @@ function definitionOf([kind, content]: [string, string | XmlObject]): XmlDefinit
   const fields = typeof content === 'string' ? {} : content;
   const [name, number, namespace = ''] = FIELDS.map((field) => fields[field] as string | undefined);
   if (name === undefined) throw invalid(`Each <${kind}> of a definition document needs a name`);
-  if (Object.keys(fields).some((field) => !FIELDS.includes(field))) {
+  if (kind !== 'index' && Object.keys(fields).some((field) => !FIELDS.includes(field))) {
     throw invalid(`The definition of ${quoted(name)} may have nothing but a name, a number and a namespace`);
   }
   const given = number !== undefined && /^\d+$/.test(number) ? Number(number) : number;
   const wish = given === undefined ? NO_NAME : checkInteger(`The number of ${quoted(name)}`, given, 1, LAST_NUMBER);
-  return { kind: kind as DefinitionKind, name, namespace, number: wish };
+  return {
+    kind: kind as DefinitionKind,
+    name,
+    namespace,
+    number: wish,
+    ...(kind === 'index' && readIndexFields(fields)),
+  };
 }
 
 /** It also takes one definition by itself. One without a number has `NO_NAME`. */

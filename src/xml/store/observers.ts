@@ -1,5 +1,6 @@
 /** How whatever is derived from nodes is kept up. */
 
+import { observeForIndexes } from '../indexes/observer.js';
 import type { Workbench } from './workbench.js';
 
 /**
@@ -21,7 +22,7 @@ export interface NodeObserver {
 }
 
 /** Each gives an observer for one write, if the collection needs it. */
-const OBSERVERS: readonly ((workbench: Workbench) => NodeObserver | undefined)[] = [];
+const OBSERVERS: readonly ((workbench: Workbench) => NodeObserver | undefined)[] = [observeForIndexes];
 
 export function observersOf(workbench: Workbench): NodeObserver[] {
   return OBSERVERS.flatMap((observe) => observe(workbench) ?? []);

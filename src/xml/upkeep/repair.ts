@@ -12,6 +12,8 @@ import { methodsOf } from '../../engine/methods/methods.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import { rootOf } from '../../engine/txn/view.js';
+import { hasIndex } from '../indexes/catalog.js';
+import { areOnlyIndexes, repairIndexes } from '../indexes/upkeep.js';
 import {
   type Collection,
   collectionOf,
@@ -31,6 +33,7 @@ import { decodeSegment } from '../store/node-table.js';
 import { discardBlock } from '../store/staging.js';
 import { Rebuilder } from './rebuilder.js';
 import { recordsOf } from './records.js';
+import { verifyNodes } from './verify.js';
 
 const EVERYTHING = new KeyRange();
 const SPARE_PART = 'rebuilt';
@@ -54,8 +57,10 @@ function* repairDictionary(workplace: Workplace, tree: TreeId): Steps<string[]> 
     const entry = entryIn(cursor.key, valueFound(cursor));
     if (entry === undefined) continue;
     const [kind, number, spelling] = entry;
+    const { local, uri } = nameOf(number, spelling);
     const isGone =
-      kind === NameKind.collection && findCollection(reading, nameOf(number, spelling).local) === undefined;
+      (kind === NameKind.collection && findCollection(reading, local) === undefined) ||
+      (kind === NameKind.index && !hasIndex(reading, uri, local));
     if (isGone || entries.has(`${kind} ${number}`) || spellings.has(`${kind} ${spelling}`)) continue;
     entries.set(`${kind} ${number}`, entry);
     spellings.add(`${kind} ${spelling}`);
@@ -172,8 +177,11 @@ function listed(what: string, ids: readonly number[]): string[] {
   return ids.length === 0 ? [] : [`${ids.length} ${what}: ${shown}${ids.length > LISTED_DOCUMENTS ? ', …' : ''}`];
 }
 
-export function repairUnit(workplace: Workplace, unit: Unit): Steps<string[]> {
-  return unit.layer.name === DICTIONARY_UNIT
-    ? repairDictionary(workplace, unit.tree)
-    : repairCollection(workplace, unit);
+export function* repairUnit(workplace: Workplace, unit: Unit, damaged: readonly TreeId[]): Steps<string[]> {
+  if (unit.layer.name === DICTIONARY_UNIT) return yield* repairDictionary(workplace, unit.tree);
+  const reading = presentIn(workplace);
+  const collection = collectionOf(unit);
+  const hasSoundNodes = areOnlyIndexes(collection, damaged) && (yield* verifyNodes(reading, collection)).length === 0;
+  const news = hasSoundNodes ? [] : yield* repairCollection(workplace, unit);
+  return [...news, ...(yield* repairIndexes(workplace, collectionToRead(reading, unit.tree)))];
 }

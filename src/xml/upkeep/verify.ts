@@ -11,6 +11,8 @@ import { MAX_PROBLEMS } from '../../engine/maintenance/verify.js';
 import { Counter, peekCounter } from '../../engine/methods/counters.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { rootOf } from '../../engine/txn/view.js';
+import { hasIndex } from '../indexes/catalog.js';
+import { verifyIndexes } from '../indexes/upkeep.js';
 import { type Collection, collectionOf, DICTIONARY_UNIT, findCollection } from '../store/collection.js';
 import { encodeRun, placeOf, runsOf } from '../store/content-changes.js';
 import { Dictionary, NameKind, NO_NAME } from '../store/dictionary.js';
@@ -165,6 +167,7 @@ function* verifyDictionary(reading: Reading, tree: TreeId): Steps<string[]> {
       if (dictionary.numberOf(kind, local, uri) !== number) problems.push(`${what} cannot be found by its name`);
       if (kind === NameKind.collection && findCollection(reading, local) === undefined)
         problems.push(`${what} is missing`);
+      if (kind === NameKind.index && !hasIndex(reading, uri, local)) problems.push(`${what} is missing`);
       unreached -= 2;
       yield;
     }
@@ -173,9 +176,14 @@ function* verifyDictionary(reading: Reading, tree: TreeId): Steps<string[]> {
   return problems;
 }
 
-export function* verifyUnit(reading: Reading, unit: Unit): Steps<string[]> {
-  if (unit.layer.name === DICTIONARY_UNIT) return yield* verifyDictionary(reading, unit.tree);
-  const check = new CollectionCheck(reading, collectionOf(unit));
+export function* verifyNodes(reading: Reading, collection: Collection): Steps<string[]> {
+  const check = new CollectionCheck(reading, collection);
   yield* check.run();
   return check.problems;
+}
+
+export function* verifyUnit(reading: Reading, unit: Unit): Steps<string[]> {
+  if (unit.layer.name === DICTIONARY_UNIT) return yield* verifyDictionary(reading, unit.tree);
+  const problems = yield* verifyNodes(reading, collectionOf(unit));
+  return problems.length > 0 ? problems : yield* verifyIndexes(reading, collectionOf(unit));
 }

@@ -2,6 +2,7 @@
 
 import { invalid } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
+import { Planner } from '../plan/planner.js';
 import { type Navigator, noNode } from '../store/navigator.js';
 import { noDocument } from '../store/whole-documents.js';
 import { Compiler } from './compiler.js';
@@ -22,44 +23,60 @@ export class Evaluation {
   private constructor(
     readonly model: StoredModel,
     readonly run: Omit<Run, 'text'>,
+    readonly planner: Planner,
     private readonly expression: Expression,
   ) {
     this.type = this.newCompiler().analysis.typeOf(expression);
   }
 
-  /** Queries among the variables run to their end here. */
+  /** Queries among the variables run to their end here. A `supplier` takes the planner's place. */
   static *prepare(navigator: Navigator, meter: Meter, order: QueryOrder, supplier?: Supplier): Steps<Evaluation> {
     const expression = parse(order.expression);
     const model = new StoredModel(navigator, meter);
     const origin = originOf(model, order);
+    const planner = new Planner(model, order);
     const variables = new Map<string, Atom | NodeSet>();
     for (const [name, value] of order.variables) {
       if (typeof value !== 'object') variables.set(name, value);
       else {
-        const inner = ArrayBuffer.isView(value) ? undefined : yield* Evaluation.prepare(navigator, meter, value);
+        const inner = ArrayBuffer.isView(value)
+          ? undefined
+          : yield* Evaluation.prepare(navigator, meter, { ...value, order: 'document' });
         const nodes = inner?.nodes(true) ?? nodesWithIds(model, meter, value as Float64Array);
+        planner.plans.push(...(inner?.planner.plans ?? []));
         variables.set(name, yield* gather(meter, name, nodes));
       }
     }
     const { expression: source, namespaces } = order;
     const rules = Object.values(order.comparison).includes(true) ? order.comparison : undefined;
-    return new Evaluation(model, { source, model, meter, origin, variables, namespaces, rules, supplier }, expression);
+    return new Evaluation(
+      model,
+      { source, model, meter, origin, variables, namespaces, rules, supplier },
+      planner,
+      expression,
+    );
   }
 
   /** For an expression that does not give nodes. */
   value(): Steps<Atom> {
-    return this.run.meter.settle(this.newCompiler().as(this.type, this.expression));
+    return this.run.meter.settle(this.planner.checked(this.newCompiler().as(this.type, this.expression)));
   }
 
   /** Not yet opened. Without `needsOrder` they may come in any order. */
   nodes(needsOrder: boolean): Stream {
     if (this.type !== 'nodes') throw invalid(`A query must select nodes, and this gives a ${this.type}. Use evaluate`);
-    return this.newCompiler().nodes(this.expression, needsOrder).stream;
+    const { planner, expression } = this;
+    const compiler = this.newCompiler();
+    if (planner.followsKeys) return planner.inKeyOrder(compiler.run, expression);
+    return planner.checked(compiler.nodes(expression, needsOrder).stream);
   }
 
   /** What an earlier one compiled may have been left in a pause, with a text half read. */
   private newCompiler(): Compiler {
-    return new Compiler({ ...this.run, text: new TextReader(this.model) });
+    const supplier: Supplier =
+      this.run.supplier ?? ((steps, checkable, start) => this.planner.supply(run, start, steps, checkable));
+    const run: Run = { ...this.run, text: new TextReader(this.model), supplier };
+    return new Compiler(run);
   }
 }
 

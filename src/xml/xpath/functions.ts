@@ -8,6 +8,7 @@ import { parse } from './parser.js';
 import { chained, checkLength, combined, mapped, type Scalar, some } from './pausing.js';
 import * as strings from './strings.js';
 import type { Call, Expression } from './syntax.js';
+import { hasAll, soundsOf } from './words.js';
 
 export type Atom = string | number | boolean;
 type Builder = (compiler: Compiler, operands: readonly Expression[], call: Call) => Scalar<Atom>;
@@ -101,6 +102,21 @@ function startsWithin({ run }: Compiler, node: XNode, start: string): boolean | 
   return run.text.read(node, start.length)?.startsWith(start);
 }
 
+/** A test of a string for words, which are alike if they share one of their `forms`. */
+function searchWords(forms: (word: string) => string[]): Builder {
+  const slowly = (text: string, sought: string): Steps<boolean> => hasAll(text, sought, forms);
+  const atOnce = (text: string, sought: string): boolean => {
+    for (const steps = slowly(text, sought); ; ) {
+      const { done, value } = steps.next();
+      if (done) return value;
+    }
+  };
+  return (compiler, operands) => {
+    const inputs = allOf(operands.map((operand) => compiler.folded(operand))) as Scalar<[string, string]>;
+    return chained(inputs, strings.metered(compiler.run.meter, atOnce, slowly));
+  };
+}
+
 const lang: Builder = (compiler, [wanted]) => {
   const nearest = parse(NEAREST_LANGUAGE);
   const matches = combined(compiler.string(nearest), compiler.string(wanted), (language, start) =>
@@ -135,6 +151,8 @@ const BUILDERS: Readonly<Record<string, Builder>> = {
     (text, part) => text.includes(part),
     ({ run }, node, part) => run.text.includes(node, part),
   ),
+  'contains-words': searchWords((word) => [word]),
+  'sounds-like': searchWords(soundsOf),
   'substring-before': plain(strings.substringBefore),
   'substring-after': plain(strings.substringAfter),
   substring: plain(strings.substring, strings.substringOfLong),

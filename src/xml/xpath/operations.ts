@@ -10,6 +10,7 @@ import type { Reading } from '../../engine/layers/layer.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { DEFINITIONS_TREE } from '../../engine/txn/system-trees.js';
 import type { NodeRecord } from '../nodes.js';
+import type { XmlExplanation } from '../plan/explanation.js';
 import { collectionToRead } from '../store/collection.js';
 import { Navigator } from '../store/navigator.js';
 import { Evaluation } from './evaluation.js';
@@ -85,6 +86,15 @@ export const queryReads = {
     let count = 0;
     yield* evaluation.run.meter.settle(some(evaluation.nodes(false), () => ++count < 0));
     return count;
+  },
+
+  *explainQuery(reading: Reading, main: TreeId, query: QueryOrder): Steps<XmlExplanation> {
+    const evaluation = yield* prepare(reading, main, query);
+    const { meter } = evaluation.run;
+    let results = Number(evaluation.type !== 'nodes');
+    yield* results === 1 ? evaluation.value() : meter.settle(some(evaluation.nodes(true), () => ++results < 0));
+    const { keysRead, nodesRead } = meter;
+    return { plans: evaluation.planner.plans.map((plan) => plan()), results, keysRead, nodesRead };
   },
 
   *lastOfQuery(reading: Reading, main: TreeId, query: QueryOrder): Steps<NodeRecord | undefined> {

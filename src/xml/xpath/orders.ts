@@ -14,6 +14,9 @@ export interface QueryOrder {
   readonly namespaces: ReadonlyMap<string, string>;
   readonly comparison: ComparisonRules;
   readonly timeoutMs: number;
+  /** The one index to use, or false for none. */
+  readonly index: string | false | undefined;
+  readonly order: 'document' | 'ascending' | 'descending';
 }
 
 /** Asks for a run of a query's results. */

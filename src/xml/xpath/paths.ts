@@ -34,7 +34,7 @@ export function compilePath(compiler: Compiler, { start, steps: written }: Path,
   const needsOrderAt = (index: number): boolean =>
     needsOrder || steps.slice(index).some(({ axis }) => !keepsApart(axis));
   if (typeof start !== 'string') return follow(compiler.nodes(start, needsOrderAt(0)), 0, undefined);
-  const supply = compiler.isRepeated ? undefined : supplyFor(compiler, steps);
+  const supply = compiler.isRepeated ? undefined : supplyFor(compiler, start, steps);
   if (supply === undefined) return follow(compiler.start(start), 0, compiler.origin(start));
   const checked = checkBackwards(compiler, stepper, start, compiled.slice(0, supply.step + 1), supply);
   return follow(checked, supply.step + 1, undefined);
@@ -77,22 +77,28 @@ function matcherOf(compiler: Compiler, { axis, test }: Step): Matcher {
   return { kinds, uri: bound ?? '', local: local === '*' ? undefined : local };
 }
 
-/** The smallest node source among the steps that can be checked backwards, or else the supplier's choice. */
-function supplyFor(compiler: Compiler, steps: readonly Step[]): Supply | undefined {
-  const { origin, meter, supplier } = compiler.run;
-  if (origin !== undefined && isAttached(origin)) return undefined;
+/** How many of a path's first steps can be checked backwards. */
+export function countCheckable(compiler: Compiler, steps: readonly Step[]): number {
+  const { origin } = compiler.run;
+  if (origin !== undefined && isAttached(origin)) return 0;
   const end = steps.findIndex(
     ({ axis, predicates }, index) =>
       INVERSES[axis] === undefined ||
       compiler.analysis.countsPositions(predicates) ||
       steps[index - 1]?.axis === 'attribute',
   );
-  const checkable = end < 0 ? steps : steps.slice(0, end);
+  return end < 0 ? steps.length : end;
+}
+
+/** The smallest node source among the steps that can be checked backwards, or else the supplier's choice. */
+function supplyFor(compiler: Compiler, start: 'root' | 'context', steps: readonly Step[]): Supply | undefined {
+  const { meter, supplier } = compiler.run;
+  const checkable = steps.slice(0, countCheckable(compiler, steps));
   const [source] = checkable
     .flatMap(({ test }, step) => (test.type === 'variable' ? { step, nodes: compiler.nodeSet(test).nodes } : []))
     .sort((a, b) => a.nodes.length - b.nodes.length);
   if (source !== undefined) return { step: source.step, candidates: listed(meter, () => source.nodes) };
-  return checkable.length === 0 ? undefined : supplier?.(checkable);
+  return supplier?.(steps, checkable.length, start);
 }
 
 /** The candidates that pass the last of the steps, and from which the others lead back to the start. */

@@ -38,6 +38,7 @@ export class Meter {
   fuel: number;
   /** Every node that was looked at, each time that it was. */
   nodesRead = 0;
+  keysRead = 0;
   private start = 0;
 
   constructor(

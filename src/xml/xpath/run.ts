@@ -22,9 +22,9 @@ export interface Supply {
 
 /**
  * Asked of each path that is evaluated once, and that begins at the roots or at the context node. It is given the
- * path's simplified steps, as far as they can be checked backwards.
+ * path's simplified steps, and how many of them can be checked backwards.
  */
-export type Supplier = (steps: readonly Step[]) => Supply | undefined;
+export type Supplier = (steps: readonly Step[], checkable: number, start: 'root' | 'context') => Supply | undefined;
 
 /** What one evaluation of an expression is given. */
 export interface Run {

@@ -1,4 +1,4 @@
-/** The functions of XPath 1.0, as the parser and the compiler must know them. */
+/** The functions of XPath 1.0, and two for words, as the parser and the compiler must know them. */
 
 import type { ValueType } from './syntax.js';
 
@@ -28,6 +28,8 @@ export const SIGNATURES: ReadonlyMap<string, Signature> = new Map(
     concat: signature('string', ['string'], 2, Number.POSITIVE_INFINITY),
     'starts-with': signature('boolean', ['string', 'string']),
     contains: signature('boolean', ['string', 'string']),
+    'contains-words': signature('boolean', ['string', 'string']),
+    'sounds-like': signature('boolean', ['string', 'string']),
     'substring-before': signature('string', ['string', 'string']),
     'substring-after': signature('string', ['string', 'string']),
     substring: signature('string', ['string', 'number', 'number'], 2),
