@@ -77,7 +77,7 @@ test('the bytes of an index stay as they are', () => {
   assert.deepEqual(
     long.change(({ dictionary, postings }) => [rowsOf(dictionary), rowsOf(postings)]),
     [
-      [`${ONE}01 0801820382030800bf010100010100`],
+      [`${ONE}01 0801820382030a00bf0102010001020100`],
       [`${ONE}0000000000000000 0000${'0200'.repeat(191)}`, `${ONE}${ONE} 0200`],
     ],
   );

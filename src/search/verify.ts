@@ -125,9 +125,8 @@ function* checkSegment(view: IndexView, segment: Segment, balance: Balance, sign
     for (let last = segment.base - 1; postings.next() !== END; last = postings.slot) {
       const { slot, occurrences, length } = postings;
       if (slot <= last || slot > Math.min(postings.lastSlot, segment.lastSlot)) return 'has postings out of order';
-      if (occurrences > postings.mostOccurrences || length < postings.leastSpacing * occurrences) {
-        return 'has a posting beyond the bounds of its chunk';
-      }
+      const outdoes = (most: number, least: number): number => Number(most >= occurrences && least <= length);
+      if (postings.highest(outdoes, 0, 1) === 0) return 'has a posting above the peaks of its chunk';
       if (slots.has(view, slot)) balance.post(sign, hash, slot, occurrences, length);
       if (++count % 1024 === 0) yield;
     }

@@ -15,11 +15,6 @@ export function share(occurrences: number, length: number, lengthScale: number):
   return occurrences / (K1 * (Math.max(length * lengthScale, LEAST_RELATIVE_LENGTH) * B + (1 - B)) + occurrences);
 }
 
-/** The most that `share` gives for at most so many occurrences, with at least `spacing` words for each. */
-export function greatestShare(occurrences: number, spacing: number, lengthScale: number): number {
-  return Number.isFinite(occurrences) ? share(occurrences, occurrences * spacing, lengthScale) : 1;
-}
-
 /** With fewer occurrences, not even the shortest document gets this share. */
 export function leastOccurrences(wanted: number): number {
   return Math.ceil((K1 * (LEAST_RELATIVE_LENGTH * B + (1 - B)) * wanted) / (1 - wanted) - 1e-6);

@@ -7,7 +7,7 @@ import { numberPiece } from '../../common/pieces.js';
 import type { IndexView } from '../storage/index-view.js';
 import { END, type PostingList, PostingReader } from '../storage/postings.js';
 import { TermListReader } from '../storage/term-list.js';
-import { greatestShare, leastOccurrences, share } from './bm25.js';
+import { leastOccurrences, share } from './bm25.js';
 import type { PlacedPlan, Plan, TermsPlan } from './plan.js';
 import { findPlaced, positionsOf } from './positions.js';
 
@@ -85,7 +85,8 @@ export function matcherOf(run: Run, plan: Plan, segment: number): Matcher | unde
 class Term extends Matcher {
   private readonly postings: PostingReader;
   private readonly weight: number;
-  private chunkMost: number;
+  /** Of the chunk at hand, once that has been needed, and until then −1. */
+  private chunkMost = -1;
   /** The last floor, and what it takes to reach it. */
   private floor = 0;
   private leastOccurrences = 0;
@@ -101,7 +102,6 @@ class Term extends Matcher {
     this.size = list.count;
     this.most = most ?? this.mostInList();
     this.postings = new PostingReader(run.view, list);
-    this.chunkMost = this.mostInChunk(this.postings);
   }
 
   protected find(target: number, floor: number): number {
@@ -112,7 +112,7 @@ class Term extends Matcher {
       this.leastOccurrences = leastOccurrences(floor / weight);
     }
     for (;;) {
-      while (postings.lastSlot < target || this.chunkMost < floor) if (!this.nextChunk()) return END;
+      while (postings.lastSlot < target || (floor > 0 && this.isChunkBelow(floor))) if (!this.nextChunk()) return END;
       // It may be at a posting past an earlier horizon, which has not been scored.
       let isThere = postings.slot >= target || postings.scan(target, this.leastOccurrences);
       for (; isThere; isThere = postings.scan(target, this.leastOccurrences)) {
@@ -136,13 +136,17 @@ class Term extends Matcher {
   }
 
   private nextChunk(): boolean {
-    const isThere = this.postings.nextChunk();
-    this.chunkMost = this.mostInChunk(this.postings);
-    return isThere;
+    this.chunkMost = -1;
+    return this.postings.nextChunk();
   }
 
-  private mostInChunk({ mostOccurrences, leastSpacing }: PostingReader): number {
-    return this.weight * greatestShare(mostOccurrences, leastSpacing, this.run.lengthScale);
+  private isChunkBelow(floor: number): boolean {
+    if (this.chunkMost < 0) this.chunkMost = this.mostInChunk(this.postings);
+    return this.chunkMost < floor;
+  }
+
+  private mostInChunk(postings: PostingReader): number {
+    return this.weight * postings.highest(share, this.run.lengthScale, 1);
   }
 }
 

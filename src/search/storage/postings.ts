@@ -3,7 +3,7 @@
 import type { Slice } from '../../common/bytes.js';
 import type { IndexView } from './index-view.js';
 import { Unpacker } from './packing.js';
-import { CHUNK_POSTINGS, chunkKey, SPACING_SCALE } from './segment-writer.js';
+import { CHUNK_POSTINGS, chunkKey } from './segment-writer.js';
 import type { Segment } from './segments.js';
 
 /** The slot of a list that has ended. */
@@ -22,11 +22,9 @@ export class PostingReader {
   slot = 0;
   occurrences = 0;
   length = 0;
-  /** Of the chunk at hand. `END` for a short list, whose bounds are unknown. */
+  /** Of the chunk at hand. `END` for a short list. */
   lastSlot = 0;
-  mostOccurrences: number = END;
-  /** No posting of the chunk has fewer words for each occurrence. */
-  leastSpacing = 0;
+  private peaksAt = 0;
   private readonly skips: Unpacker | undefined;
   private readonly input = new Unpacker();
   private readonly segment: Segment;
@@ -66,9 +64,24 @@ export class PostingReader {
     this.slot = 0;
     this.base = this.lastSlot;
     this.lastSlot += skips.varint();
-    this.mostOccurrences = skips.varint();
-    this.leastSpacing = skips.varint() / SPACING_SCALE;
+    const peakBytes = skips.varint();
+    this.peaksAt = skips.at;
+    skips.at += peakBytes;
     return true;
+  }
+
+  /** The most that `rate` gives for any peak of the chunk at hand. A short list has none, and gets `otherwise`. */
+  highest(
+    rate: (occurrences: number, length: number, given: number) => number,
+    given: number,
+    otherwise: number,
+  ): number {
+    const { skips } = this;
+    if (skips === undefined) return otherwise;
+    const end = skips.at;
+    let best = 0;
+    for (skips.at = this.peaksAt; skips.at < end; ) best = Math.max(best, rate(skips.varint(), skips.varint(), given));
+    return best;
   }
 
   /** Moves to the next posting, and gives its slot. */

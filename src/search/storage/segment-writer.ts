@@ -4,11 +4,12 @@
  *   entry:    term key,  varint 2 × postings + (1 if the change in documents is another number),  that as a signed,
  *             signed change in occurrences,  and if there are postings, a varint length and the list
  *   list:     up to 192 postings, or a varint first chunk, and for each chunk of 192:
- *             varint gap to its last slot,  varint most occurrences,  varint least (8 × length ÷ occurrences)
+ *             varint gap to its last slot,  varint length of its peaks,  each peak as varints of occurrences and length
  *   posting:  varint 2 × gap + (1 if there are several occurrences),  those as a varint,  varint document length
  *
  * A gap is from the slot before, and the first from the segment's base. A posting carries its document's length so
- * that scoring reads nothing else. A chunk's two bounds limit its scores, whatever the average length becomes.
+ * that scoring reads nothing else. A chunk's peaks are the postings that no other outdoes in both occurrences and
+ * shortness. One of them has its best score, whatever the average length becomes.
  */
 
 import { ByteWriter } from '../../common/byte-writer.js';
@@ -16,11 +17,10 @@ import { Slice } from '../../common/bytes.js';
 import { beginPiece, endPiece, joined, numberPiece } from '../../common/pieces.js';
 import { hasPostings } from './dictionary-keys.js';
 import type { IndexView } from './index-view.js';
-import { writeBytes, writeSigned, writeTerm, writeVarint } from './packing.js';
+import { Unpacker, writeBytes, writeSigned, writeTerm, writeVarint } from './packing.js';
 import type { Segment } from './segments.js';
 
 export const CHUNK_POSTINGS = 192;
-export const SPACING_SCALE = 8;
 /** Small, so that a search within one is short, and several fill a page with little left over. */
 const BLOCK_BYTES = 448;
 
@@ -40,6 +40,7 @@ export function chunkKey(segment: number, chunk: number): Slice {
 const block = new ByteWriter(2 ** 13);
 const chunk = new ByteWriter(2 ** 12);
 const skips = new ByteWriter(2 ** 12);
+const packedPeaks = new ByteWriter(2 ** 8);
 const content = new Slice();
 
 /** Adds entries to a segment, in the order of their keys. Each is its postings, in the order of slots, and `endEntry`. */
@@ -48,8 +49,6 @@ export class SegmentWriter {
   private count = 0;
   private slot: number;
   private chunkBase: number;
-  private mostOccurrences = 0;
-  private leastSpacing = Number.POSITIVE_INFINITY;
 
   constructor(
     private readonly view: IndexView,
@@ -66,8 +65,6 @@ export class SegmentWriter {
     writeVarint(chunk, length);
     this.slot = slot;
     this.count++;
-    if (occurrences > this.mostOccurrences) this.mostOccurrences = occurrences;
-    if (length < this.leastSpacing * occurrences) this.leastSpacing = length / occurrences;
   }
 
   /** An entry that says nothing is left out. */
@@ -89,8 +86,7 @@ export class SegmentWriter {
     if (hasPostings(key)) segment.gain += documents;
     this.previousKey = key;
     this.count = 0;
-    this.slot = segment.base;
-    this.beginChunk();
+    this.slot = this.chunkBase = segment.base;
     if (block.length >= BLOCK_BYTES) this.flush();
   }
 
@@ -108,17 +104,30 @@ export class SegmentWriter {
     const { view, segment } = this;
     if (skips.length === 0) writeVarint(skips, segment.chunks);
     writeVarint(skips, this.slot - this.chunkBase);
-    writeVarint(skips, this.mostOccurrences);
-    writeVarint(skips, Math.floor(this.leastSpacing * SPACING_SCALE));
+    packedPeaks.reset();
+    for (const number of peaksOf(chunk.content(content))) writeVarint(packedPeaks, number);
+    writeVarint(skips, packedPeaks.length);
+    skips.copy(packedPeaks.block, 0, packedPeaks.length);
     view.draft.put(view.postings.tree, chunkKey(segment.number, segment.chunks++), chunk.content(content));
     segment.bytes += chunk.length;
     chunk.length = 0;
-    this.beginChunk();
-  }
-
-  private beginChunk(): void {
     this.chunkBase = this.slot;
-    this.mostOccurrences = 0;
-    this.leastSpacing = Number.POSITIVE_INFINITY;
   }
+}
+
+/** Occurrences and length of each, both ascending. */
+function peaksOf(postings: Slice): number[] {
+  const peaks: number[] = [];
+  for (const input = new Unpacker().open(postings); !input.done; ) {
+    const occurrences = (input.varint() & 1) === 1 ? input.varint() : 1;
+    const length = input.varint();
+    let end = 0;
+    while (end < peaks.length && peaks[end] < occurrences) end += 2;
+    if (end < peaks.length && peaks[end + 1] <= length) continue;
+    if (end < peaks.length && peaks[end] === occurrences) end += 2;
+    let start = end;
+    while (start > 0 && peaks[start - 1] >= length) start -= 2;
+    peaks.splice(start, end - start, occurrences, length);
+  }
+  return peaks;
 }
