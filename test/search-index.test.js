@@ -139,6 +139,23 @@ test('an index changes with the data or not at all, and a snapshot keeps its sta
   await snapshot.close();
 });
 
+test('after reopening, an add neither waits for a prepared one nor takes its id', async () => {
+  const directory = scratchDirectory();
+  const before = await open(directory);
+  const unfinished = await openSearch(before, 'index');
+  const txn = await before.begin();
+  await unfinished.addMany(many(3), { txn });
+  await txn.prepare('later');
+  await before.close();
+  const env = await open(directory, { lockTimeout: 0 });
+  const index = await openSearch(env, 'index');
+  assert.equal(await index.add({ text: 'all' }), 4);
+  await (await env.prepared())[0].commit();
+  assert.deepEqual(await matching(index, 'all'), [1, 2, 3, 4]);
+  await assertVerifies(env);
+  await env.close();
+});
+
 test('metadata is kept by key', async (t) => {
   const { index } = await freshIndex(t);
   await Promise.all(['b', 'a\0b', 'a', 'é'].map((key) => index.setMetadata(key, { key })));

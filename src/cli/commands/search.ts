@@ -75,7 +75,7 @@ export function define(command: Command, shell: Shell): void {
     .option('--stop-words', "for a new index: leave out the language's commonest words")
     .option(
       '--fields <names>',
-      'JSON: what to search, with weights, as in title:3,body (default: all strings)',
+      'JSON: what to search, with weights, as in title:3,body (default: top-level strings)',
       weights,
     )
     .option('--values <names>', 'JSON: the fields to filter, sort and count by, with commas between', listed)

@@ -38,9 +38,10 @@ export const isWhole = (segment: Segment): boolean => segment.inputs.length === 
  */
 export function takeNumber(view: IndexView, { tree }: Part, used: number): number {
   const { lastNumbers } = view.state.methods;
-  const number = Math.max(used, lastNumbers.get(tree) ?? 0) + 1;
+  let number = Math.max(used, lastNumbers.get(tree) ?? 0) + 1;
+  // A transaction that was prepared before this writer began may have it. An optimistic one finds out as it commits.
+  while (view.draft.reservations?.changes(tree, numberPiece(number))) number++;
   lastNumbers.set(tree, number);
-  // A transaction that was prepared before this writer began may have it.
   view.draft.noteKey(tree, numberPiece(number));
   return number;
 }
