@@ -55,7 +55,7 @@ export function present(view: IndexView, { id, slot, length, key, data }: Stored
   const record = view.settings.follow === null ? data : followedBy(view).get(key as Slice);
   if (stored === undefined || record === undefined) throw view.damage(`lacks a part of the document ${id}`);
   const input = new Unpacker().open(stored);
-  input.varint();
+  input.next();
   return {
     id,
     length,

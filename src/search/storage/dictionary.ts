@@ -71,11 +71,11 @@ export class SegmentReader {
     const { input } = this;
     if (input.done) throw this.view.damage('has a block of terms that ends too soon');
     this.key.read(input);
-    const head = input.varint();
+    const head = input.next();
     this.count = Math.floor(head / 2);
     this.documents = (head & 1) === 0 ? this.count : input.signed();
     this.occurrences = input.signed();
-    const listBytes = this.count > 0 ? input.varint() : 0;
+    const listBytes = this.count > 0 ? input.next() : 0;
     this.listStart = input.at;
     input.at += listBytes;
   }

@@ -12,9 +12,10 @@ import { createHash } from 'node:crypto';
 import { Slice } from '../../common/bytes.js';
 import { beginPiece, endPiece, numberIn, numberPiece } from '../../common/pieces.js';
 import type { Steps } from '../../common/progress.js';
+import { writeVarint } from '../../common/varints.js';
 import { MAX_ITEM_BYTES } from '../common/limits.js';
 import type { IndexView } from './index-view.js';
-import { Unpacker, writeVarint } from './packing.js';
+import { Unpacker } from './packing.js';
 import type { TermListReader } from './term-list.js';
 
 /** Within this many slots of the last one read, the rank is worth a guess. */
@@ -41,9 +42,9 @@ export function packDocument({ slot, length, key, data }: StoredDocument): Slice
 }
 
 export function unpackDocument(id: number, stored: Slice): StoredDocument {
-  const slot = input.open(stored).varint();
-  const length = input.varint();
-  const keyBytes = input.varint() - 1;
+  const slot = input.open(stored).next();
+  const length = input.next();
+  const keyBytes = input.next() - 1;
   const key = keyBytes < 0 ? undefined : new Slice().set(stored.block, input.at, input.at + keyBytes);
   return { id, slot, length, key, data: new Slice().set(stored.block, key?.end ?? input.at, stored.end) };
 }
@@ -120,7 +121,7 @@ export class SlotReader {
     const stored = cursor.isLarge ? slots.valueAt(rank) : cursor.stored;
     this.slot = slot;
     this.rank = rank;
-    this.id = input.open(stored).varint();
+    this.id = input.open(stored).next();
     this.values.set(stored.block, input.at, stored.end);
     return true;
   }

@@ -1,7 +1,7 @@
 /**
  * The small encodings that search's formats are made of.
  *
- *   varint   seven bits to a byte, the lowest first; the top bit says that more follow
+ *   varint   see common/varints.ts
  *   signed   a varint: twice the number, or for a negative one, twice its size less 1
  *   string   a varint length, and the bytes
  *   term     one of a sorted run: a varint 8 × (new bytes) + min(bytes shared with the term before, 7); if that
@@ -9,24 +9,14 @@
  */
 
 import type { ByteWriter } from '../../common/byte-writer.js';
-import { EMPTY_BLOCK, type Slice } from '../../common/bytes.js';
+import type { Slice } from '../../common/bytes.js';
 import { beginPiece, endPiece } from '../../common/pieces.js';
+import { VarintReader, writeVarint } from '../../common/varints.js';
 import { MAX_FIELD_BYTES, MAX_WORD_BYTES } from '../common/limits.js';
 
-const MAX_VARINT_BYTES = 8;
 const SHARED_BITS = 7;
 /** Room for any key of a dictionary. */
 const MAX_TERM_BYTES = 2 + MAX_WORD_BYTES + Math.max(MAX_WORD_BYTES, MAX_FIELD_BYTES);
-
-export function writeVarint(out: ByteWriter, number: number): void {
-  out.reserve(MAX_VARINT_BYTES);
-  const { bytes } = out.block;
-  let at = out.length;
-  let rest = number;
-  for (; rest >= 0x80; rest = rest < 2 ** 31 ? rest >> 7 : Math.floor(rest / 0x80)) bytes[at++] = (rest & 0x7f) | 0x80;
-  bytes[at] = rest;
-  out.length = at + 1;
-}
 
 export function writeSigned(out: ByteWriter, number: number): void {
   writeVarint(out, number < 0 ? -2 * number - 1 : 2 * number);
@@ -58,49 +48,21 @@ export function pieceOf(text: string): Slice {
   return endPiece();
 }
 
-export class Unpacker {
-  bytes: Buffer = EMPTY_BLOCK.bytes;
-  at = 0;
-  end = 0;
-
-  open({ block, start, end }: Slice): this {
-    this.bytes = block.bytes;
-    this.at = start;
-    this.end = end;
-    return this;
-  }
-
-  get done(): boolean {
-    return this.at >= this.end;
-  }
-
-  varint(): number {
-    const { bytes } = this;
-    const first = bytes[this.at++];
-    if (first < 0x80) return first;
-    let byte = bytes[this.at++];
-    let number = (first & 0x7f) | ((byte & 0x7f) << 7);
-    for (let scale = 0x4000; byte >= 0x80; scale *= 0x80) {
-      byte = bytes[this.at++];
-      number += (byte & 0x7f) * scale;
-    }
-    return number;
-  }
-
+export class Unpacker extends VarintReader {
   signed(): number {
-    const number = this.varint();
+    const number = this.next();
     return (number & 1) === 0 ? number / 2 : -(number + 1) / 2;
   }
 
   string(): string {
-    const length = this.varint();
+    const length = this.next();
     this.at += length;
     return length === 0 ? '' : this.bytes.toString('latin1', this.at - length, this.at);
   }
 
   /** Reads a term, given the one before it. */
   term(previous: string): string {
-    const head = this.varint();
+    const head = this.next();
     const shared = this.shared(head);
     this.at += head >>> 3;
     return previous.slice(0, shared) + this.bytes.toString('latin1', this.at - (head >>> 3), this.at);
@@ -108,7 +70,7 @@ export class Unpacker {
 
   /** Reads the rest of a term's lengths. */
   shared(head: number): number {
-    return (head & SHARED_BITS) === SHARED_BITS ? SHARED_BITS + this.varint() : head & SHARED_BITS;
+    return (head & SHARED_BITS) === SHARED_BITS ? SHARED_BITS + this.next() : head & SHARED_BITS;
   }
 }
 
@@ -119,7 +81,7 @@ export class TermBuffer {
   private made: string | undefined;
 
   read(input: Unpacker): void {
-    const head = input.varint();
+    const head = input.next();
     const shared = input.shared(head);
     const { bytes } = this;
     const source = input.bytes;

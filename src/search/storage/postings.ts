@@ -41,7 +41,7 @@ export class PostingReader {
     this.base = segment.base;
     if (count > CHUNK_POSTINGS) {
       this.skips = new Unpacker().open(bytes);
-      this.chunk = this.skips.varint() - 1;
+      this.chunk = this.skips.next() - 1;
       this.lastSlot = segment.base;
       this.nextChunk();
     } else {
@@ -63,8 +63,8 @@ export class PostingReader {
     this.chunk++;
     this.slot = 0;
     this.base = this.lastSlot;
-    this.lastSlot += skips.varint();
-    const peakBytes = skips.varint();
+    this.lastSlot += skips.next();
+    const peakBytes = skips.next();
     this.peaksAt = skips.at;
     skips.at += peakBytes;
     return true;
@@ -80,7 +80,7 @@ export class PostingReader {
     if (skips === undefined) return otherwise;
     const end = skips.at;
     let best = 0;
-    for (skips.at = this.peaksAt; skips.at < end; ) best = Math.max(best, rate(skips.varint(), skips.varint(), given));
+    for (skips.at = this.peaksAt; skips.at < end; ) best = Math.max(best, rate(skips.next(), skips.next(), given));
     return best;
   }
 
@@ -88,11 +88,11 @@ export class PostingReader {
   next(): number {
     const { input } = this;
     if (input.at >= input.end && !this.load()) return END;
-    const code = input.varint();
+    const code = input.next();
     const isSeveral = code & 1;
     this.slot = this.base += (code - isSeveral) / 2;
-    this.occurrences = isSeveral === 1 ? input.varint() : 1;
-    this.length = input.varint();
+    this.occurrences = isSeveral === 1 ? input.next() : 1;
+    this.length = input.next();
     return this.slot;
   }
 
@@ -117,7 +117,7 @@ export class PostingReader {
       let code = bytes[at++];
       if (code >= 0x80) {
         input.at = at - 1;
-        code = input.varint();
+        code = input.next();
         at = input.at;
       }
       const isSeveral = code & 1;
@@ -125,8 +125,8 @@ export class PostingReader {
       if (slot >= target && (isSeveral === 1 ? bytes[at] : 1) >= least) {
         input.at = at;
         this.slot = this.base = slot;
-        this.occurrences = isSeveral === 1 ? input.varint() : 1;
-        this.length = input.varint();
+        this.occurrences = isSeveral === 1 ? input.next() : 1;
+        this.length = input.next();
         return true;
       }
       if (isSeveral === 1) while (bytes[at++] >= 0x80);

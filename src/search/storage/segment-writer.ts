@@ -15,9 +15,10 @@
 import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
 import { beginPiece, endPiece, joined, numberPiece } from '../../common/pieces.js';
+import { writeVarint } from '../../common/varints.js';
 import { hasPostings } from './dictionary-keys.js';
 import type { IndexView } from './index-view.js';
-import { Unpacker, writeBytes, writeSigned, writeTerm, writeVarint } from './packing.js';
+import { Unpacker, writeBytes, writeSigned, writeTerm } from './packing.js';
 import type { Segment } from './segments.js';
 
 export const CHUNK_POSTINGS = 192;
@@ -119,8 +120,8 @@ export class SegmentWriter {
 function peaksOf(postings: Slice): number[] {
   const peaks: number[] = [];
   for (const input = new Unpacker().open(postings); !input.done; ) {
-    const occurrences = (input.varint() & 1) === 1 ? input.varint() : 1;
-    const length = input.varint();
+    const occurrences = (input.next() & 1) === 1 ? input.next() : 1;
+    const length = input.next();
     let end = 0;
     while (end < peaks.length && peaks[end] < occurrences) end += 2;
     if (end < peaks.length && peaks[end + 1] <= length) continue;

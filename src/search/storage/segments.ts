@@ -8,9 +8,10 @@
  */
 
 import { beginPiece, endPiece, numberIn, numberPiece } from '../../common/pieces.js';
+import { writeVarint } from '../../common/varints.js';
 import { prefixRange } from '../../engine/methods/definition.js';
 import type { IndexView, Part } from './index-view.js';
-import { Unpacker, writeSigned, writeString, writeVarint } from './packing.js';
+import { Unpacker, writeSigned, writeString } from './packing.js';
 
 export interface Segment {
   readonly number: number;
@@ -74,14 +75,14 @@ export function listSegments({ segments }: IndexView): Segment[] {
   const all: Segment[] = [];
   for (let rank = 0, { size } = segments; rank < size; rank++) {
     const number = numberIn(segments.keyAt(rank));
-    const base = input.open(segments.valueAt(rank)).varint();
-    const lastSlot = input.varint();
-    const bytes = input.varint();
-    const chunks = input.varint();
-    const postings = input.varint();
+    const base = input.open(segments.valueAt(rank)).next();
+    const lastSlot = input.next();
+    const bytes = input.next();
+    const chunks = input.next();
+    const postings = input.next();
     const gain = input.signed();
     const inputs: number[] = [];
-    for (let count = input.varint(); count > 0; count--) inputs.push(input.varint());
+    for (let count = input.next(); count > 0; count--) inputs.push(input.next());
     all.push({ number, base, lastSlot, bytes, chunks, postings, gain, inputs, lastKey: input.string() });
   }
   return all;

@@ -10,9 +10,10 @@
 
 import type { ByteWriter } from '../../common/byte-writer.js';
 import type { Slice } from '../../common/bytes.js';
+import { writeVarint } from '../../common/varints.js';
 import { fromBytes, toBytes } from '../text/folding.js';
 import type { Key } from '../text/vocabulary.js';
-import { TermBuffer, Unpacker, writeString, writeTerm, writeVarint } from './packing.js';
+import { TermBuffer, Unpacker, writeString, writeTerm } from './packing.js';
 
 /** The positions that one string of the document takes, from the end of the span before it. */
 export interface Span {
@@ -76,15 +77,15 @@ export class TermListReader {
 
   open(stored: Slice): this {
     const input = this.input.open(stored);
-    this.id = input.varint();
-    this.length = input.varint();
-    const head = input.varint();
+    this.id = input.next();
+    this.length = input.next();
+    const head = input.next();
     this.hasWords = (head & 1) === 1;
     this.spans = [];
     for (let count = head >>> 1, end = 0; count > 0; count--) {
       const field = fromBytes(input.string());
-      const weight = input.varint();
-      end += input.varint();
+      const weight = input.next();
+      end += input.next();
       this.spans.push({ field, weight, end });
     }
     return this;
@@ -102,19 +103,19 @@ export class TermListReader {
     const term = this.term.text;
     const positions: number[] = [];
     for (let code = 1, position = 0; (code & 1) === 1; positions.push(position)) {
-      code = input.varint();
+      code = input.next();
       position += code >>> 1;
     }
     const words: string[] = [];
-    for (let count = this.hasWords ? input.varint() : 0; count > 0; count--) words.push(input.term(term));
+    for (let count = this.hasWords ? input.next() : 0; count > 0; count--) words.push(input.term(term));
     return { term, key: undefined, positions, words: words.length > 0 ? words : undefined };
   }
 
   skip(): void {
     const { input } = this;
-    while ((input.varint() & 1) === 1);
-    for (let count = this.hasWords ? input.varint() : 0; count > 0; count--) {
-      const head = input.varint();
+    while ((input.next() & 1) === 1);
+    for (let count = this.hasWords ? input.next() : 0; count > 0; count--) {
+      const head = input.next();
       input.shared(head);
       input.at += head >>> 3;
     }

@@ -3,13 +3,14 @@
  * no edit changes, and each step records how far it came. So it can go on after anything.
  */
 
+import { VarintReader } from '../../common/varints.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { rootOf } from '../../engine/txn/view.js';
 import { type Collection, collectionToWrite } from '../store/collection.js';
 import { Documents, type IdBlock } from '../store/documents.js';
-import { idKey, idRange, numberAt, VarintReader } from '../store/format.js';
+import { idKey, idRange, numberAt } from '../store/format.js';
 import { Navigator } from '../store/navigator.js';
 import { ROW } from '../store/node-table.js';
 import { type Index, indexesOf } from './catalog.js';

@@ -3,9 +3,10 @@
 import type { Slice } from '../../common/bytes.js';
 import { KeyRange } from '../../common/key-range.js';
 import { beginPiece, endPiece } from '../../common/pieces.js';
+import { writeVarint } from '../../common/varints.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import type { Collection } from './collection.js';
-import { contentKey, idKey, idRange, VALUE_POSITION, writeVarint } from './format.js';
+import { contentKey, idKey, idRange, VALUE_POSITION } from './format.js';
 import type { Segment } from './navigator.js';
 import { lookAtSegment, type NodeTable } from './node-table.js';
 import type { Piece } from './packer.js';

@@ -31,8 +31,7 @@
  * A varint has seven bits to a byte, the lowest first, and the top bit set in all bytes but the last.
  */
 
-import type { ByteWriter } from '../../common/byte-writer.js';
-import type { Block, Slice } from '../../common/bytes.js';
+import type { Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import { KeyRange } from '../../common/key-range.js';
 import { newPiece } from '../../common/pieces.js';
@@ -126,37 +125,6 @@ export function idRange(first: number, last: number): KeyRange {
   range.upper.assign(idKey(last + 1));
   range.bounded = true;
   return range;
-}
-
-export function writeVarint(out: ByteWriter, number: number): void {
-  let rest = number;
-  for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) out.u8((rest & 0x7f) | 0x80);
-  out.u8(rest);
-}
-
-/** Reads varints. Past `end` it gives numbers that mean nothing, so check `at` afterwards. */
-export class VarintReader {
-  bytes: Block['bytes'] = Buffer.alloc(0);
-  at = 0;
-  end = 0;
-
-  open({ block, start, end }: Slice): this {
-    this.bytes = block.bytes;
-    this.at = start;
-    this.end = end;
-    return this;
-  }
-
-  next(): number {
-    const { bytes } = this;
-    let byte = bytes[this.at++];
-    let number = byte & 0x7f;
-    for (let scale = 0x80; byte >= 0x80 && this.at <= this.end; scale *= 0x80) {
-      byte = bytes[this.at++];
-      number += (byte & 0x7f) * scale;
-    }
-    return number;
-  }
 }
 
 export function damaged(problem: string): SpindleError {

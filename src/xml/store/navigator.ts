@@ -4,6 +4,7 @@ import type { Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
 import { keep } from '../../common/pieces.js';
+import { VarintReader } from '../../common/varints.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Reading } from '../../engine/layers/layer.js';
 import { valueFound } from '../../engine/methods/definition.js';
@@ -11,7 +12,7 @@ import { rootOf } from '../../engine/txn/view.js';
 import type { Collection } from './collection.js';
 import { Dictionary } from './dictionary.js';
 import { Documents } from './documents.js';
-import { contentKey, damaged, idKey, idRange, NUMBERS_END, numberAt, VALUE_POSITION, VarintReader } from './format.js';
+import { contentKey, damaged, idKey, idRange, NUMBERS_END, numberAt, VALUE_POSITION } from './format.js';
 import { NodeCursor } from './node-cursor.js';
 import { decodeSegment, LEVEL, NO_ROW, NodeTable } from './node-table.js';
 

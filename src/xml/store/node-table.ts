@@ -2,7 +2,8 @@
 
 import { Slice } from '../../common/bytes.js';
 import { EMPTY } from '../../common/pieces.js';
-import { damaged, Form, Kind, MAX_INDENT, Tag, VarintReader } from './format.js';
+import { VarintReader } from '../../common/varints.js';
+import { damaged, Form, Kind, MAX_INDENT, Tag } from './format.js';
 
 /** A node is known by the offset of its row in `cells`. */
 export const ROW = 8;

@@ -3,6 +3,7 @@
 import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
 import { beginPiece, endPiece, keep } from '../../common/pieces.js';
+import { writeVarint } from '../../common/varints.js';
 import {
   FIRST_POSITION,
   Form,
@@ -13,7 +14,6 @@ import {
   SEGMENT_BYTES,
   Tag,
   VALUE_POSITION,
-  writeVarint,
 } from './format.js';
 import {
   APART,

@@ -4,6 +4,7 @@ import { compareSlices } from '../../common/bytes.js';
 import { hasCode } from '../../common/errors.js';
 import { numberIn } from '../../common/pieces.js';
 import type { Steps } from '../../common/progress.js';
+import { VarintReader } from '../../common/varints.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Unit } from '../../engine/layers/catalog.js';
 import type { Reading } from '../../engine/layers/layer.js';
@@ -17,17 +18,7 @@ import { type Collection, collectionOf, DICTIONARY_UNIT, findCollection } from '
 import { encodeRun, placeOf, runsOf } from '../store/content-changes.js';
 import { Dictionary, NameKind, NO_NAME } from '../store/dictionary.js';
 import type { DocumentRecord } from '../store/documents.js';
-import {
-  CHILD_KINDS,
-  HEAD_KINDS,
-  idKey,
-  idRange,
-  isAmong,
-  Kind,
-  numberAt,
-  TEXT_KINDS,
-  VarintReader,
-} from '../store/format.js';
+import { CHILD_KINDS, HEAD_KINDS, idKey, idRange, isAmong, Kind, numberAt, TEXT_KINDS } from '../store/format.js';
 import { Navigator } from '../store/navigator.js';
 import type { NodeCursor } from '../store/node-cursor.js';
 import { UseTally } from '../store/uses.js';
