@@ -149,7 +149,10 @@ test('an encrypted backup shows nothing, tells a wrong password from tampering, 
     await assert.rejects(restore(tampered, at('x'), { password }), failure('CORRUPT', /tampered/), name);
   }
 
-  await restore([full, next], at('x'), { password, logs: at('store') });
+  fs.writeFileSync(at('full'), full, { mode: 0o600 });
+  fs.writeFileSync(at('next'), next);
+  await restore([at('full'), at('next')], at('x'), { password, logs: at('store') });
+  if (process.platform !== 'win32') assert.equal(fs.statSync(at('x', 'spindle.key')).mode & 0o777, 0o600);
   const data = fs.readFileSync(at('x', 'spindle.data'));
   assert.deepEqual(fs.readdirSync(at('x')).sort(), ['spindle.data', 'spindle.key']);
   for (const bytes of [full, next, data]) assert.ok(!bytes.includes('secret') && !bytes.includes('main'));

@@ -166,7 +166,8 @@ export class Environments implements ThreadControl, Host {
   }
 
   async openHome(environment: number, { directory, options, descriptors }: OpenInput): Promise<Home> {
-    const storageAt = (path: string): Storage => new NodeStorage(path, new Descriptors(descriptors), options.fileMode);
+    const storageAt = (path: string, mode = 0o777): Storage =>
+      new NodeStorage(path, new Descriptors(descriptors), (options.fileMode ?? 0o666) & mode);
     const writer = directory === null ? openInMemory(options) : openWithLogs(storageAt, directory, options);
     const layers = await loadLayersOf(writer).catch((error) => {
       bestEffort(() => writer.close());

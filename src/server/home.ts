@@ -32,8 +32,8 @@ const NEVER = Number.POSITIVE_INFINITY;
 export interface HomeHost {
   /** Keeps the thread's event loop turning until `pending` has resolved. */
   keepTurning(pending: Promise<unknown>): void;
-  /** A directory whose open files are closed with the environment's, should the thread die. */
-  storageAt(directory: string): Storage;
+  /** A directory whose open files are closed with the environment's, should the thread die. New files allow at most `mode`. */
+  storageAt(directory: string, mode?: number): Storage;
 }
 
 /** An environment on the thread that is its writer: decides who does its chores, and keeps what waits going. */

@@ -79,6 +79,8 @@ export class Restorer {
   constructor(private readonly storage: Storage) {
     const directory = new Directory(storage);
     this.names = directory.list();
+    // One that a crash left would keep its permissions.
+    directory.discard(STAGED_FILE);
     directory.open(STAGED_FILE, 'create').close();
     this.file = directory.open(STAGED_FILE, 'write');
   }

@@ -1,4 +1,5 @@
-import { fchmodSync, fdatasync, fstatSync, statSync } from 'node:fs';
+import { fdatasync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { invalid, refusal, SpindleError } from '../../common/errors.js';
 import { bestEffort } from '../../common/ignore.js';
@@ -19,7 +20,7 @@ export function* restoreStore(job: Job, input: RestoreInput): Steps<Restored> {
   const { directory, paths, goal } = input;
   const { storageAt } = job.home.host;
   yield* job.await(lockDirectory(directory, input.ticket));
-  const storage = storageAt(directory);
+  const storage = storageAt(directory, inheritedMode([join(directory, DATA_FILE), ...(paths ?? [])]));
   const names = new Directory(storage).list();
   if (names.includes(LOG_OWNER_FILE)) throw invalid(`${directory} is a store's log directory. Restore into another`);
   if (!input.overwrite && names.some((name) => isStoreFile(name) && !isTemporary(name))) {
@@ -31,7 +32,6 @@ export function* restoreStore(job: Job, input: RestoreInput): Steps<Restored> {
   const totalBytes = paths === null ? undefined : yield* preview(job, paths, keyring);
   const restorer = new Restorer(storage);
   try {
-    inheritMode(restorer.file.handle, [storage.pathOf(DATA_FILE), ...(paths ?? [])]);
     let before: BackupReader | undefined;
     let last: Manifest | undefined;
     let isBeyond = false;
@@ -61,11 +61,13 @@ export function* restoreStore(job: Job, input: RestoreInput): Steps<Restored> {
 }
 
 /** A private store stays private: it allows no more than the first of `models` that exists. */
-function inheritMode(descriptor: number, models: readonly string[]): void {
+function inheritedMode(models: readonly string[]): number | undefined {
+  let mode: number | undefined;
   bestEffort(() => {
     const model = models.map((path) => statSync(path, { throwIfNoEntry: false })).find(Boolean);
-    if (model !== undefined) fchmodSync(descriptor, (model.mode & fstatSync(descriptor).mode & 0o666) | 0o600);
+    mode = model && model.mode | 0o600;
   });
+  return mode;
 }
 
 /** Another store's backup has another key, and would look tampered with, so the order is checked first. */
