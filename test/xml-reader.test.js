@@ -41,6 +41,10 @@ test('every kind of markup is reported, in order', () => {
         source: `<!DOCTYPE a SYSTEM "a.dtd" [${SUBSET}]>`,
         internalSubset: SUBSET,
         notations: [{ name: 'gif', publicId: '-//gif', systemId: 'viewer' }],
+        defaults: [
+          ['b', 'size'],
+          ['b', 'xmlns:d'],
+        ],
       },
     ],
     ['start', '{urn:a}a', '{urn:p}p:x=1\n 2', `${XMLNS}xmlns=urn:a`, `${XMLNS}xmlns:p=urn:p`],

@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { open } from 'spindledb';
 import { openXml, xmlDictionary } from 'spindledb/xml';
 import { Random } from './support/random.js';
@@ -9,28 +8,7 @@ import { assertVerifies, failure, scratchDirectory } from './support/store.js';
 import { trials } from './support/trials.js';
 import { copyOf, destroy, pagesOf, salvaged } from './support/wrecks.js';
 import { meaningOfXml } from './support/xml-model.js';
-import { catalogue, freshCollection, textOf } from './support/xml-store.js';
-
-/** Enough for a few of an import's commits. */
-const LARGE = `<all>${`<record><v>${'x'.repeat(400)}</v></record>`.repeat(2000)}</all>`;
-const END = '</all>';
-
-/** Resolves when the import has written most of `LARGE`, and has a source that is waiting to give the rest. */
-async function pausedImport(books, options) {
-  const gate = { done: 0 };
-  const rest = new Promise((resolve) => (gate.resume = resolve));
-  async function* source(reached) {
-    yield LARGE.slice(0, -END.length);
-    while (gate.done < LARGE.length - END.length) yield await sleep(30, ' ');
-    reached();
-    yield await rest;
-  }
-  await new Promise((resolve, reject) => {
-    gate.request = books.import(source(resolve), { ...options, onProgress: ({ done }) => (gate.done = done) });
-    gate.request.catch(reject);
-  });
-  return gate;
-}
+import { catalogue, END, freshCollection, LARGE, pausedImport, textOf } from './support/xml-store.js';
 
 test('an import is seen whole or not at all', async (t) => {
   const { env, books } = await freshCollection(t);

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { open } from 'spindledb';
 import { openXml } from 'spindledb/xml';
 import { assertVerifies, scratchDirectory } from './store.js';
@@ -32,5 +33,26 @@ export function pausedSource(first, rest) {
     await released;
     yield rest;
   })();
+  return gate;
+}
+
+/** Enough for a few of an import's commits. */
+export const LARGE = `<all>${`<record><v>${'x'.repeat(400)}</v></record>`.repeat(2000)}</all>`;
+export const END = '</all>';
+
+/** Resolves when the import has written most of `LARGE`, and has a source that is waiting to give the rest. */
+export async function pausedImport(books, options) {
+  const gate = { done: 0 };
+  const rest = new Promise((resolve) => (gate.resume = resolve));
+  async function* source(reached) {
+    yield LARGE.slice(0, -END.length);
+    while (gate.done < LARGE.length - END.length) yield await sleep(30, ' ');
+    reached();
+    yield await rest;
+  }
+  await new Promise((resolve, reject) => {
+    gate.request = books.import(source(resolve), { ...options, onProgress: ({ done }) => (gate.done = done) });
+    gate.request.catch(reject);
+  });
   return gate;
 }

@@ -61,7 +61,7 @@ export interface Layer<Reads extends Operations = Operations, Writes extends Ope
   };
   /** Comes once, as a writer opens a store that has units of this layer. */
   opened?(writer: Writer): void;
-  /** Comes as each write arrives, outside any commit. */
+  /** Comes as each write arrives that is no part of a transaction, outside any commit. */
   beforeWrite?(writer: Writer, main: TreeId, inputBytes: number): void;
   /** Does a little upkeep on the writer, between requests, and says whether it did any. It never throws. */
   tend?(writer: Writer, methods: Methods): boolean;

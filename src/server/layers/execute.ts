@@ -83,7 +83,7 @@ export function executeLayer(home: Home, request: Incoming): Promise<void> | und
 function write(home: Home, request: Incoming, layer: Layer, order: Order): void {
   const { methods, writer } = home;
   const handler = handlerIn(layer.writes, order);
-  layer.beforeWrite?.(writer, order.main, request.length);
+  if (request.scope < Scope.transaction) layer.beforeWrite?.(writer, order.main, request.length);
   const transaction = transactionIn(home, request);
   const onEnd = transaction?.onEnd.bind(transaction);
   change(home, request, (draft) =>

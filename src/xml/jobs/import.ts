@@ -2,11 +2,12 @@
 
 import { Level } from '../../common/durability.js';
 import { hasCode } from '../../common/errors.js';
+import { bestEffort } from '../../common/ignore.js';
 import type { Steps } from '../../common/progress.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import type { Job } from '../../server/jobs/job.js';
-import { wakeAfter } from '../indexes/background.js';
+import { wake, wakeAfter } from '../indexes/background.js';
 import { indexHidden, showEntries } from '../indexes/build.js';
 import { indexesOf } from '../indexes/catalog.js';
 import type { ImportJob, ImportOrder, ImportResult } from '../protocol.js';
@@ -15,7 +16,7 @@ import { Documents, type IdBlock } from '../store/documents.js';
 import { type IdSource, idSourceOf } from '../store/ids.js';
 import { Importer } from '../store/importer.js';
 import { NameBook } from '../store/name-book.js';
-import { discardBlock, hideBlock, showBlock } from '../store/staging.js';
+import { discardBlock, discardLeftovers, hideBlock, showBlock } from '../store/staging.js';
 import { showDocuments, withName } from '../store/whole-documents.js';
 import { Workbench } from '../store/workbench.js';
 import { type ImportSource, openSource } from './source.js';
@@ -24,8 +25,19 @@ import { type ImportSource, openSource } from './source.js';
 const SLICE_BYTES = 2 ** 14;
 const FIRST_BLOCK_IDS = 2 ** 12;
 
+/** A transaction that commits with an import unfinished takes part of that along. */
+function sweeper({ home: { writer }, lockTimeout }: Job, blocks: readonly IdBlock[]): () => void {
+  const isLeft = ({ first }: IdBlock): boolean => blocks.some((block) => block.first === first);
+  return () => {
+    if (blocks.length === 0) return;
+    bestEffort(() => discardLeftovers(writer, isLeft, lockTimeout));
+    wake(writer);
+  };
+}
+
 class StagedImport {
   private readonly ids: IdSource;
+  /** Empty again once they have been shown. */
   private readonly blocks: IdBlock[] = [];
   /** How many of the blocks are in the hidden tree. */
   private listed = 0;
@@ -44,6 +56,7 @@ class StagedImport {
     const collection = collectionToRead(this.present(), input.main);
     const names = new NameBook(() => this.present(), collection.dictionary);
     let order = withName(new Documents(this.present(), collection), input);
+    job.transaction?.onEnd(sweeper(job, this.blocks));
     if (source.isText) order = { ...order, encoding: 'utf-8' };
     const importer = new Importer(order, names, () => this.takeId());
     for (let chunk = yield* source.take(); chunk !== undefined; chunk = yield* source.take()) {
@@ -56,10 +69,10 @@ class StagedImport {
     importer.end();
     yield* this.stage(importer);
     yield* this.index();
-    this.ids.secure(0);
     job.passPointOfNoReturn();
+    this.ids.secure(0);
     yield* job.change((draft) => this.show(this.writing(draft), order, names, importer), job.level);
-    const block = this.blocks.at(-1);
+    const block = this.blocks.splice(0).at(-1);
     if (block !== undefined) this.ids.giveBack(block, this.lastId);
     return importer.result;
   }
@@ -73,10 +86,9 @@ class StagedImport {
       wakeAfter(this.writing(draft));
     };
     job.ignoreAborts();
-    if (this.listed === 0) return;
+    if (this.listed === 0 || job.hasLostTransaction) return;
     try {
-      // A transaction that was committed too early has taken part of the import along.
-      yield* job.hasLostTransaction ? job.commit(discardAll) : job.change(discardAll, Level.none);
+      yield* job.change(discardAll, Level.none);
     } catch (error) {
       if (hasCode(error, 'SPINDLE_WORKER')) throw error;
     }

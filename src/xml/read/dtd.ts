@@ -63,7 +63,10 @@ export class DtdReader {
     }
     dtd.need('>');
     if (id.systemId !== undefined) this.entities.unread ??= `the external DTD ${quoted(id.systemId)}`;
-    return { name, ...id, source: text.slice(start, dtd.at), internalSubset, notations: this.notations };
+    const defaults = [...this.attributeLists].flatMap(([element, list]) =>
+      list.defaults.map((attribute) => [element, attribute.name] as const),
+    );
+    return { name, ...id, source: text.slice(start, dtd.at), internalSubset, notations: this.notations, defaults };
   }
 
   /** Up to `closer`, or else to the end of the text. */

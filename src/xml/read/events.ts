@@ -50,6 +50,8 @@ export interface XmlDoctype extends XmlNotation {
   /** What stands between the square brackets. */
   readonly internalSubset: string | undefined;
   readonly notations: readonly XmlNotation[];
+  /** The attributes that have a default, with the names as written. */
+  readonly defaults: readonly (readonly [element: string, attribute: string])[];
 }
 
 /** What a method throws comes out of `write` or `end` unchanged. A string may keep its whole chunk in memory. */

@@ -4,6 +4,7 @@ import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
 import type { Steps } from '../../common/progress.js';
 import { XML_URI } from '../read/index.js';
+import { doctypeToWrite } from './doctype.js';
 import { Declared } from './documents.js';
 import { CHILD_KINDS, Form, HEAD_KINDS, isAmong, Kind, TEXT_KINDS } from './format.js';
 import { namespacesAt, writtenName } from './inspect.js';
@@ -68,13 +69,15 @@ export class Exporter {
       yield* this.writeTree(node, true);
       return;
     }
-    let separator = this.writeDeclaration(node.navigator.documents.get(node.id)?.declared ?? 0);
+    const declared = node.navigator.documents.get(node.id)?.declared ?? 0;
+    let separator = this.writeDeclaration(declared);
     const item = node.clone();
     for (let more = item.toFirstItem(); more; more = item.toNextItem()) {
       if (item.kind === Kind.annotation) continue;
       out.utf8(separator);
       separator = '\n';
-      yield* this.writeTree(item, false);
+      if (item.kind !== Kind.doctype) yield* this.writeTree(item, false);
+      else out.utf8(yield* doctypeToWrite(node, item.stringValue(), (declared & Declared.standalone) !== 0));
     }
     if (this.indent !== undefined) out.utf8('\n');
   }

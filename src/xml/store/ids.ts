@@ -77,9 +77,13 @@ export class IdSource {
     this.spare = Math.min(2 * this.spare, MOST_SPARE_IDS);
   }
 
-  /** For a change that has taken more ids than were foreseen: they become as durable as it does. */
+  /**
+   * Follows each change that takes ids. A transaction shows them before it commits, and may never do so. In a commit, any
+   * that were not foreseen become as durable as it does.
+   */
   cover(draft: Draft): void {
-    if (this.last > this.secured) raiseCounter(draft, 0, Counter.lastNode, this.last);
+    if (draft !== this.writer.committer.roots) this.secure(0);
+    else if (this.last > this.secured) raiseCounter(draft, 0, Counter.lastNode, this.last);
   }
 }
 

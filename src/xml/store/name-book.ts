@@ -40,12 +40,16 @@ function choicesOf(store: Store): Choices {
   return choices;
 }
 
+const slotOf = (kind: NameKind, number: number): number => number * 8 + kind;
+
 /** The names of one change. */
 export class NameBook {
   /** By the kind's digit and the spelling. */
   private readonly used = new Map<string, number>();
   /** Those of them that the dictionary lacked. */
   private readonly chosen = new Map<string, number>();
+  /** The numbers of those, as `slotOf` gives them. */
+  private readonly taken = new Set<number>();
 
   /** `present` gives the state to look names up in. */
   constructor(
@@ -68,35 +72,45 @@ export class NameBook {
     const kept = detached(key);
     number = stored || this.choose(reading, kind, kept, wish);
     this.used.set(kept, number);
-    if (stored === NO_NAME) this.chosen.set(kept, number);
+    if (stored !== NO_NAME) return number;
+    this.chosen.set(kept, number);
+    this.taken.add(slotOf(kind, number));
     return number;
   }
 
-  /** Names that were looked up in another state are looked up again. It throws before it changes anything. */
+  /**
+   * It throws before it changes anything. Names that were looked up in another state are looked up again, and are kept,
+   * since the change may run again.
+   */
   define(writing: Writing): void {
     const dictionary = new Dictionary(writing, this.tree);
     const missing: [NameKind, number, string][] = [];
-    for (const [key, number] of this.present() === writing ? this.chosen : this.used) {
+    const slots = new Set<number>();
+    const isSameState = this.present() === writing;
+    for (const [key, number] of isSameState ? this.chosen : this.used) {
       const kind = Number(key[0]) as NameKind;
       const { local, uri } = nameOf(number, key.slice(1));
       const stored = dictionary.numberOf(kind, local, uri);
       if (stored === number) continue;
-      if (stored !== NO_NAME || dictionary.find(kind, number) !== undefined) {
+      if (stored !== NO_NAME || dictionary.find(kind, number) !== undefined || slots.has(slotOf(kind, number))) {
         const message = `The dictionary's entry for ${JSON.stringify(local)} changed during this import. Run it again`;
         throw new SpindleError('SPINDLE_CONFLICT', message);
       }
+      slots.add(slotOf(kind, number));
       missing.push([kind, number, key.slice(1)]);
     }
     for (const entry of missing) putName(writing.draft, this.tree, ...entry);
-    this.used.clear();
-    this.chosen.clear();
+    if (isSameState) for (const names of [this.used, this.chosen, this.taken]) names.clear();
   }
 
   private choose(reading: Reading, kind: NameKind, key: string, wish: number): number {
     const { numbers, highest } = choicesOf(reading.store);
     const dictionary = new Dictionary(reading, this.tree);
     const isFree = (number: number | undefined): number is number =>
-      number !== undefined && number !== NO_NAME && dictionary.find(kind, number) === undefined;
+      number !== undefined &&
+      number !== NO_NAME &&
+      !this.taken.has(slotOf(kind, number)) &&
+      dictionary.find(kind, number) === undefined;
     const earlier = numbers.get(key);
     const last = Math.max(highest[kind] ?? 0, this.lastStored(reading, kind));
     const number = isFree(wish) ? wish : isFree(earlier) ? earlier : last + 1;

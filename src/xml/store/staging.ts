@@ -29,14 +29,17 @@ export function discardBlock(draft: Draft, { hidden, documents, content, ids }: 
   for (const tree of [documents, content, ids]) draft.clear(tree, idRange(block.first, block.last));
 }
 
-/** Removes what an earlier run's imports left. What cannot be removed now stays out of sight. */
-export function discardLeftovers(writer: Writer): void {
+/**
+ * Removes, with nobody waiting for that, what imports have left: by default those of an earlier run. What cannot be
+ * removed now stays out of sight.
+ */
+export function discardLeftovers(writer: Writer, isLeft = (_: IdBlock): boolean => true, lockTimeout = 0): void {
   const { store, committer, disk } = writer;
   if (disk?.readOnly) return;
   const present = (): Reading => ({ store, methods: methodsOf(store), roots: committer.roots, draft: undefined });
   for (const collection of listCollections(present())) {
-    for (const block of new Documents(present(), collection).hidden) {
-      writer.write(ownJob(Level.none, 0, ignore), (draft) => discardBlock(draft, collection, block));
+    for (const block of new Documents(present(), collection).hidden.filter(isLeft)) {
+      writer.write(ownJob(Level.none, lockTimeout, ignore), (draft) => discardBlock(draft, collection, block));
     }
   }
 }

@@ -1,0 +1,74 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { open } from 'spindledb';
+import { openXml, xmlDictionary } from 'spindledb/xml';
+import { until } from './support/sharers.js';
+import { assertVerifies, failure, scratchDirectory } from './support/store.js';
+import { END, freshCollection, LARGE, pausedImport } from './support/xml-store.js';
+
+test('names that once had the same number get one each', async (t) => {
+  const { env, books } = await freshCollection(t);
+  const dictionary = xmlDictionary(env);
+  const { number } = await dictionary.define('element', 'a');
+  await dictionary.delete('element', 'a');
+  await dictionary.load(`<dictionary><element name="b" number="${number}"/></dictionary>`);
+  await dictionary.delete('element', 'b');
+  assert.equal(await books.export(await books.add('<a><b/></a>')), '<a><b/></a>');
+});
+
+test('an import whose end waits for a prepared transaction still defines its names', async (t) => {
+  const { env, books } = await freshCollection(t);
+  const first = (await books.add('<a/>')) + 2;
+  const gate = await pausedImport(books, { split: true });
+  const txn = await env.begin();
+  assert.equal(await books.document(first, { txn }), undefined);
+  await txn.prepare('reader');
+  gate.resume(END);
+  await until(async () => (await env.stats()).lockWaiters > 0);
+  for (const prepared of await env.prepared()) await prepared.commit();
+  assert.equal((await gate.request).id, first);
+  assert.match(await books.export(first), /^<record><v>x/);
+});
+
+test('ids that a transaction took do not come again, however many its XML made', async () => {
+  const directory = scratchDirectory();
+  const env = await open(directory);
+  const books = await openXml(env, 'books');
+  const txn = await env.begin();
+  const xml = `<!DOCTYPE a [<!ENTITY e "${'<a/>'.repeat(60)}">]><a>${'&e;'.repeat(60)}</a>`;
+  const last = await (await books.root(await books.add(xml, { txn }), { txn })).lastChild({ txn });
+  await txn.abort();
+  await env.close();
+  const again = await open(directory);
+  assert.ok((await (await openXml(again, 'books')).add('<a/>')) > last.id);
+  await assertVerifies(again);
+  await again.close();
+});
+
+test('an import whose child transaction ends under it fails at once, and leaves nothing', async (t) => {
+  for (const ending of ['commit', 'abort']) {
+    const { env, books } = await freshCollection(t, { inMemory: false, lockTimeout: Number.POSITIVE_INFINITY });
+    const parent = await env.begin({ exclusive: ending === 'abort' });
+    const txn = await env.begin({ parent });
+    const gate = await pausedImport(books, { txn });
+    await txn[ending]();
+    gate.resume(END);
+    await assert.rejects(gate.request, failure('CLOSED'));
+    await parent.commit();
+    await env.sync();
+    assert.ok((await env.compact()).after < LARGE.length / 4);
+  }
+});
+
+test("a DTD's defaults neither spoil nor change the names of an edited document", async (t) => {
+  const { books } = await freshCollection(t);
+  const doctype = `<!DOCTYPE r SYSTEM "[.dtd" [<!ATTLIST x p:a CDATA "1" b CDATA "2"><!ATTLIST y xmlns CDATA "urn:y">]>`;
+  const xml = `${doctype}\n<r><x xmlns:p="urn:p" p:a="1" b="2"/></r>`;
+  const id = await books.add(xml);
+  assert.equal(await books.export(id), xml);
+  const root = await books.root(id);
+  await root.append('<x b="3"/><y/>');
+  const copy = await books.add(await books.export(id));
+  assert.equal(await (await books.root(copy)).export(), await root.export());
+  assert.equal(await books.export(copy), await books.export(id));
+});
