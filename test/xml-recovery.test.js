@@ -4,7 +4,11 @@ import { open } from 'spindledb';
 import { openXml, xmlDictionary } from 'spindledb/xml';
 import { until } from './support/sharers.js';
 import { assertVerifies, failure, scratchDirectory } from './support/store.js';
+import { copyOf } from './support/wrecks.js';
 import { END, freshCollection, LARGE, pausedImport } from './support/xml-store.js';
+
+/** Far more nodes than bytes. */
+const EXPANDING = `<!DOCTYPE a [<!ENTITY e "${'<a/>'.repeat(60)}">]><a>${'&e;'.repeat(60)}</a>`;
 
 test('names that once had the same number get one each', async (t) => {
   const { env, books } = await freshCollection(t);
@@ -35,14 +39,21 @@ test('ids that a transaction took do not come again, however many its XML made',
   const env = await open(directory);
   const books = await openXml(env, 'books');
   const txn = await env.begin();
-  const xml = `<!DOCTYPE a [<!ENTITY e "${'<a/>'.repeat(60)}">]><a>${'&e;'.repeat(60)}</a>`;
-  const last = await (await books.root(await books.add(xml, { txn }), { txn })).lastChild({ txn });
+  const last = await (await books.root(await books.add(EXPANDING, { txn }), { txn })).lastChild({ txn });
   await txn.abort();
   await env.close();
   const again = await open(directory);
   assert.ok((await (await openXml(again, 'books')).add('<a/>')) > last.id);
   await assertVerifies(again);
   await again.close();
+});
+
+test('nor do those of a write that did not wait for the disk', async (t) => {
+  const { directory, books } = await freshCollection(t, { inMemory: false });
+  const last = await (await books.root(await books.add(EXPANDING, { durability: 'none' }))).lastChild();
+  const again = await open(copyOf(directory));
+  t.after(() => again.close());
+  assert.ok((await (await openXml(again, 'books')).add('<a/>')) > last.id);
 });
 
 test('an import whose child transaction ends under it fails at once, and leaves nothing', async (t) => {

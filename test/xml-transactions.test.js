@@ -137,11 +137,15 @@ test('a client of a shared store has it all, and goes on after a takeover', asyn
   const made = await (await books.root(id)).append('<new/>');
   assert.equal(await textOf(books.exportStream(id, { txn: snapshot })), catalogue(100));
   await snapshot.close();
+  const cursor = books.query('//node()').cursor();
+  await cursor.next();
   const gate = await pausedImport(books);
   await owner.kill();
   gate.resume(END);
   await assert.rejects(gate.request, failure('COMMIT_UNKNOWN'));
   assert.ok((await made.append('<newer/>')).id > made.id);
+  await assert.rejects(cursor.last(), failure('CONFLICT'));
+  await cursor.close();
   assert.equal(await books.count(), 1);
   await assertVerifies(env);
 });

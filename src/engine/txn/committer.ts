@@ -113,10 +113,15 @@ export class Committer {
   /** Settles `waiter` with the open group. */
   join(waiter: Waiter, level: Level): void {
     this.waiters.push(waiter);
-    if (level > this.level) this.level = level;
+    this.demand(level);
     const { draft } = this;
     // A later commit that failed would have the group rebuilt from its log, which says nothing of rearrangements.
     if (draft !== undefined && (draft.redo.bytes >= MAX_GROUP_BYTES || draft.rearrangements > 0)) this.seal();
+  }
+
+  /** Has the open group wait until it is at least that durable. */
+  demand(level: Level): void {
+    if (level > this.level) this.level = level;
   }
 
   /** Settles `waiter` once readers can see `version`. */

@@ -3,6 +3,7 @@
  * anyone has seen, so none comes again after a rollback or a crash. What was set aside and not used is lost.
  */
 
+import { Level } from '../../common/durability.js';
 import { SpindleError } from '../../common/errors.js';
 import { Counter, peekCounter, raiseCounter } from '../../engine/methods/counters.js';
 import { methodsOf } from '../../engine/methods/methods.js';
@@ -78,12 +79,17 @@ export class IdSource {
   }
 
   /**
-   * Follows each change that takes ids. A transaction shows them before it commits, and may never do so. In a commit, any
-   * that were not foreseen become as durable as it does.
+   * Follows each change that takes ids. A transaction shows them before it commits, and may never do so. A commit that
+   * took more than were foreseen is not seen until it is on disk.
    */
   cover(draft: Draft): void {
-    if (draft !== this.writer.committer.roots) this.secure(0);
-    else if (this.last > this.secured) raiseCounter(draft, 0, Counter.lastNode, this.last);
+    const { committer } = this.writer;
+    if (draft !== committer.roots) {
+      this.secure(0);
+    } else if (this.last > this.secured) {
+      raiseCounter(draft, 0, Counter.lastNode, this.last);
+      committer.demand(Level.sync);
+    }
   }
 }
 
