@@ -155,3 +155,30 @@ test('collections and documents are listed and removed, and no command hides the
   await succeeds(xml('drop', 'books'));
   await fails(1, /The store has none/, xml('drop', 'books'));
 });
+
+test('xml index makes, changes and shows indexes, which query and keys use', async (t) => {
+  const { books, xml } = await library(t, { rose: ROSE, solaris: SOLARIS });
+  const made = await succeeds(xml('index', 'year', '--on', 'book/@year', '--type', 'number'));
+  assert.equal(made.err, 'The index "year" is online, with 2 keys\n');
+  const query = xml('query', '//book[@year > 1900]/author', '--index', 'year');
+  assert.equal(await output([...query, '--text']), 'Lem\nEco\n');
+  assert.match(await output([...query, '--explain']), /^ {2}index "year": \. > 1900 \(2 keys\)\n2 results, from /m);
+
+  const parts = ['--part', 'author,ignoreCase,language=sv', '--part', '@year,number,optional'];
+  await succeeds(xml('index', 'both', '--on', 'book', ...parts, '--data', 'title'));
+  const { id, document } = await books.root('solaris');
+  assert.equal(
+    await output(xml('keys', 'both', '--eq', 'lem', '--eq', '1961')),
+    `LEM\t1961\tSolaris\t${document}\t${id}\n`,
+  );
+  assert.equal((await json(xml('index', 'both', '--suspend'))).state, 'suspended');
+  assert.match(
+    await output(xml('index')),
+    /^both +suspended.* book +author,text,ignoreCase,language=sv @year,number,optional +title$/m,
+  );
+  await books.add(ROSE);
+  assert.equal((await json(xml('index', 'both', '--resume'))).keys, 3);
+  await succeeds(xml('index', 'both', '--drop'));
+  await fails(1, /no index called "both"\. The collection has "year"/, xml('keys', 'both'));
+  await fails(2, /need --on/, xml('index', 'year', '--type', 'words'));
+});

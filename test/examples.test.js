@@ -112,6 +112,14 @@ test('the port of a BDB.pm program keeps its books, and goes on where it stopped
   assert.match((await run([example('bdb-port'), home])).stdout, /40 visits.*order 1, order 3, order 4, order 6$/ms);
 });
 
+test('the XML library finds authors by sound, and lends no copy twice', async () => {
+  const { stdout } = await run([example('xml-library')]);
+  const [indexed, scanned] = /^Found 2 by Smyth, reading (\d+) nodes in place of (\d+)$/m.exec(stdout).slice(1);
+  assert.ok(indexed * 20 < scanned, stdout);
+  assert.match(stdout, /^2000 White Teeth\n1980 .*\n1974 .*\n1948 .*\nLent 2 to 3 readers$/m);
+  assert.match(stdout, /^ {2}<copies>0<\/copies>\n {2}<loan to="\w+"\/>$/m);
+});
+
 for (const page of ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]) {
   const samples = [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map((match) => match[1]);
   if (samples.length === 0) continue;

@@ -3,7 +3,7 @@
 import type { ReadOptions } from '../api/options.js';
 import { SpindleError } from '../common/errors.js';
 import { listXml, openXml } from '../xml/api/open.js';
-import type { ComparisonRules, DocumentInfo, XmlCollection } from '../xml/index.js';
+import type { ComparisonRules, DocumentInfo, XmlCollection, XmlIndex } from '../xml/index.js';
 import { RULE_NAMES } from '../xml/xpath/comparison-rules.js';
 import { chosenName, noSuch } from './databases.js';
 import { InvalidArgumentError } from './options.js';
@@ -28,7 +28,7 @@ function binding(text: string, earlier?: Record<string, string>): Record<string,
   return { ...earlier, [prefix]: uri };
 }
 
-export function rulesIn(text: string): ComparisonRules {
+function rulesIn(text: string): ComparisonRules {
   const names = text.split(',');
   if (names.every((name) => (RULE_NAMES as readonly string[]).includes(name))) {
     return Object.fromEntries(names.map((name) => [name, true]));
@@ -83,6 +83,12 @@ export async function findDocument(
     'SPINDLE_NOT_FOUND',
     `The collection ${JSON.stringify(collection.name)} has no document ${what}. ${advice}`,
   );
+}
+
+export async function findIndex(collection: XmlCollection, name: string, signal: AbortSignal): Promise<XmlIndex> {
+  const names = await collection.indexes({ signal });
+  if (names.includes(name)) return collection.index(name, { signal });
+  throw noSuch('index', name, names, '', 'collection');
 }
 
 export async function* pagesOf(collection: XmlCollection, options: ReadOptions): AsyncGenerator<DocumentInfo[]> {

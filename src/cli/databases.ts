@@ -53,8 +53,14 @@ export async function noSuchDatabase({ env }: Store, name: string, advice = ''):
   return noSuch('database', name, await env.databases(), advice);
 }
 
-export function noSuch(kind: string, name: string, names: readonly string[], advice: string): SpindleError {
-  const others = names.length === 0 ? 'The store has none' : `The store has ${quotedNames(names)}${advice}`;
+export function noSuch(
+  kind: string,
+  name: string,
+  names: readonly string[],
+  advice: string,
+  holder = 'store',
+): SpindleError {
+  const others = names.length === 0 ? `The ${holder} has none` : `The ${holder} has ${quotedNames(names)}${advice}`;
   return new SpindleError('SPINDLE_NOT_FOUND', `There is no ${kind} called ${JSON.stringify(name)}. ${others}`);
 }
 

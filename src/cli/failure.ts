@@ -22,6 +22,7 @@ const REWORDINGS: readonly (readonly [RegExp, string])[] = [
   [/Give it one in the option variables/, 'Give it one with --var'],
   [/ the option namespaces/, ' --namespace'],
   [/\. Use evaluate$/, '. Leave out the options that are for nodes'],
+  [/Name one with \{ index \}/, 'Name one with --index'],
   [/Use exportStream$/, 'Use "spindle xml export --id"'],
   [/give its format$/, 'give its --format'],
   [/\. Name one: /, '. Name one with --db: '],

@@ -10,6 +10,8 @@ import { formatCount } from './terminal/units.js';
 interface Described {
   readonly name: string;
   readonly documents: number;
+  /** Those of a collection. */
+  readonly indexes?: string[];
 }
 
 export interface LayerReport {
@@ -21,7 +23,11 @@ export async function describeCollections({ env }: Store, signal: AbortSignal): 
   const described: Described[] = [];
   for (const name of await listXml(env, { signal })) {
     const collection = await openXml(env, name, { create: false, signal });
-    described.push({ name, documents: await collection.count({ signal }) });
+    described.push({
+      name,
+      documents: await collection.count({ signal }),
+      indexes: await collection.indexes({ signal }),
+    });
   }
   return described;
 }
@@ -37,11 +43,14 @@ export async function describeLayers(store: Store, signal: AbortSignal): Promise
 }
 
 export function layerTables({ collections = [], searchIndexes = [] }: LayerReport): string[][] {
-  const tableOf = (heading: string, all: Described[]): string[][] => {
-    const rows = all.map(({ name, documents }) => [name, formatCount(documents)]);
-    return rows.length === 0 ? [] : [table('lr', [[heading, 'Documents'], ...rows])];
+  const tableOf = (headings: string[], all: Described[]): string[][] => {
+    const rows = all.map(({ name, documents, indexes = [] }) => [name, formatCount(documents), indexes.join(', ')]);
+    return rows.length === 0 ? [] : [table('lrl', [headings, ...rows])];
   };
-  return [...tableOf('XML collection', collections), ...tableOf('Search index', searchIndexes)];
+  return [
+    ...tableOf(['XML collection', 'Documents', 'Indexes'], collections),
+    ...tableOf(['Search index', 'Documents'], searchIndexes),
+  ];
 }
 
 /** As in `the XML collection "books" and the search indexes "a", "b"`. Nothing if there are none. */

@@ -31,3 +31,8 @@ export function wholeNumber(text: string): number {
 export function examples(...lines: string[]): string {
   return ['\nExamples:', ...lines.map((line) => `  ${line}`)].join('\n');
 }
+
+/** For an option that may be given more than once. */
+export function repeated<T>(parse: (text: string) => T): (text: string, earlier?: T[]) => T[] {
+  return (text, earlier = []) => [...earlier, parse(text)];
+}

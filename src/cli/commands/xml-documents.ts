@@ -12,7 +12,7 @@ import {
 } from '../collections.js';
 import { UsageError } from '../failure.js';
 import { describeCollections, layerTables } from '../layers.js';
-import { DIRECTORY, examples, wholeNumber } from '../options.js';
+import { DIRECTORY, examples, repeated, wholeNumber } from '../options.js';
 import type { Shell } from '../shell.js';
 import { reading, writing } from '../store.js';
 import { escapeLine } from '../terminal/escape.js';
@@ -59,10 +59,7 @@ export function defineDelete(command: Command, shell: Shell): void {
     .argument(...DIRECTORY)
     .argument('[names...]', 'the documents')
     .option(...COLLECTION)
-    .option('--id <ids...>', 'documents by their ids', (text, earlier: number[] = []) => [
-      ...earlier,
-      wholeNumber(text),
-    ])
+    .option('--id <ids...>', 'documents by their ids', repeated(wholeNumber))
     .addHelpText('after', examples('spindle xml delete ./data a.xml b.xml', 'spindle xml delete ./data --id 1 58'))
     .action(async (directory: string, names: string[], options: CollectionOptions & { id?: number[] }) => {
       const keys = [...names, ...(options.id ?? [])];

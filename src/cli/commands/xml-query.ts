@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { ReadOptions } from '../../api/options.js';
 import { hasCode } from '../../common/errors.js';
 import { toTaggedJson } from '../../interchange/tagged-json.js';
-import type { QueryOptions, XmlCollection, XmlNode } from '../../xml/index.js';
+import type { QueryOptions, XmlCollection, XmlExplanation, XmlNode, XmlPlanSource } from '../../xml/index.js';
 import { toText } from '../../xml/xpath/conversions.js';
 import {
   COLLECTION,
@@ -15,10 +15,11 @@ import {
   type MatchingOptions,
   NAMESPACE,
 } from '../collections.js';
-import { DIRECTORY, examples, InvalidArgumentError, Option, wholeNumber } from '../options.js';
+import { choice, DIRECTORY, examples, InvalidArgumentError, Option, wholeNumber } from '../options.js';
 import type { Shell } from '../shell.js';
 import { readingAtLength } from '../store.js';
 import { escapeLine, escapeLines } from '../terminal/escape.js';
+import { counted, formatCount } from '../terminal/units.js';
 
 interface Options extends CollectionOptions, MatchingOptions {
   document?: string;
@@ -30,15 +31,20 @@ interface Options extends CollectionOptions, MatchingOptions {
   text?: boolean;
   indent?: number;
   withName?: boolean;
+  index?: string | false;
+  order?: QueryOptions['order'];
+  explain?: boolean;
 }
 
 /** The nodes that are fetched together: as many as came to about this much the time before. */
 const ROUND_CHARACTERS = 2 ** 20;
 const MAX_ROUND_NODES = 256;
+const FOR_SHOWING = ['limit', 'text', 'indent', 'withName'];
 const WITH_MARKUP: readonly string[] = ['document', 'element', 'comment', 'processing-instruction'];
 const EXAMPLES = examples(
   `spindle xml query ./data '//book[author = $who]/title' --var who=Eco --text`,
   `spindle xml query ./data 'count(//book)' --document shelf.xml`,
+  `spindle xml query ./data '//book[@year > 1990]' --explain`,
   `spindle xml query ./data '//a:entry/a:link/@href' -N a=http://www.w3.org/2005/Atom --json`,
 );
 
@@ -63,11 +69,20 @@ export function defineQuery(command: Command, shell: Shell): void {
     .option(...IGNORE_CASE)
     .option(...COMPARISON)
     .option('--timeout <milliseconds>', 'fail if it takes longer', wholeNumber)
-    .addOption(new Option('--count', 'show the number of nodes').conflicts(['limit', 'text', 'indent', 'withName']))
+    .addOption(new Option('--count', 'show the number of nodes').conflicts(FOR_SHOWING))
     .option('--limit <count>', 'show at most so many nodes', wholeNumber)
     .addOption(new Option('-t, --text', 'show the text within each node, without markup').conflicts('indent'))
     .option('--indent <spaces>', 'lay out the elements that hold no text', wholeNumber)
     .option('-H, --with-name', "put the document's name, or else its id, and a tab before each node")
+    .option('--index <name>', 'use this index, and follow the order of its keys')
+    .option('--no-index', 'use no index')
+    .addOption(choice('--order <order>', 'with --index (default: ascending)', ['ascending', 'descending', 'document']))
+    .addOption(
+      new Option('--explain', 'show the plan, and how much was read, in place of the results').conflicts([
+        'count',
+        ...FOR_SHOWING,
+      ]),
+    )
     .addHelpText('after', EXAMPLES)
     .action((directory: string, expression: string, options: Options) =>
       readingAtLength(shell, directory, async (store) => {
@@ -85,9 +100,23 @@ async function answer(
   options: Options,
   read: ReadOptions,
 ): Promise<void> {
-  const { document, id: context, var: variables, namespace: namespaces, timeout } = options;
+  const { document, id: context, var: variables, namespace: namespaces, timeout, index, order } = options;
   if (document !== undefined) await findDocument(collection, document, read);
-  const given = { ...read, document, context, variables, namespaces, timeout, comparison: comparisonOf(options) };
+  const given = {
+    ...read,
+    document,
+    context,
+    variables,
+    namespaces,
+    timeout,
+    index,
+    order,
+    comparison: comparisonOf(options),
+  };
+  if (options.explain) {
+    const explanation = await collection.explain(expression, given);
+    return shell.report(explanation, explained(explanation));
+  }
   const query = collection.query(expression, given);
   if (options.count) {
     const count = await query.count();
@@ -116,6 +145,25 @@ function showValue(shell: Shell, value: string | number | boolean): Promise<void
   if (shell.json) return shell.write(`${shell.jsonLine(toTaggedJson(value))}\n`);
   const text = typeof value === 'number' ? toText(value) : String(value);
   return shell.write(`${shell.isTerminal ? escapeLines(text) : text}\n`);
+}
+
+function explained({ plans, results, keysRead, nodesRead }: XmlExplanation): string[] {
+  const linesOf = (source: XmlPlanSource): string[] =>
+    source.type === 'index'
+      ? [`index ${JSON.stringify(source.index)}: ${source.condition} (${counted(source.keys, 'key')})`]
+      : [source.type === 'and' ? 'all of' : 'any of', ...source.sources.flatMap(linesOf).map((line) => `  ${line}`)];
+  const lines = plans.flatMap(({ path, step, source, cost, scanCost }) =>
+    source === undefined
+      ? [`${path}: a scan, at a cost of ${formatCount(cost)}`]
+      : [
+          `${path}: begins at ${step}, at a cost of ${formatCount(cost)} where a scan has ${formatCount(scanCost)}`,
+          ...linesOf(source).map((line) => `  ${line}`),
+        ],
+  );
+  return [
+    ...lines,
+    `${counted(results, 'result')}, from ${counted(keysRead, 'key')} and ${counted(nodesRead, 'node')}`,
+  ];
 }
 
 /** The commonest reason for finding nothing. */

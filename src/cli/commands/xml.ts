@@ -4,12 +4,16 @@ import type { Shell } from '../shell.js';
 import { defineDelete, defineDocuments, defineDrop, defineList } from './xml-documents.js';
 import { defineExport } from './xml-export.js';
 import { defineImport } from './xml-import.js';
+import { defineIndex } from './xml-index.js';
+import { defineKeys } from './xml-keys.js';
 import { defineQuery } from './xml-query.js';
 
 const SUBCOMMANDS: Readonly<Record<string, readonly [summary: string, define: typeof define]>> = {
   import: ['Store XML files as documents', defineImport],
   query: ['Show what an XPath expression gives', defineQuery],
   export: ['Write documents as XML', defineExport],
+  index: ['Make, show, suspend or remove indexes', defineIndex],
+  keys: ["Show an index's keys", defineKeys],
   list: ['Name the collections', defineList],
   documents: ["List a collection's documents", defineDocuments],
   delete: ['Remove documents', defineDelete],
