@@ -185,6 +185,12 @@ test('bad options are refused by name', async (t) => {
   await assert.rejects(books.query('1').toArray(), failure('INVALID', /gives a number. Use evaluate/));
 });
 
+test('an annotation does not part a run of text', async (t) => {
+  const { books } = await collectionWith(t, '<r>a<![CDATA[b]]></r>');
+  await (await books.query('/r/text()').first()).annotate('a note');
+  assert.equal(await books.evaluate('concat(count(//text()), /r/text())'), '1ab');
+});
+
 test('edited nodes: order is by place, annotations are unseen, and integers and bytes have strings', async (t) => {
   const { books, ids } = await collectionWith(t, '<a><b>x</b><c/></a>');
   const [root, b, c] = await books.evaluate('//*');

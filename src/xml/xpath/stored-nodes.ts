@@ -6,7 +6,7 @@
 import { isAmong, Kind as Stored, TEXT_KINDS } from '../store/format.js';
 import type { Segment } from '../store/navigator.js';
 import type { NodeCursor } from '../store/node-cursor.js';
-import { FLAGS, KIND_MASK, NO_ROW, PARENT, ROW, VALUE_AT, VALUE_BYTES } from '../store/node-table.js';
+import { END, FLAGS, KIND_MASK, NO_ROW, PARENT, ROW, VALUE_AT, VALUE_BYTES } from '../store/node-table.js';
 import { Kind, type XNode } from './model.js';
 
 /** By stored kind. A declaration is no namespace node, though it makes some. */
@@ -67,8 +67,11 @@ export function isSeen(cursor: NodeCursor): boolean {
   const { table, row } = cursor;
   if (!isAmong(table.cell(row, FLAGS) & KIND_MASK, TEXT_KINDS)) return true;
   if (isEmpty(cursor)) return false;
-  if (row > 0 && table.cell(row - ROW, PARENT) !== table.cell(row, PARENT)) return true;
-  if (row > 0 && !isAmong(table.cell(row - ROW, FLAGS) & KIND_MASK, TEXT_KINDS)) return true;
+  // The row before may be the annotation of a text that comes before.
+  const kindBefore = row > 0 ? table.cell(row - ROW, FLAGS) & KIND_MASK : Stored.annotation;
+  const isPlain = kindBefore !== Stored.annotation;
+  if (isPlain && (!isAmong(kindBefore, TEXT_KINDS) || table.cell(row - ROW, PARENT) !== table.cell(row, PARENT)))
+    return true;
   const before = cursor.clone();
   while (before.toPreviousItem() && isText(before)) if (!isEmpty(before)) return false;
   return true;
@@ -77,8 +80,9 @@ export function isSeen(cursor: NodeCursor): boolean {
 /** Whether it is plain from its segment that no text comes right after the text at the cursor. */
 export function endsRun({ table, row }: NodeCursor): boolean {
   const parent = table.cell(row, PARENT);
-  if (row + ROW === table.end) return parent !== NO_ROW;
-  return table.cell(row + ROW, PARENT) !== parent || !isAmong(table.cell(row + ROW, FLAGS) & KIND_MASK, TEXT_KINDS);
+  const next = table.cell(row, END);
+  if (next === table.end) return parent !== NO_ROW;
+  return table.cell(next, PARENT) !== parent || !isAmong(table.cell(next, FLAGS) & KIND_MASK, TEXT_KINDS);
 }
 
 /** Moves from any text of a run to the one that stands for it, and says whether there is one. */
