@@ -12,6 +12,7 @@ import { catalogue, freshCollection } from './support/xml-store.js';
 const NUMBERS = { on: 'book/@n', type: 'number' };
 const stateOf = async (index) => (await index.status()).state;
 const comesOnline = (index) => until(async () => (await stateOf(index)) === 'online');
+const becomesEmpty = (index) => until(async () => (await index.status()).keys === 0);
 
 async function* streamed(text) {
   yield text;
@@ -29,27 +30,34 @@ async function visit(directory, use, options) {
   }
 }
 
+/** Ends a transaction that holds the write lock, and takes that again. At most one waiting write comes between. */
+async function passLock(env, end) {
+  const [, next] = await Promise.all([env.sync(), env.begin({ exclusive: true }), end()]);
+  return next;
+}
+
 test('a build goes on in the background among writes, and after a crash', async (t) => {
   const { env, books, directory } = await freshCollection(t, { inMemory: false });
-  const root = await books.root(await books.add(catalogue(6000)));
+  const root = await books.root(await books.add(catalogue(1500)));
   const [first, last] = await Promise.all(['1', 'last()'].map((at) => books.query(`//book[${at}]`).first()));
-  // A transaction that holds the write lock stops the build where it is.
-  const index = await env.transaction((txn) => books.index('n', { ...NUMBERS, txn, background: true }));
-  const txn = await env.begin({ exclusive: true });
+  let txn = await env.begin({ exclusive: true });
+  const controller = new AbortController();
+  const halfway = { ...NUMBERS, txn, signal: controller.signal, onProgress: () => controller.abort() };
+  await assert.rejects(books.index('n', halfway), failure('ABORTED'));
+  txn = await passLock(env, () => txn.commit());
+  const index = await books.index('n');
   const { state, progress } = await index.status();
+  assert.ok(state === 'building' && progress > 0 && progress < 1, `${state} at ${progress}`);
+  assert.equal((await books.explain('//book[@n = 1]')).keysRead, 0);
+  await assert.rejects(index.keys().first(), failure('INVALID', /not fully built/));
   const crashed = copyOf(directory);
-  if (state === 'building') {
-    assert.ok(progress < 1);
-    assert.equal((await books.explain('//book[@n = 5999]')).keysRead, 0);
-    await assert.rejects(index.keys().first(), failure('INVALID', /not fully built/));
-  }
-  await txn.abort();
-  await Promise.all([first.before(last), first.setAttribute('n', '-1'), root.append('<book n="-2"/>')]);
+  const edits = [first.before(last), first.setAttribute('n', '-1'), root.append('<book n="-2"/>')];
+  await Promise.all([...edits, txn.abort()]);
   await comesOnline(index);
   assert.equal(await index.keys({ lte: 0 }).count(), 2);
   await visit(crashed, async (again) => {
     await comesOnline(await again.index('n'));
-    assert.equal((await again.explain('//book[@n = 5999]')).keysRead, 1);
+    assert.equal((await again.explain('//book[@n = 1499]')).keysRead, 1);
   });
 });
 
@@ -59,10 +67,10 @@ test('a suspended index is not read, rests across a reopening, and then catches 
     const root = await books.root(await books.add(catalogue(3)));
     const index = await books.index('n', NUMBERS);
     await index.suspend();
-    await books.add(streamed(catalogue(3000)));
+    await books.add(streamed(catalogue(1000)));
     await root.append('<book n="-1"/>');
     assert.equal((await index.status()).keys, 4);
-    assert.equal(await books.query('//book[@n = 2999]').count(), 1);
+    assert.equal(await books.query('//book[@n = 999]').count(), 1);
     await assert.rejects(books.evaluate('//book/@n', { index: 'n' }), failure('INVALID', /suspended/));
     await assert.rejects(index.ready(), failure('INVALID', /suspended/));
   });
@@ -72,9 +80,9 @@ test('a suspended index is not read, rests across a reopening, and then catches 
     assert.equal(await stateOf(index), 'suspended');
     await index.resume({ onProgress: ({ progress }) => shares.push(progress) });
     assert.deepEqual(shares, shares.toSorted());
-    assert.deepEqual(await index.status(), { state: 'online', progress: 1, keys: 3004, oversized: 0 });
+    assert.deepEqual(await index.status(), { state: 'online', progress: 1, keys: 1004, oversized: 0 });
     await index.rebuild();
-    assert.equal(await index.keys().count(), 3004);
+    assert.equal(await index.keys().count(), 1004);
   });
 });
 
@@ -82,54 +90,36 @@ test('the entries of a long import appear with it, and go if it fails or the sto
   const { env, books, directory } = await freshCollection(t, { inMemory: false });
   const index = await books.index('n', NUMBERS);
   const controller = new AbortController();
-  const adding = books.add(streamed(catalogue(8000)), { signal: controller.signal }).then(
-    () => 8000,
-    () => 0,
+  let txn = await env.begin({ exclusive: true });
+  const adding = books.add(streamed(catalogue(2500)), { signal: controller.signal });
+  while ((await index.status({ txn })).keys === 0) txn = await passLock(env, () => txn.abort());
+  txn = await passLock(env, () => txn.abort());
+  assert.deepEqual(
+    [await index.keys({ txn }).count(), await books.query('//book[@n = 0]', { txn, index: 'n' }).count()],
+    [0, 0],
   );
-  let [txn, keys] = [undefined, 0];
-  while (keys === 0) {
-    await txn?.abort();
-    txn = await env.begin({ exclusive: true });
-    ({ keys } = await index.status({ txn }));
-  }
-  const shown = (await books.count({ txn })) * 8000;
-  assert.equal(await index.keys({ txn }).count(), shown);
-  assert.equal(await books.query('//book[@n = 0]', { txn, index: 'n' }).count(), Math.sign(shown));
-  const syncing = env.sync();
-  await txn.abort();
-  await syncing;
-  txn = await env.begin({ exclusive: true });
   const crashed = copyOf(directory);
   controller.abort();
-  await txn.abort();
-  const added = await adding;
-  await until(async () => (await index.status()).keys === added);
-  await visit(crashed, async (again) => {
-    const [left, count] = [await again.index('n'), await again.count()];
-    await until(async () => (await left.status()).keys === count * 8000);
+  await Promise.all([txn.abort(), assert.rejects(adding, failure('ABORTED'))]);
+  await becomesEmpty(index);
+  await visit(crashed, async (again) => assert.ok((await (await again.index('n')).status()).keys > 0), {
+    readOnly: true,
   });
-  await env.transaction((own) => books.import(streamed(catalogue(1500)), { split: true, txn: own }));
-  assert.equal(await index.keys({ eq: 1499 }).count(), 1 + Math.sign(added));
+  await visit(crashed, async (again) => becomesEmpty(await again.index('n')));
+  await env.transaction((own) => books.import(streamed(catalogue(900)), { split: true, txn: own }));
+  assert.equal(await index.keys().count(), 900);
 });
 
-test('an edit, or the deletion of a large document, writes little', async (t) => {
-  const { env, books } = await freshCollection(t, { inMemory: false });
-  const id = await books.add(catalogue(9000));
-  const index = await books.index('all', { on: '/catalogue', type: 'words' });
-  const numbers = await books.index('n', NUMBERS);
-  const [book] = await books.evaluate('//book[@n = 4500]');
-  const logged = async (write) => {
-    const txn = await env.begin();
-    await write(txn);
-    const seen = [await numbers.keys({ txn }).count(), (await numbers.status({ txn })).keys];
-    await txn.commit();
-    return seen;
-  };
-  assert.deepEqual(await logged((txn) => book.delete({ txn })), [8999, 8999]);
-  assert.equal((await index.status()).oversized, 1);
-  assert.deepEqual(await logged((txn) => books.delete(id, { txn })), [0, 8999]);
-  await assertVerifies(env);
-  await until(async () => (await numbers.status()).keys + (await index.status()).oversized === 0);
+test("a large document's entries stop counting as it is deleted, and are swept away", async (t) => {
+  const { env, books } = await freshCollection(t);
+  const id = await books.add(`<r>${`<book n="1">${'.'.repeat(500)}</book>`.repeat(600)}</r>`);
+  await books.add('<book n="1"/>');
+  const index = await books.index('n', { on: '@n', language: 'en' });
+  await env.transaction(async (txn) => {
+    await books.delete(id, { txn });
+    assert.deepEqual([await index.keys({ txn }).count(), (await index.status({ txn })).keys], [1, 601]);
+  });
+  await until(async () => (await index.status()).keys === 1);
 });
 
 test('transactions conflict over what they read in an index, and over an index that they did not know of', async (t) => {

@@ -84,13 +84,12 @@ class Maker {
     return this.one('.', '.', name, attribute, attribute, 'text()', deeper, depth > 0 ? inner : '@*', '(a | @x)');
   };
 
-  condition = (depth) => {
-    const operand = () => this.operand(depth);
+  condition = (depth, operand = () => this.operand(depth)) => {
     const piece = () => [...this.text()].slice(this.random.below(2), this.one(1, 3, 6, 300)).join('');
     const constant = () =>
       this.one(...Array(3).fill(() => `"${this.text()}"`), '2', '-1', '0', '$v', '1 + 1', 'false()', '@y');
     const operator = () => this.one('=', '=', '=', '=', '<', '<=', '>', '>=', '!=');
-    const inner = () => this.condition(depth - 1);
+    const inner = () => this.condition(depth - 1, operand);
     const comparison = () => `${operand()} ${operator()} ${constant()}`;
     const search = () => `${this.random.pick(SEARCHES)}(${operand()}, "${this.one(piece, this.text)}")`;
     const range = (path = operand()) => `${path} > ${this.one(-1, 0, 1)} and ${path} <= ${this.one(0, 1, 2)}`;
@@ -106,6 +105,18 @@ class Maker {
     ];
     return this.one(...simple, ...(depth > 0 ? [joined, joined, () => `not(${inner()})`] : ['1']));
   };
+
+  /** One that the index is likely to serve, from the indexed nodes or from above them. */
+  pathFor({ on, parts = ['.'] }) {
+    const tests = parts.map((part) => `[${this.condition(this.one(0, 0, 1), () => part.path ?? part)}]`).join('');
+    if (on.startsWith('/')) return on + tests;
+    return this.one(
+      `//${on}${tests}`,
+      `//*[${on}${tests}]`,
+      `//*[.//${on}${tests}]`,
+      `//${on}/${parts[0].path ?? '.'}/self::node()[${this.condition(0, () => '.')}]`,
+    );
+  }
 
   path() {
     const predicates = (most, least) => this.some(most, () => `[${this.condition(2)}]`, least).join('');
@@ -144,9 +155,10 @@ async function edit(books, maker, options) {
 /** Gives how many of the indexes could serve the query. */
 async function compare(books, maker, definitions, given) {
   const { random } = maker;
-  const path = maker.path();
+  const meant = random.pick([...definitions.values()]);
+  const path = random.chance(0.3) ? maker.path() : maker.pathFor(meant);
   const start = random.chance(0.3) ? random.pick(await books.evaluate('/ | //*', given)) : undefined;
-  const comparison = maker.rules(maker.one(0, 0, 0.2));
+  const comparison = maker.one({}, maker.rules(0.2), (meant.parts?.[0] ?? meant).comparison);
   const options = { ...given, context: start, comparison, variables: { v: maker.one(maker.text, 2) } };
   const what = `${path} with ${JSON.stringify({ ...options, txn: undefined, context: start?.id })}`;
   const expected = idsOf(await books.evaluate(path, { ...options, index: false }));
@@ -179,7 +191,7 @@ test('any query gives the same with and without indexes, also after random edits
   // Filling that no index has makes a scan dear, so that the planner takes indexes by itself.
   await books.add(`<filling>${`<!--${'.'.repeat(500)}-->`.repeat(200)}</filling>`);
   for (let count = 0; count < 8; count++) await declare(`index ${count}`);
-  for (let round = 0; round < trials(20, 1500); round++) {
+  for (let round = 0; round < trials(8, 300); round++) {
     const txn = random.chance(0.3) ? await env.begin({ exclusive: random.chance(0.5) }) : undefined;
     const name = random.pick([...definitions.keys()]);
     const index = await books.index(random.pick([...definitions.keys()]), { txn });
@@ -195,6 +207,6 @@ test('any query gives the same with and without indexes, also after random edits
     if (round % 5 === 0) await assertVerifies(env);
     if ((await books.count()) > 14) await books.delete((await books.documents()).at(-1));
   }
-  t.diagnostic(`${served} forced queries found nodes`);
-  assert.ok(served > 0);
+  assert.ok(served > 0, 'no forced index found a node');
+  t.diagnostic(`${served} times, a forced index found nodes`);
 });

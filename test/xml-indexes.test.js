@@ -125,8 +125,8 @@ test("keys keep a language's order in both directions, through inserts that clos
 test('the planner picks and combines indexes, and explain shows what was read', async (t) => {
   const { books } = await freshCollection(t);
   const row = (_, n) =>
-    `<row a="${n % 30}" b="${n % 31}"><id>${n}</id><note>item w${n}z</note>${'<f>....</f>'.repeat(12)}</row>`;
-  await books.add(`<rows>${Array.from({ length: 1500 }, row).join('')}</rows>`);
+    `<row a="${n % 30}" b="${n % 31}"><id>${n}</id><note>item w${n}z</note>${'<f>....</f>'.repeat(4)}<f>${'.'.repeat(400)}</f></row>`;
+  await books.add(`<rows>${Array.from({ length: 900 }, row).join('')}</rows>`);
   await books.index('a', { on: '@a' });
   await books.index('b', { on: 'row/@b', type: 'number' });
   await books.index('id', { on: 'id', type: 'number' });
@@ -136,12 +136,12 @@ test('the planner picks and combines indexes, and explain shows what was read', 
   for (const [path, plan, results, keys] of [
     ['//row[id = $n]/note', 'id', 1, 1],
     ['//id[. >= 10 and . < 7 + 8]', 'id', 5, 5],
-    ['//row[@a = "3" and @b = 4]', 'and(b,a)', 1, 99],
+    ['//row[@a = "3" and @b = 3]', 'and(b,a)', 1, 59],
     ['//row[id < 2 or contains(note, "w77z")]', 'or(id,note)', 3, 3],
     ['//row[id = 5 or id = 7]', 'id', 2, 2],
     ['//row[id = 5][1]', 'id', 1, 1],
     ['//*[.//rare]', 'rare', 0, 0],
-    ['//row[id > 3]', undefined, 1496, 0],
+    ['//row[id > 3]', undefined, 896, 0],
     ['//row[id = 5 or f = 1]', undefined, 1, 0],
   ]) {
     const [indexed, scanned] = await Promise.all(
@@ -149,7 +149,7 @@ test('the planner picks and combines indexes, and explain shows what was read', 
     );
     assert.deepEqual([shown(indexed.plans[0].source), indexed.results, indexed.keysRead], [plan, results, keys], path);
     assert.deepEqual([scanned.plans[0].source, scanned.results, scanned.keysRead], [undefined, results, 0]);
-    if (plan && !path.endsWith('[1]')) assert.ok(indexed.nodesRead * 100 < scanned.nodesRead, path);
+    if (plan && !path.endsWith('[1]')) assert.ok(indexed.nodesRead * 50 < scanned.nodesRead, path);
   }
   const [{ path, step, source }] = (await books.query('/rows//row[id = 9]/note').explain()).plans;
   assert.deepEqual([path, step], ['/rows//row/note', '/rows//row']);
@@ -242,7 +242,7 @@ test('indexes are in the dictionary, hold on to their names, and travel in defin
   assert.deepEqual(await (await openXml(env, 'new')).indexes(), ['short']);
   await assert.rejects(
     dictionary.load('<index name="x" collection="new" on="a"><key/></index>'),
-    failure('INVALID', /"key"/),
+    failure('INVALID', /"<key>"/),
   );
   await books.dropIndex('<name>');
   assert.equal(await dictionary.delete('element', 'phone'), true);

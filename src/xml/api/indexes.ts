@@ -83,7 +83,7 @@ function* open(link: XmlLink, name: string, options: XmlIndexOptions | undefined
   if (definition === undefined) return new XmlIndex(link, name, stored as XmlIndexDefinition);
   if (stored === undefined) yield* outcomeOf(layer.write('ensureIndex', main, { name, definition }, context, ignore));
   const { state } = yield* outcomeOf(layer.read('indexStatus', main, name, context, same));
-  if (state === 'building') yield* build(link, name, context, options);
+  if (state === 'building' && !link.connection.preferences.readOnly) yield* build(link, name, context, options);
   return new XmlIndex(link, name, definition);
 }
 

@@ -50,10 +50,14 @@ export function indexFields(
   };
 }
 
+/** An attribute by its name, and anything else in brackets. */
+const shown = (field: string): string =>
+  field.startsWith(ATTRIBUTE_PREFIX) ? field.slice(ATTRIBUTE_PREFIX.length) : `<${field}>`;
+
 function childrenOf(fields: XmlObject, name: keyof typeof CHILDREN): Attributes[] {
   return [fields[name] ?? []].flat().map((child) => {
     const entries = Object.entries(typeof child === 'string' ? {} : child);
-    const attributes = Object.fromEntries(entries.map(([key, value]) => [key.replace(ATTRIBUTE_PREFIX, ''), value]));
+    const attributes = Object.fromEntries(entries.map(([key, value]) => [shown(key), value]));
     checkOptions(attributes, CHILDREN[name], `The <${name}> of an index`);
     return attributes as Attributes;
   });
@@ -74,8 +78,7 @@ export function readIndexFields(fields: XmlObject): { namespace: string; index: 
   const stranger = Object.keys(fields).find(
     (field) => !INDEX_FIELDS.includes(field) && !Object.hasOwn(CHILDREN, field),
   );
-  if (stranger !== undefined)
-    throw invalid(`An <index> cannot have ${JSON.stringify(stranger.replace(ATTRIBUTE_PREFIX, '@'))}`);
+  if (stranger !== undefined) throw invalid(`An <index> cannot have ${JSON.stringify(shown(stranger))}`);
   if (collection === undefined || on === undefined)
     throw invalid('Each <index> needs the attributes collection and on');
   const parts = childrenOf(fields, 'part').map(partOf);

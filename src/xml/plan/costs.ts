@@ -14,7 +14,7 @@ const SEGMENT_COST = 100;
 const TEST_COST = 12;
 /** To find a node by its id and check its way back, apart from decoding segments. */
 const FETCH_COST = 60;
-const SEGMENTS_ABOVE_NODE = 2;
+const SEGMENTS_FOR_NODE = 3;
 /** A context node is counted up to this size. A larger one is taken to be as large as its document. */
 const COUNTED_NODES = 2000;
 
@@ -41,7 +41,7 @@ export class Costs {
   }
 
   ofFetching(nodes: number): number {
-    return nodes * FETCH_COST + Math.min(nodes * SEGMENTS_ABOVE_NODE * SEGMENT_COST, this.whole);
+    return nodes * FETCH_COST + Math.min(nodes * SEGMENTS_FOR_NODE * SEGMENT_COST, this.whole);
   }
 
   /** That of following a path from the query's start, with no index. */
