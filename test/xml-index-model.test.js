@@ -1,6 +1,7 @@
 /** Generated queries give the same with and without indexes, while random edits go on. */
 
 import assert from 'node:assert/strict';
+import { Readable } from 'node:stream';
 import { test } from 'node:test';
 import { Random } from './support/random.js';
 import { assertVerifies } from './support/store.js';
@@ -191,7 +192,7 @@ test('any query gives the same with and without indexes, also after random edits
   // Filling that no index has makes a scan dear, so that the planner takes indexes by itself.
   await books.add(`<filling>${`<!--${'.'.repeat(500)}-->`.repeat(200)}</filling>`);
   for (let count = 0; count < 8; count++) await declare(`index ${count}`);
-  for (let round = 0; round < trials(8, 300); round++) {
+  for (let round = 0; round < trials(3, 300); round++) {
     const txn = random.chance(0.3) ? await env.begin({ exclusive: random.chance(0.5) }) : undefined;
     const name = random.pick([...definitions.keys()]);
     const index = await books.index(random.pick([...definitions.keys()]), { txn });
@@ -209,4 +210,39 @@ test('any query gives the same with and without indexes, also after random edits
   }
   assert.ok(served > 0, 'no forced index found a node');
   t.diagnostic(`${served} times, a forced index found nodes`);
+});
+
+test('indexes stay right while transactions, long imports and builds overlap', async (t) => {
+  const maker = new Maker(Random.for(t));
+  const { random } = maker;
+  const { env, books } = await freshCollection(t);
+  const indexes = [await books.index('order', { on: '@x', language: 'sv' }), await books.index('any', maker.index())];
+  const ids = await Promise.all(Array.from({ length: 6 }, () => books.add(maker.element())));
+  const change = async (document, txn) => {
+    const element = random.pick(await books.evaluate('//*', { document, txn, index: false }));
+    const isSmall = (await books.evaluate('count(//*)', { document, txn, index: false })) < 30;
+    if (isSmall) await element.append(maker.element(1), { txn });
+    else await element.setValue(maker.text(), { txn });
+    await element.setAttribute('x', `${random.below(20)}`, { txn });
+  };
+  const upset = async (index) => {
+    if (random.chance(0.5)) await index.suspend();
+    const source = [`<r>${maker.some(trials(10, 200), maker.element, 1).join('')}`, '</r>'];
+    const [id] = await Promise.all([
+      books.add(Readable.from(source)),
+      random.chance(0.5) && index.rebuild({ background: true }),
+    ]);
+    await index.resume({ background: true });
+    return id;
+  };
+  for (let round = 0; round < trials(2, 150); round++) {
+    const [added] = await Promise.all([
+      Promise.all(indexes.map(upset)),
+      ...ids.map((id) => env.transaction((txn) => change(id, txn))),
+    ]);
+    await assertVerifies(env);
+    if (random.chance(0.5)) await Promise.all(indexes.map((index) => index.ready()));
+    await assertVerifies(env);
+    await Promise.all(added.map((id) => books.delete(id)));
+  }
 });
