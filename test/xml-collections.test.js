@@ -165,6 +165,18 @@ test('the dictionary follows imports, and keeps what is in use', async (t) => {
   assert.deepEqual([await dictionary.delete('element', 'z'), await listXml(env)], [false, []]);
 });
 
+test('new names still get numbers once the last one is taken', async (t) => {
+  const { env, books } = await freshCollection(t);
+  const dictionary = xmlDictionary(env);
+  await dictionary.load(
+    `<dictionary><element name="b" number="2"/><element name="z" number="${2 ** 31 - 1}"/></dictionary>`,
+  );
+  assert.equal(await books.export(await books.add('<a><b/><c/></a>')), '<a><b/><c/></a>');
+  const entries = await dictionary.list('element', { order: 'number' });
+  assert.equal(entries.map(({ name }) => name).join(''), 'abcz');
+  await assert.rejects(books.add('./a.xml'), failure('INVALID', /is a path/));
+});
+
 test('definition documents carry a dictionary to another store', async (t) => {
   const [from, to] = [await freshCollection(t), await freshCollection(t)];
   const [source, target] = [xmlDictionary(from.env), xmlDictionary(to.env)];

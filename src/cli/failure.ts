@@ -9,7 +9,7 @@ export class UsageError extends Error {}
 /** The library's way out is one for programs. These are the same for the command. */
 const REWORDINGS: readonly (readonly [RegExp, string])[] = [
   [/, and create is false or readOnly is true$/, ''],
-  [/\. Pass \{ on \} to make one$/, '. "spindle list --long" names those that there are'],
+  [/\. Pass \{ on \} (to index\(\) )?to make one$/, '. "spindle list --long" names those that there are'],
   [
     / is open in another process or thread\..*$/s,
     ' is open in a program that does not share it. Stop that program, or have it open the store with { shared: true }',
@@ -23,6 +23,7 @@ const REWORDINGS: readonly (readonly [RegExp, string])[] = [
   [/ the option namespaces/, ' --namespace'],
   [/\. Use evaluate$/, '. Leave out the options that are for nodes'],
   [/Name one with \{ index \}/, 'Name one with --index'],
+  [/Await ready\(\) first/, '"spindle xml index --resume" finishes it'],
   [/Use exportStream$/, 'Use "spindle xml export --id"'],
   [/give its format$/, 'give its --format'],
   [/\. Name one: /, '. Name one with --db: '],

@@ -79,7 +79,7 @@ export function defineIndex(command: Command, shell: Shell): void {
     .argument('[name]', 'the index')
     .option(...COLLECTION)
     .option('--on <path>', 'the elements or attributes to index, as in book/author')
-    .addOption(choice('--type <type>', 'what the keys are made of (default: text)', TYPES))
+    .addOption(choice('--type <type>', 'what the keys are made of, if not text', TYPES))
     .option('--language <tag>', 'sort the keys as this language does, as in sv')
     .option(...IGNORE_CASE)
     .option(...COMPARISON)

@@ -34,6 +34,7 @@ const SHARED = ['encoding', 'txn', 'durability', ...JOB_OPTIONS];
 export const REPLACE = signature('replace', SHARED);
 export const ADD = signature('add', ['name'], SHARED);
 export const IMPORT = signature('import', ['name', 'split'], SHARED);
+const LIKE_PATH = /^[^<\n]{1,1000}\.xml(\.gz)?$/i;
 const SLICE_CHARACTERS = 2 ** 18;
 
 function* slicesOf(text: string): Generator<string> {
@@ -65,6 +66,9 @@ function orderOf({ name, encoding, split }: ImportOptions, replaces: DocumentKey
 }
 
 function wholeOf(source: unknown): string | Uint8Array | undefined {
+  if (typeof source === 'string' && LIKE_PATH.test(source)) {
+    throw invalid(`A string is the XML itself, and ${JSON.stringify(source)} is a path. Pass createReadStream(path)`);
+  }
   if (typeof source === 'string') return source;
   if (ArrayBuffer.isView(source)) return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
   if (isByteSource(source)) return undefined;

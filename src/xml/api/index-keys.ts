@@ -11,7 +11,7 @@ import type { KeySelection, XmlIndexEntry } from '../indexes/orders.js';
 import { checkId, type XmlLink } from './link.js';
 
 /** The value of a key's first part, or those of its first few. */
-export type XmlKeyBound = XmlKeyValue | readonly XmlKeyValue[];
+export type XmlKeyBound = XmlKeyValue | bigint | readonly (XmlKeyValue | bigint)[];
 
 /** The options of `index.keys`. A bound takes in, or leaves out, all the keys that begin with its parts. */
 export interface XmlKeysOptions extends ReadOptions {
@@ -42,6 +42,8 @@ const BATCH_ENTRIES = 1024;
 function checkBound(name: string, bound: unknown): XmlKeyValue[] {
   return Array.from(Array.isArray(bound) ? bound : [bound], (value) => {
     if (value === null || value === true || typeof value === 'number') return value;
+    // Nodes give their integers as bigints, and keys hold them rounded in the same way.
+    if (typeof value === 'bigint') return Number(value);
     if (typeof value !== 'string') {
       throw invalid(`${name} must be made of strings, numbers, true or null, not ${describeType(value)}`);
     }

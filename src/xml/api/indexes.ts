@@ -103,6 +103,7 @@ export class XmlIndex {
   /** @internal */
   constructor(
     link: XmlLink,
+    /** No other index of its collection has it. */
     readonly name: string,
     /** With its defaults filled in. */
     readonly definition: XmlIndexDefinition,

@@ -27,6 +27,8 @@ class Choices {
   readonly numbers = new Map<string, number>();
   /** By kind. */
   readonly highest: number[] = [];
+  /** By kind: how far the gaps have been filled, once the last number is in use. */
+  readonly filled: number[] = [];
 }
 
 const allChoices = new WeakMap<Store, Choices>();
@@ -104,7 +106,7 @@ export class NameBook {
   }
 
   private choose(reading: Reading, kind: NameKind, key: string, wish: number): number {
-    const { numbers, highest } = choicesOf(reading.store);
+    const { numbers, highest, filled } = choicesOf(reading.store);
     const dictionary = new Dictionary(reading, this.tree);
     const isFree = (number: number | undefined): number is number =>
       number !== undefined &&
@@ -113,7 +115,12 @@ export class NameBook {
       dictionary.find(kind, number) === undefined;
     const earlier = numbers.get(key);
     const last = Math.max(highest[kind] ?? 0, this.lastStored(reading, kind));
-    const number = isFree(wish) ? wish : isFree(earlier) ? earlier : last + 1;
+    let number = isFree(wish) ? wish : isFree(earlier) ? earlier : last + 1;
+    // A definition document may have asked for the last number.
+    if (number > LAST_NUMBER) {
+      do filled[kind] = number = (filled[kind] ?? 0) + 1;
+      while (!isFree(number));
+    }
     if (number > LAST_NUMBER) throw new SpindleError('SPINDLE_LIMIT', `The dictionary's numbers end at ${LAST_NUMBER}`);
     if (numbers.size >= 2 * MAX_NAMES_IN_IMPORT) numbers.clear();
     numbers.set(key, number);
