@@ -5,7 +5,8 @@ import { ByteWriter } from '../common/byte-writer.js';
 import { compareSlices, Slice } from '../common/bytes.js';
 import { invalid, SpindleError } from '../common/errors.js';
 import { keyAfter } from '../common/key-range.js';
-import { keep, partOf } from '../common/pieces.js';
+import { keep, numberPiece, partOf } from '../common/pieces.js';
+import { expiredIn } from '../engine/expiry/expired.js';
 import { saveSettings } from '../engine/layers/catalog.js';
 import type { Follower } from '../engine/layers/followers.js';
 import type { Definition } from '../engine/methods/definition.js';
@@ -22,7 +23,7 @@ import {
   writeValue,
 } from './common/documents.js';
 import type { Settings } from './common/protocol.js';
-import { findDocument } from './storage/documents.js';
+import { findDocument, unpackDocument } from './storage/documents.js';
 import { IndexView } from './storage/index-view.js';
 import { Indexer } from './storage/indexer.js';
 
@@ -120,6 +121,16 @@ export const follower: Follower<Plan> = {
 
 export function followedBy({ state: { methods, roots, draft }, settings }: IndexView): Records {
   return methods.read(roots, draft, settings.follow as number);
+}
+
+/** Tells the documents whose records have expired by now. Nothing while no record is due, which is the usual case. */
+export function expiryTest(view: IndexView): ((id: number) => boolean) | undefined {
+  const expired = view.settings.follow === null ? undefined : expiredIn(followedBy(view));
+  if (expired === undefined) return undefined;
+  return (id) => {
+    const stored = view.documents.get(numberPiece(id));
+    return stored !== undefined && expired.has(unpackDocument(id, stored).key as Slice);
+  };
 }
 
 /**

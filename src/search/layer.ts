@@ -33,6 +33,7 @@ import { termKey } from './storage/dictionary-keys.js';
 import { findDocument } from './storage/documents.js';
 import { IndexView } from './storage/index-view.js';
 import { Indexer } from './storage/indexer.js';
+import { inheritNumbers } from './storage/numbers.js';
 import { pieceOf } from './storage/packing.js';
 import {
   addSpelling,
@@ -160,6 +161,7 @@ export const writes: Layer<Reads, Writes>['writes'] = {
   }),
 };
 
+export const opened: Layer['opened'] = inheritNumbers;
 export const tend: Layer['tend'] = (writer, methods) => upkeepOf(methods).tend(writer, methods);
 export const verify: Layer['verify'] = (reading, unit) => verifyIndex(new IndexView(reading, unit));
 export const repair: Layer['repair'] = repairIndex;

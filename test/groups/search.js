@@ -4,4 +4,5 @@ import '../search-queries.test.js';
 import '../search-model.test.js';
 import '../search-following.test.js';
 import '../search-storage.test.js';
+import '../search-transactions.test.js';
 import '../cli-search.test.js';

@@ -46,9 +46,13 @@ export class Expired {
 
   at(rank: number): boolean {
     const { records, owner } = this;
-    const { methods, roots } = records;
-    const key = owner === records.tree ? records.keyAt(rank) : records.dataAt(rank);
-    if (methods.schedule.deadlineOf(roots, undefined, owner, key) > this.now) return false;
+    return this.has(owner === records.tree ? records.keyAt(rank) : records.dataAt(rank));
+  }
+
+  /** By the key that the record has in its own database. */
+  has(key: Slice): boolean {
+    const { methods, roots } = this.records;
+    if (methods.schedule.deadlineOf(roots, undefined, this.owner, key) > this.now) return false;
     this.note(key);
     return true;
   }

@@ -49,6 +49,8 @@ export const PLAIN = { type: 'btree', keys: 'binary', values: 'binary' } as cons
 
 export const nameKey = (kind: string, name: string): Slice => Slice.ofText(`${kind}\0${name}`);
 
+export const kindIn = (key: Slice): string => key.toString().split('\0', 1)[0];
+
 export function isUnit(definition: Definition | undefined): definition is Unit {
   return definition?.layer !== undefined && 'kind' in definition.layer;
 }

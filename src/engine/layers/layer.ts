@@ -59,7 +59,7 @@ export interface Layer<Reads extends Operations = Operations, Writes extends Ope
       input: Writes[Name]['input'],
     ) => Writes[Name]['output'];
   };
-  /** Comes once, as a writer opens a store that has units of this layer. */
+  /** Comes once, as a writer opens a store that has units of this layer, or a prepared transaction that makes one. */
   opened?(writer: Writer): void;
   /** Comes as each write arrives that is no part of a transaction, outside any commit. */
   beforeWrite?(writer: Writer, main: TreeId, inputBytes: number): void;

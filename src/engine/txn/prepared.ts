@@ -13,6 +13,7 @@ import { Level } from '../../common/durability.js';
 import { invalid, SpindleError } from '../../common/errors.js';
 import { KeyRange } from '../../common/key-range.js';
 import { Cursor } from '../btree/cursor.js';
+import { Change, ChangeReader } from '../log/redo-format.js';
 import type { Writer } from '../writer.js';
 import type { Draft } from './draft.js';
 import { requireTree } from './fork.js';
@@ -70,6 +71,17 @@ export class PreparedTransactions {
       if (reservation === 'everything') for (const chunk of parts) this.claimTrees(new Footprint().addChanges(chunk));
       else this.claimTrees(reservation.writes);
       rank = cursor.endOf(KeyRange.withPrefix(prefixOf(id)));
+    }
+  }
+
+  /** What committing them all would store. Each lasts until the next is read. */
+  *puts(): Generator<Pick<ChangeReader, 'tree' | 'key'>> {
+    const changes = new ChangeReader();
+    for (const id of this.ids) {
+      const parts = this.partsOf(id);
+      parts.next();
+      for (const chunk of parts)
+        for (changes.open(chunk); changes.next(); ) if (changes.change === Change.put) yield changes;
     }
   }
 

@@ -60,7 +60,8 @@ function checkDocuments(documents: unknown): Documents {
     documents !== null &&
     (Symbol.iterator in documents || Symbol.asyncIterator in documents)
   ) {
-    return documents as Documents;
+    // A long array is read over several turns, and its owner may empty it or fill it anew meanwhile.
+    return Array.isArray(documents) ? documents.slice() : (documents as Documents);
   }
   throw invalid(`addMany takes an array of documents, or another iterable, not ${describeType(documents)}`);
 }

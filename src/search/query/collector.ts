@@ -45,7 +45,7 @@ export class Collector {
   constructor(
     view: IndexView,
     private readonly order: SearchOrder,
-    private readonly hidden: ReadonlySet<number>,
+    private readonly isHidden: ((id: number) => boolean) | undefined,
   ) {
     const valuesOf = (name: string): string[] => {
       const values = this.values.get(toBytes(name)) ?? [];
@@ -61,7 +61,7 @@ export class Collector {
   }
 
   take(slot: number, score: number): void {
-    if (score < this.floor || !this.slots.read(slot) || this.hidden.has(slot)) return;
+    if (score < this.floor || !this.slots.read(slot) || this.isHidden?.(this.slots.id)) return;
     if (this.values.size > 0 && !this.takeValues()) return;
     this.total++;
     if (this.wanted === 0) return;

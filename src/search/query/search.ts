@@ -5,8 +5,8 @@ import type { Steps } from '../../common/progress.js';
 import { collect } from '../../engine/methods/index-keys.js';
 import { decode } from '../../engine/methods/schema.js';
 import type { Excerpt, Findings, FoundDocument, SearchOrder, SnippetOrder } from '../common/protocol.js';
-import { followedBy, textsIn } from '../following.js';
-import { expiredSlots, findDocument, type StoredDocument } from '../storage/documents.js';
+import { expiryTest, followedBy, textsIn } from '../following.js';
+import { findDocument, type StoredDocument } from '../storage/documents.js';
 import type { IndexView } from '../storage/index-view.js';
 import { Unpacker } from '../storage/packing.js';
 import { END } from '../storage/postings.js';
@@ -23,7 +23,7 @@ const WINDOW_SLOTS = 2048;
 export function* search(view: IndexView, order: SearchOrder): Steps<Findings> {
   const planner = new Planner(view.noteDocuments(), order);
   const plan = yield* planner.plan();
-  const collector = new Collector(view, order, yield* expiredSlots(view));
+  const collector = new Collector(view, order, expiryTest(view));
   const run = new Run(view, 1 / (averageLength(view) || 1));
   for (const { number, base } of planner.dictionary.segments) {
     const matcher = plan && matcherOf(run, plan, number);

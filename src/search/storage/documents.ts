@@ -11,7 +11,6 @@
 import { createHash } from 'node:crypto';
 import { Slice } from '../../common/bytes.js';
 import { beginPiece, endPiece, numberIn, numberPiece } from '../../common/pieces.js';
-import type { Steps } from '../../common/progress.js';
 import { writeVarint } from '../../common/varints.js';
 import { MAX_ITEM_BYTES } from '../common/limits.js';
 import type { IndexView } from './index-view.js';
@@ -82,19 +81,6 @@ export function openTermList(view: IndexView, reader: TermListReader, slot: numb
   const stored = view.termLists.get(numberPiece(slot));
   if (stored === undefined) throw view.damage('lacks the term list of a document');
   return reader.open(stored);
-}
-
-/** The slots of followed records that have expired, and are still stored. */
-export function* expiredSlots(view: IndexView): Steps<Set<number>> {
-  const { methods, roots } = view.state;
-  const { follow } = view.settings;
-  const slots = new Set<number>();
-  if (follow === null || !methods.findSchema(roots, follow)?.definition.expires) return slots;
-  for (const key of methods.schedule.keysDue(roots, follow, methods.schedule.now, Number.POSITIVE_INFINITY)) {
-    slots.add(findDocument(view, key)?.slot ?? 0);
-    yield;
-  }
-  return slots;
 }
 
 /** Reads the records of slots, most quickly in their order. */

@@ -6,8 +6,9 @@ import { EVERYTHING } from '../../engine/methods/databases.js';
 import type { SentDocument } from '../common/documents.js';
 import { findDocument, openTermList, packDocument, packSlot, type StoredDocument, storedKey } from './documents.js';
 import type { IndexView } from './index-view.js';
+import { lastTaken, takeNumber } from './numbers.js';
 import { SegmentBuilder } from './segment-builder.js';
-import { listSegments, takeNumber } from './segments.js';
+import { listSegments } from './segments.js';
 import { DELETED_ID, lastId, numberAt, TOTAL_LENGTH } from './tables.js';
 import { type TermList, TermListReader, writeTermList } from './term-list.js';
 import { segmentWritten } from './upkeep.js';
@@ -118,7 +119,7 @@ export class Indexer {
   private newId(): number {
     const { view } = this;
     this.usedId ??= lastId(view);
-    if (Math.max(this.usedId, view.state.methods.lastNumbers.get(view.main) ?? 0) >= Number.MAX_SAFE_INTEGER) {
+    if (Math.max(this.usedId, lastTaken(view, view.documents)) >= Number.MAX_SAFE_INTEGER) {
       throw new SpindleError('SPINDLE_LIMIT', `Ids end at ${Number.MAX_SAFE_INTEGER}. Pass a free one to replace`);
     }
     return takeNumber(view, view.documents, this.usedId);

@@ -10,7 +10,8 @@
 import { beginPiece, endPiece, numberIn, numberPiece } from '../../common/pieces.js';
 import { writeVarint } from '../../common/varints.js';
 import { prefixRange } from '../../engine/methods/definition.js';
-import type { IndexView, Part } from './index-view.js';
+import type { IndexView } from './index-view.js';
+import { takeNumber } from './numbers.js';
 import { Unpacker, writeSigned, writeString } from './packing.js';
 
 export interface Segment {
@@ -32,20 +33,6 @@ export interface Segment {
 const input = new Unpacker();
 
 export const isWhole = (segment: Segment): boolean => segment.inputs.length === 0;
-
-/**
- * Gives out the numbers after `used` and after all that this writer has given out before, so that open transactions
- * never share one.
- */
-export function takeNumber(view: IndexView, { tree }: Part, used: number): number {
-  const { lastNumbers } = view.state.methods;
-  let number = Math.max(used, lastNumbers.get(tree) ?? 0) + 1;
-  // A transaction that was prepared before this writer began may have it. An optimistic one finds out as it commits.
-  while (view.draft.reservations?.changes(tree, numberPiece(number))) number++;
-  lastNumbers.set(tree, number);
-  view.draft.noteKey(tree, numberPiece(number));
-  return number;
-}
 
 export function newSegment(view: IndexView, base: number, lastSlot: number): Segment {
   const number = takeNumber(view, view.segments, view.segments.lastNumber);

@@ -1,7 +1,8 @@
 import { SpindleError } from '../../common/errors.js';
-import { listUnits } from '../../engine/layers/catalog.js';
+import { kindIn, listUnits } from '../../engine/layers/catalog.js';
 import type { Layer } from '../../engine/layers/layer.js';
 import type { Methods } from '../../engine/methods/methods.js';
+import { LAYERS_TREE } from '../../engine/txn/system-trees.js';
 import type { Writer } from '../../engine/writer.js';
 
 /** By kind. A thread loads a layer's code when it first needs it. */
@@ -27,8 +28,9 @@ export async function loadLayer(kind: string): Promise<Layer> {
 }
 
 /** Comes before a writer's first request, so that no write to a unit ever waits for code, and loses its turn. */
-export async function loadLayersOf({ workshop, history }: Writer): Promise<Layer[]> {
+export async function loadLayersOf({ workshop, history, prepared }: Writer): Promise<Layer[]> {
   const kinds = new Set(listUnits(workshop.cursor, history.tip.view).map(({ layer }) => layer.kind));
+  for (const { tree, key } of prepared.puts()) if (tree === LAYERS_TREE) kinds.add(kindIn(key));
   return Promise.all([...kinds].map(loadLayer));
 }
 
