@@ -6,7 +6,10 @@ import { open, salvage } from 'spindledb';
 import { openSearch } from 'spindledb/search';
 import { ByteWriter } from '../dist/src/common/byte-writer.js';
 import { Slice } from '../dist/src/common/bytes.js';
+import { listUnits } from '../dist/src/engine/layers/catalog.js';
+import { EVERYTHING } from '../dist/src/engine/methods/databases.js';
 import { methodsOf } from '../dist/src/engine/methods/methods.js';
+import { NodeStorage } from '../dist/src/engine/storage/node-storage.js';
 import { writeDocument } from '../dist/src/search/api/documents.js';
 import { tend, writes } from '../dist/src/search/layer.js';
 import { IndexView, PART_NAMES } from '../dist/src/search/storage/index-view.js';
@@ -149,4 +152,28 @@ test('salvage rebuilds what it can, and names what it cannot', async () => {
     assert.match(notes, /lost their text/);
     assert.deepEqual([await matching(own, 'word1000 word1399'), (await own.get(400)).data], [[1], 'data1399']);
   });
+});
+
+test('salvage rolls back a prepared change to an index that it finds it must build anew', async () => {
+  const [directory, target] = [scratchDirectory(), join(scratchDirectory(), 'store')];
+  const env = await open(directory);
+  const db = await env.database('main', { values: 'utf8' });
+  await openSearch(env, 'index', { follow: db });
+  await db.put('key', 'word');
+  const txn = await env.begin();
+  await db.delete('key', { txn });
+  await txn.prepare('later');
+  await env.close();
+  // Every page stays sound, as when salvage puts a store together from different states.
+  const writer = openStore(new NodeStorage(directory));
+  const [{ layer }] = listUnits(writer.workshop.cursor, writer.committer.roots);
+  const job = { level: 0, claim: () => true, settle: assert.ifError };
+  writer.write(job, (draft) => draft.clear(layer.parts.dictionary, EVERYTHING), true);
+  writer.close();
+  const { lost } = await salvage(directory, target);
+  const mended = await open(target);
+  for (const prepared of await mended.prepared()) await prepared.commit();
+  await assertVerifies(mended);
+  assert.match(JSON.stringify(lost), /later.* was rolled back/);
+  await mended.close();
 });

@@ -44,6 +44,13 @@ export interface SalvageHost {
   loadLayer(kind: string): Steps<Layer>;
 }
 
+/** A unit that needs repair. */
+interface Patient {
+  readonly layer: Layer;
+  readonly unit: Unit;
+  readonly damaged: readonly TreeId[];
+}
+
 /** Leaves the target for the caller to finish. */
 export function* salvageInto(target: Target, wreckage: Wreckage, host: SalvageHost): Steps<SalvageReport> {
   const site: Site = { target, holes: new Holes(), findings: new Findings(), beginPhase: host.beginPhase };
@@ -54,15 +61,17 @@ export function* salvageInto(target: Target, wreckage: Wreckage, host: SalvageHo
   const states = yield* mendIndexes(site);
   for (const [tree, state] of states) if (state !== 'copied') disturbed.add(tree);
   yield* reportLosses(site);
-  const units = [...readDefinitions(target).values()].filter(isUnit);
-  for (const unit of units) if (damagedIn(site, unit).length > 0) for (const tree of treesOf(unit)) disturbed.add(tree);
-  // A unit that follows a database is built anew if that has lost records.
-  for (const { tree, followers = [] } of readDefinitions(target).values()) {
-    if (site.holes.loses(tree)) for (const main of followers) disturbed.add(main);
+  const patients: Patient[] = [];
+  for (const unit of [...readDefinitions(target).values()].filter(isUnit)) {
+    const layer = yield* host.loadLayer(unit.layer.kind);
+    const damaged = yield* examine(site, layer, unit);
+    if (damaged.length === 0) continue;
+    patients.push({ layer, unit, damaged });
+    for (const tree of treesOf(unit)) disturbed.add(tree);
   }
   yield* mendPrepared(site, disturbed);
   yield* storeAside(site);
-  for (const unit of units) yield* mendUnit(site, yield* host.loadLayer(unit.layer.kind), unit);
+  for (const patient of patients) yield* mendUnit(site, patient);
   mendJournal(site, commit ?? 0);
   return reportOf(site, commit, states);
 }
@@ -92,20 +101,22 @@ function damagedIn({ holes }: Site, unit: Unit): TreeId[] {
   );
 }
 
-/** A unit without holes is checked, since a search may have put it together from different states. */
-function* mendUnit(site: Site, layer: Layer, unit: Unit): Steps {
-  const { target, findings } = site;
-  const { writer, methods } = target;
+/** Gives its damaged trees. One without holes is checked, since it may have been put together from different states. */
+function* examine(site: Site, layer: Layer, unit: Unit): Steps<TreeId[]> {
+  const { writer, methods, fork } = site.target;
+  const damaged = damagedIn(site, unit);
+  if (damaged.length > 0) return damaged;
   site.beginPhase(unit.layer.kind, 'records');
-  let damaged = damagedIn(site, unit);
-  if (damaged.length === 0) {
-    const problems = yield* silently(
-      layer.verify({ store: writer.store, methods, roots: target.fork, draft: undefined }, unit),
-    );
-    if (problems.length === 0) return;
-    findings.add('stale', 'layer', unit.tree, `did not agree with itself. ${problems[0]}`);
-    damaged = treesOf(unit);
-  }
+  const problems = yield* silently(layer.verify({ store: writer.store, methods, roots: fork, draft: undefined }, unit));
+  if (problems.length === 0) return [];
+  site.findings.add('stale', 'layer', unit.tree, `did not agree with itself. ${problems[0]}`);
+  return treesOf(unit);
+}
+
+function* mendUnit(site: Site, { layer, unit, damaged }: Patient): Steps {
+  const { target, findings } = site;
+  const { writer } = target;
+  site.beginPhase(unit.layer.kind, 'records');
   const workplace: Workplace = {
     writer,
     *commit(change) {
