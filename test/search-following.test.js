@@ -107,3 +107,10 @@ test('a program that never opens the index keeps it right', async () => {
   );
   assert.equal(await output(['verify', directory]), 'ok\n');
 });
+
+test('NaN is passed over like anything else that cannot be a value', async (t) => {
+  const { env, db } = await freshStore(t, { durability: 'none' });
+  await db.put('a', { title: 'odd', ratings: [Number.NaN, {}, 3] });
+  const index = await openSearch(env, 'index', { follow: db, fields: ['title'], values: ['ratings'] });
+  assert.deepEqual((await index.get({ key: 'a' })).values, { ratings: 3 });
+});

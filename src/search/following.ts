@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { ByteWriter } from '../common/byte-writer.js';
 import { compareSlices, Slice } from '../common/bytes.js';
-import { invalid, SpindleError } from '../common/errors.js';
+import { hasCode, invalid, SpindleError } from '../common/errors.js';
 import { keyAfter } from '../common/key-range.js';
 import { keep, numberPiece, partOf } from '../common/pieces.js';
 import { expiredIn } from '../engine/expiry/expired.js';
@@ -60,7 +60,8 @@ export function textsIn(items: readonly unknown[]): string[] {
 }
 
 /** What the index takes from a record. */
-export function documentOf({ settings, name }: IndexView, source: Source): SentDocument {
+export function documentOf(view: IndexView, source: Source): SentDocument {
+  const { settings } = view;
   const { fields, values } = settings;
   const paths = splitPaths.get(settings) ?? {
     fields: fields.map(([path]) => path.split('.')),
@@ -73,7 +74,9 @@ export function documentOf({ settings, name }: IndexView, source: Source): SentD
       for (const text of textsIn(valuesAt(source, path))) passages.push([fields[at][0], text]);
     }
     checkPassages(passages);
-    const found = paths.values.map((path) => valuesAt(source, path).filter(isValue));
+    const found = paths.values.map((path) =>
+      valuesAt(source, path).filter((item) => isValue(item) && !Number.isNaN(item)),
+    );
     checkItemCount('values', found.flat().length);
     taken.reset();
     for (const [at, items] of found.entries()) for (const item of items) writeValue(taken, values[at], item);
@@ -83,17 +86,29 @@ export function documentOf({ settings, name }: IndexView, source: Source): SentD
     const digest = createHash('sha256').update(taken.block.part(0, taken.length)).digest();
     return { id: 0, key: keep(source.key), data: partOf(Slice.of(digest), 0, DIGEST_BYTES), values: packed, passages };
   } catch (error) {
-    if (!(error instanceof SpindleError)) throw error;
-    const record = showKey(source.schema, source.key);
-    const message = `The record ${record} cannot go into the search index ${JSON.stringify(name)}. ${error.message}`;
-    throw new SpindleError(error.code, message);
+    throw error instanceof SpindleError ? refusalOf(view, source.key, error) : error;
   }
+}
+
+function refusalOf(view: IndexView, key: Slice, { code, message }: SpindleError): SpindleError {
+  const record = showKey(followedBy(view).schema, key);
+  return new SpindleError(
+    code,
+    `The record ${record} cannot go into the search index ${JSON.stringify(view.name)}. ${message}`,
+  );
 }
 
 /** A change that leaves the searched fields alone costs no more than finding that out. */
 function update(view: IndexView, indexer: Indexer, document: SentDocument): void {
-  const old = findDocument(view, document.key as Slice);
-  if (old === undefined || compareSlices(old.data, document.data) !== 0) indexer.put(document);
+  const key = document.key as Slice;
+  const old = findDocument(view, key);
+  if (old !== undefined && compareSlices(old.data, document.data) === 0) return;
+  try {
+    indexer.put(document);
+  } catch (error) {
+    // Only analysis tells how many distinct terms there are.
+    throw hasCode(error, 'SPINDLE_LIMIT') ? refusalOf(view, key, error) : error;
+  }
 }
 
 /** A record to index, the key of one to remove, or the removal of all. */
