@@ -13,7 +13,7 @@ import { KEY_BYTES } from '../../dist/src/engine/storage/cipher.js';
 import { KEY_SLOT_BYTES } from '../../dist/src/engine/storage/key-slot.js';
 import { applyToDraft, readState, sameState, valueTag } from './changes.js';
 import { assertMirrors } from './mirror.js';
-import { searchProblems, tendSearch } from './search.js';
+import { openedSearch, searchProblems, tendSearch } from './search.js';
 import { SequenceLedger } from './sequence-ledger.js';
 import { lendAll } from './tables.js';
 
@@ -71,6 +71,7 @@ export class Host {
   /** Opens the store, and checks it against the model. `isSecure` says afterwards whether no fault got in the way. */
   open(isSecure = () => true) {
     const writer = openStore(this.disk, this.settings);
+    this.unhindered(() => openedSearch(writer));
     const state = this.unhindered(() => readState(writer.store, writer.history.published.view));
     this.model.reopen(state, !this.settings.readOnly && isSecure());
     const prepared = [...state.keys()].filter((name) => name.startsWith('?')).map((name) => name.slice(1));

@@ -9,7 +9,7 @@ import { verify } from '../../dist/src/search/layer.js';
 import { IndexView } from '../../dist/src/search/storage/index-view.js';
 import { compactStep } from '../../dist/src/search/storage/upkeep.js';
 
-export { tend as tendSearch } from '../../dist/src/search/layer.js';
+export { opened as openedSearch, tend as tendSearch } from '../../dist/src/search/layer.js';
 
 const NAME = 'searched';
 const FIELDS = [
