@@ -9,7 +9,7 @@
 import { open } from 'spindledb';
 import { openXml, type XmlNode } from 'spindledb/xml';
 
-const BOOKS = 1000;
+const BOOKS = 200;
 const KNOWN = [
   ['Umberto Eco', 'The Name of the Rose', 1980],
   ['Ursula Le Guin', 'The Dispossessed', 1974],
