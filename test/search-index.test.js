@@ -81,7 +81,7 @@ test('many documents come from any iterable, and long lists from one snapshot', 
     yield* many(1200);
     yield 'wrong';
   }
-  await assert.rejects(index.addMany(source()), failure('INVALID', /The first 1000 documents had been added/));
+  await assert.rejects(index.addMany(source()), failure('COMMIT_UNKNOWN', /The first 1000 documents had been added/));
   assert.deepEqual(
     index.addMany(many(1100).values()).wait(),
     many(1100, (n) => 1001 + n),

@@ -158,6 +158,8 @@ class Adding {
     }
     if (this.ids.length === 0 || !(error instanceof SpindleError)) return error;
     const message = `${error.message}. The first ${this.ids.length} documents had been added`;
+    // Any other code says that nothing was stored.
+    if (this.context.txn === undefined) return new SpindleError('SPINDLE_COMMIT_UNKNOWN', message, { cause: error });
     return new SpindleError(error.code, message, { cause: error.cause ?? error });
   }
 }
