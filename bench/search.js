@@ -2,7 +2,7 @@
  * Full-text search on dict-gcide, beside Xapian, SQLite's FTS5 and MiniSearch. Each runs in a process of its own.
  * The queries are two words of one document, joined by OR, for the top ten with their text.
  *
- *   node bench/search.js [--documents 100000] [--queries 2000] [--scale 1] [--only spindle,xapian] [--json]
+ *   node bench/search.js [--documents 100000] [--queries 10000] [--scale 1] [--only spindle,xapian] [--json]
  *
  * `--scale 10` indexes the corpus ten times over, to show the memory that takes; by default only with Spindle.
  * It needs Debian's dict-gcide and python3-xapian, and `npm ci` in bench/.
@@ -25,7 +25,7 @@ const MB = 1e6;
 const { values: options } = parseArgs({
   options: {
     documents: { type: 'string', default: '100000' },
-    queries: { type: 'string', default: '2000' },
+    queries: { type: 'string', default: '10000' },
     scale: { type: 'string', default: '1' },
     only: { type: 'string' },
     json: { type: 'boolean' },
