@@ -1,10 +1,12 @@
+/** `spindledb`. Start at `open`. A handle's class is exported as a type only, since calls give the handles. */
+
 export type { Backed, BackedDatabase } from './api/backed-database.js';
 export type { BatchOperation } from './api/batch.js';
 export type { BeginOptions } from './api/begin.js';
 export type { Bounds, KeyPrefix } from './api/bounds.js';
 export type { BackingStore, CacheEntry, CacheOptions } from './api/cache-options.js';
 export type { CacheShare } from './api/cache-size.js';
-export type { Change, DatabaseChange, RecordChange } from './api/change-events.js';
+export type { Change, ChangeBase, DatabaseChange, RecordChange, RecordChangeBase } from './api/change-events.js';
 export type { UserCode } from './api/code.js';
 export type { ConsumeOptions } from './api/consume.js';
 export type { Cursor, CursorOptions, CursorPutOptions, SeekOptions } from './api/cursor.js';
@@ -35,12 +37,13 @@ export type {
 } from './api/monitoring/channels.js';
 export type { RequestKind, RequestStats } from './api/monitoring/request-meters.js';
 export { type OpenOptions, open } from './api/open.js';
-export type { CommitOptions, ReadOptions, RequestOptions, WriteOptions } from './api/options.js';
+export type { CommitOptions, ReadOptions, RequestOptions, WriteMode, WriteOptions } from './api/options.js';
 export type { Estimate, Ordering, RangeOptions } from './api/ordering.js';
+export type { ReadPart, WritePart } from './api/parts.js';
 export type { Password } from './api/password.js';
 export type { PreparedTransaction } from './api/prepared.js';
 export type { Entry, IndexEntry, IndexRange, Items, Range } from './api/range.js';
-export type { TransactionOptions } from './api/run-transaction.js';
+export type { TransactionCallback, TransactionOptions } from './api/run-transaction.js';
 export type { NextOptions, Sequence, SequenceOptions } from './api/sequence.js';
 export type { ReadStreamOptions, WriteStreamOptions } from './api/streams.js';
 export type { Snapshot, Transaction } from './api/transaction.js';
@@ -50,16 +53,28 @@ export type { Durability } from './common/durability.js';
 export { type ErrorCode, SpindleError } from './common/errors.js';
 export type { Spread } from './common/histogram.js';
 export type { Progress } from './common/progress.js';
+export type { CheckpointFacts, CommitFacts, LockWaitFacts, WaitOutcome } from './common/store-events.js';
 export type { LogFile } from './engine/backup/log-files.js';
 export type { Restored } from './engine/backup/restorer.js';
 export type { ByPageKind, CacheStats, DatabaseStats } from './engine/maintenance/database-stats.js';
-export type { AccessMethod, CachePolicy, OnDelete } from './engine/methods/definition.js';
+export type {
+  ApplicationLockStats,
+  CheckpointStats,
+  CommitStats,
+  PageCacheStats,
+  StoreStats,
+} from './engine/maintenance/stats.js';
+export type { AccessMethod, CachePolicy, CacheSettings, OnDelete, OrderingRole } from './engine/methods/definition.js';
+export type { WaitStats } from './engine/monitoring/activity.js';
+export type { FileSizes } from './engine/monitoring/file-sizes.js';
+export type { CallStats, FileTraffic, TransferStats } from './engine/monitoring/tally.js';
 export type { SalvagedDatabase, SalvageFinding, SalvageRange, SalvageReport } from './engine/salvage/findings.js';
+export type { OldestReader } from './engine/txn/history.js';
 export type { DumpFormat, LoadFormat } from './interchange/formats.js';
 export type { Backup } from './protocol/backups.js';
-
-export type { LoadResult } from './protocol/interchange.js';
+export type { LoadResult, XmlLoadOptions } from './protocol/interchange.js';
 export type { Compaction } from './protocol/jobs.js';
+export type { SharingStats } from './protocol/operations.js';
 export { type Pool, type PoolStats, pool } from './requests/pool.js';
 export type { Request, RequestState } from './requests/request.js';
 export type { PoolSettings } from './requests/settings.js';

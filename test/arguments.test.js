@@ -132,3 +132,10 @@ test('every call on a closed environment, and a range under way, fails with SPIN
   assert.throws(() => env.snapshot(), failure('CLOSED'));
   await env.close();
 });
+
+test('prune on a closed handle fails before it shows a record', async (t) => {
+  const { db } = await freshStore(t);
+  await db.put('key', 'value');
+  await db.close();
+  await assert.rejects(db.prune(assert.fail), failure('CLOSED'));
+});

@@ -17,7 +17,7 @@ test('search indexes a folder of text, again without doubles, and answers querie
   assert.match(found.out, /^\d\.\d{3}\t.*a\.txt\tThreads share the \\x1b page cache\n$/);
   assert.match(found.err, /^1 document found\. Did you mean: .* OR share\n$/);
   assert.equal((await json(['search', 'query', store, 'thread'])).total, 2);
-  await fails(1, /no search index called "other"/, ['search', 'query', store, 'a', '--name', 'other']);
+  await fails(1, /no search index called "other"/, ['search', 'query', store, 'a', '--index', 'other']);
 });
 
 test('search indexes JSON Lines by their fields, values and keys', async () => {

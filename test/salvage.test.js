@@ -95,7 +95,7 @@ test('an encrypted store stays so, and its spare key stands in for the headers',
   await assert.rejects(salvage(source, newPath(), { password }), failure('CORRUPT', /copy of spindle\.key/));
 });
 
-test('logs are found where the store keeps them, or where logDirectory says', async () => {
+test('logs are found where the store keeps them, or where the option says', async () => {
   const [home, logs] = [scratchDirectory(), scratchDirectory()];
   const env = await open(home, { ...SMALL, logDirectory: logs });
   await (await env.database('main')).put('only', 'in the log');
@@ -107,9 +107,9 @@ test('logs are found where the store keeps them, or where logDirectory says', as
   assert.deepEqual(await outcome(), [true, 1]);
   await env.close();
   assert.deepEqual(await outcome(), [false, undefined]);
-  assert.deepEqual(await outcome({ logDirectory: moved }), [true, 1]);
+  assert.deepEqual(await outcome({ logs: moved }), [true, 1]);
   rmSync(join(killed, DATA));
-  assert.deepEqual(await outcome({ logDirectory: moved }), [false, 1]);
+  assert.deepEqual(await outcome({ logs: moved }), [false, 1]);
 });
 
 test('mistakes are refused, and leave nothing behind', async () => {
@@ -121,7 +121,7 @@ test('mistakes are refused, and leave nothing behind', async () => {
   const { mtimeMs } = statSync(source);
   await assert.rejects(salvage(source, target, { password: 'none' }), failure('PASSWORD', /not encrypted/));
   await assert.rejects(salvage(source, target, { force: true }), failure('INVALID', /force/));
-  await assert.rejects(salvage(source, target, { logDirectory: target }), failure('NOT_FOUND'));
+  await assert.rejects(salvage(source, target, { logs: target }), failure('NOT_FOUND'));
   await assert.rejects(salvage(source), failure('INVALID', /target/));
   for (const inside of [source, join(source, 'a/b')])
     await assert.rejects(salvage(source, inside), failure('INVALID', /outside/));

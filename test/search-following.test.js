@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { test } from 'node:test';
 import { open } from 'spindledb';
-import { dropSearch, openSearch, searchIndexes } from 'spindledb/search';
+import { dropSearch, listSearch, openSearch } from 'spindledb/search';
 import { json, output } from './support/cli.js';
 import { assertVerifies, failure, freshStore, scratchDirectory } from './support/store.js';
 
@@ -48,7 +48,7 @@ test('an index is built over the records, and follows each put and delete', asyn
   await assert.rejects(index.add({ text: 'a' }), failure('INVALID', /follows a database/));
   await env.rename('main', 'other');
   await env.drop('other');
-  assert.deepEqual(await searchIndexes(env), []);
+  assert.deepEqual(await listSearch(env), []);
 });
 
 test('expiry, eviction, queues, cascades, appends and streams are followed', async (t) => {

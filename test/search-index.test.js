@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { open, restore } from 'spindledb';
-import { dropSearch, openSearch, searchIndexes } from 'spindledb/search';
+import { dropSearch, listSearch, openSearch } from 'spindledb/search';
 import { contentsOf, freshIndex, matching } from './support/search.js';
 import { assertVerifies, failure, scratchDirectory } from './support/store.js';
 
@@ -67,7 +67,7 @@ test('a bad document or option is refused, and changes nothing', async (t) => {
   }
   await assert.rejects(openSearch(env, 'index', { language: null }), failure('INVALID', /another setting of language/));
   await assert.rejects(openSearch(env, 'other', { create: false }), failure('NOT_FOUND'));
-  assert.deepEqual([await searchIndexes(env), await env.databases()], [['index'], ['main']]);
+  assert.deepEqual([await listSearch(env), await env.databases()], [['index'], ['main']]);
   assert.deepEqual([await dropSearch(env, 'index'), await dropSearch(env, 'index')], [true, false]);
   await assert.rejects(index.search('a'), failure('NOT_FOUND', /dropped/));
   await assert.rejects(index.add({ text: 'a' }), failure('NOT_FOUND', /dropped/));

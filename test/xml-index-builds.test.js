@@ -76,14 +76,25 @@ test('a suspended index is not read, rests across a reopening, and then catches 
   });
   await visit(directory, async (books) => {
     const index = await books.index('n', NUMBERS);
-    const shares = [];
     assert.equal(await stateOf(index), 'suspended');
-    await index.resume({ onProgress: ({ progress }) => shares.push(progress) });
-    assert.deepEqual(shares, shares.toSorted());
+    await index.resume();
     assert.deepEqual(await index.status(), { state: 'online', progress: 1, keys: 1004, oversized: 0 });
     await index.rebuild();
     assert.equal(await index.keys().count(), 1004);
   });
+});
+
+test('a build tells its progress as a long job does', async (t) => {
+  const { env, books } = await freshCollection(t);
+  await books.add(`<r>${'<book n="1"/>'.repeat(1500)}</r>`);
+  const index = await books.index('n', NUMBERS);
+  // In a transaction no step is left to the background.
+  const rebuild = (onProgress) => env.transaction((txn) => index.rebuild({ txn, onProgress }));
+  const heard = [];
+  await rebuild((progress) => heard.push(progress));
+  assert.ok(heard[0].done < 1500);
+  assert.deepEqual(heard.at(-1), { phase: 'index', unit: 'records', done: 1500 });
+  await assert.rejects(rebuild(assert.fail), failure('ABORTED', /onProgress threw/));
 });
 
 test('the entries of a long import appear with it, and go if it fails or the store crashes', async (t) => {

@@ -52,7 +52,7 @@ test('a compound key has its parts, their nodes and the carried data', async (t)
   assert.deepEqual(await index.keys({ limit: 0 }).toArray(), []);
   const [person, phone, last] = await books.evaluate('//person[3] | //person[3]/@phone | //person[3]/last');
   const missing = { value: null, node: undefined, truncated: false };
-  assert.deepEqual(await index.keys({ eq: ['Öberg', null] }).first(), {
+  assert.deepEqual(await index.keys({ key: ['Öberg', null] }).first(), {
     document,
     node: person.id,
     parts: [{ value: 'Öberg', node: last.id, truncated: false }, missing],
@@ -204,7 +204,7 @@ test('a wrong definition is refused, and leaves nothing', async (t) => {
   const index = await books.index('born', { on: 'born', type: 'number' });
   assert.deepEqual((await books.index('born')).definition, index.definition);
   await assert.rejects(books.index('born', { on: 'born' }), failure('INVALID', /another definition/));
-  await assert.rejects(index.keys({ eq: '1950' }).count(), failure('INVALID', /must be a number/));
+  await assert.rejects(index.keys({ key: '1950' }).count(), failure('INVALID', /must be a number/));
   assert.throws(() => index.keys({ gt: 1, gte: 1 }), failure('INVALID', /not both/));
   assert.deepEqual(
     [await books.indexes(), await books.dropIndex('born'), await books.dropIndex('born')],

@@ -20,10 +20,6 @@ export interface SpindleKeyvEntry {
 }
 
 type Space = Database<string, unknown>;
-/** Keyv's versions disagree on the types of some results, and take each other's. */
-// biome-ignore lint/suspicious/noExplicitAny: no other type fits both
-type Either = any;
-
 function stepFor({ key, value, ttl }: SpindleKeyvEntry): BatchOperation<string, unknown> {
   return ttl !== undefined && ttl < 0 ? { type: 'delete', key } : { type: 'put', key, value, ttl: ttl || undefined };
 }
@@ -99,7 +95,8 @@ export class SpindleKeyv extends EventEmitter {
   }
 
   /** Stores all of them, or none. Gives `true` for each. */
-  async setMany(entries: SpindleKeyvEntry[]): Promise<Either> {
+  // biome-ignore lint/suspicious/noExplicitAny: Keyv's versions disagree on this type, and no other fits both
+  async setMany(entries: SpindleKeyvEntry[]): Promise<any> {
     await (await this.#spaceOf(entries[0]?.key)).batch(entries.map(stepFor));
     return entries.map(() => true);
   }
@@ -110,7 +107,8 @@ export class SpindleKeyv extends EventEmitter {
   }
 
   /** Gives whether all of them were there. */
-  async deleteMany(keys: string[]): Promise<Either> {
+  // biome-ignore lint/suspicious/noExplicitAny: Keyv's versions disagree on this type, and no other fits both
+  async deleteMany(keys: string[]): Promise<any> {
     const space = await this.#spaceOf(keys[0]);
     return (await Promise.all(keys.map((key) => space.delete(key)))).every(Boolean);
   }
@@ -121,7 +119,8 @@ export class SpindleKeyv extends EventEmitter {
   }
 
   /** The `[key, value]` pairs of a namespace, from one snapshot, in no particular order. */
-  async *iterator(namespace: string | undefined = this.#namespace): AsyncGenerator<[string, Either], void> {
+  // biome-ignore lint/suspicious/noExplicitAny: Keyv's versions disagree on this type, and no other fits both
+  async *iterator(namespace: string | undefined = this.#namespace): AsyncGenerator<[string, any], void> {
     for await (const { key, value } of (await this.#space(namespace)).range()) yield [key, value];
   }
 

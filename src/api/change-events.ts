@@ -17,7 +17,8 @@ import type { Definition, OrderingRole } from '../engine/methods/definition.js';
 import type { DatabaseOptions } from './database-options.js';
 import type { Codecs } from './table.js';
 
-interface Committed {
+/** What every change has. */
+export interface ChangeBase {
   /** The number of its commit. Numbers rise, with gaps. */
   commit: number;
   /** The name that the database had then. */
@@ -26,7 +27,8 @@ interface Committed {
   last: boolean;
 }
 
-interface OfRecord<K> extends Committed {
+/** What every change to a record has. */
+export interface RecordChangeBase<K> extends ChangeBase {
   key: K;
   /** Among ordered duplicates: which of the key's records, counting from 0. */
   index?: number;
@@ -34,19 +36,19 @@ interface OfRecord<K> extends Committed {
 
 /** A change to one record. Applied in order, such changes make a copy equal to its source. */
 export type RecordChange<K = OrderedKey, V = unknown> =
-  | (OfRecord<K> & {
+  | (RecordChangeBase<K> & {
       /** `insert` makes room: it is a new ordered duplicate, or a record that renumbers those after it. */
       type: 'put' | 'insert';
       value: V;
       /** Present for a long value that was streamed. Then `value` is empty, and `write`s follow with this many bytes. */
       size?: number;
     })
-  | (OfRecord<K> & {
+  | (RecordChangeBase<K> & {
       type: 'delete';
       /** Among sorted duplicates: the record that went. */
       value?: V;
     })
-  | (OfRecord<K> & {
+  | (RecordChangeBase<K> & {
       /** `bytes` took the place of `length` bytes at `offset` in a large value, as with `db.write`. */
       type: 'write';
       offset: number;
@@ -56,15 +58,15 @@ export type RecordChange<K = OrderedKey, V = unknown> =
 
 /** A change to a whole database. */
 export type DatabaseChange =
-  | (Committed & {
+  | (ChangeBase & {
       type: 'create';
       /** What `env.database` needs to make a copy. An encoding of your own appears as `binary`. */
       options: DatabaseOptions;
       /** The names of the functions that it was made with, which are never stored. */
       functions: Partial<Record<OrderingRole, string>>;
     })
-  | (Committed & { type: 'rename'; from: string })
-  | (Committed & { type: 'drop' });
+  | (ChangeBase & { type: 'rename'; from: string })
+  | (ChangeBase & { type: 'drop' });
 
 /** What `env.changes` gives. */
 export type Change<K = OrderedKey, V = unknown> = RecordChange<K, V> | DatabaseChange;

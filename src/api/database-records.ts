@@ -21,10 +21,13 @@ import { type RangeOptions, TABLE } from './ordering.js';
 import type { Entry } from './range.js';
 import { readField } from './table.js';
 import { checkFunction, prune, traverse } from './traverse.js';
-import { deadlineAfter, type TtlOption } from './ttl.js';
+import { deadlineAfter } from './ttl.js';
 
 /** The options of `append`, `increment`, `compareAndSet` and `push`. */
-export interface TtlOptions extends WriteOptions, TtlOption {}
+export interface TtlOptions extends WriteOptions {
+  /** The milliseconds, from this call, after which the record is gone. Default: it stays. */
+  ttl?: number;
+}
 
 /** The options of `prune`. */
 export interface PruneOptions<K> extends Bounds<K>, WriteOptions {}

@@ -16,12 +16,12 @@ import { type Feed, type WatchOptions, watch } from './feed.js';
 import { Index } from './index-handle.js';
 import {
   checkMode,
-  type Mode,
   REQUEST_OPTIONS,
   type ReadOptions,
   type RequestOptions,
   signature,
   WRITE_OPTIONS,
+  type WriteMode,
   type WriteOptions,
 } from './options.js';
 import { TABLE } from './ordering.js';
@@ -35,7 +35,7 @@ import { deadlineAfter } from './ttl.js';
 /** The options of `put`. */
 export interface PutOptions extends TtlOptions {
   /** `replace` (the default) always stores, `insert` only if the key is absent, and `modify` only if it is present. */
-  mode?: Mode;
+  mode?: WriteMode;
 }
 
 /** The options of `delete`. */

@@ -5,7 +5,7 @@ import { describeType, invalid, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { checkBoolean, checkName } from '../common/validate.js';
 import type { LogFile } from '../engine/backup/log-files.js';
-import type { WriterStats } from '../engine/maintenance/stats.js';
+import type { StoreStats } from '../engine/maintenance/stats.js';
 import type { Backup } from '../protocol/backups.js';
 import type { LoadResult } from '../protocol/interchange.js';
 import type { Compaction } from '../protocol/jobs.js';
@@ -57,7 +57,7 @@ import { type CheckedRecord, checkFunction, verifyRecords } from './traverse.js'
 import { Wish } from './wish.js';
 
 /** What `env.stats()` gives. Sizes are bytes, and times milliseconds. */
-export interface EnvironmentStats extends WriterStats, SharingStats {
+export interface EnvironmentStats extends StoreStats, SharingStats {
   /** The calling thread's own, through all its handles on the store. */
   readonly requests: Readonly<Record<RequestKind, RequestStats>>;
   /** Events that this thread fetched too late to publish on their channels. */

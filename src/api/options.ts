@@ -44,8 +44,10 @@ export function signature(name: string, ...options: readonly string[][]): Signat
   return { name, options: new Set(options.flat()) };
 }
 
-const MODES = { replace: PutMode.replace, insert: PutMode.insert, modify: PutMode.modify };
-export type Mode = keyof typeof MODES;
+/** Whether a write stores always, only where the key is absent, or only where it is present. */
+export type WriteMode = 'replace' | 'insert' | 'modify';
+
+const MODES: Record<WriteMode, PutMode> = { replace: PutMode.replace, insert: PutMode.insert, modify: PutMode.modify };
 
 export function checkMode(mode: unknown): PutMode {
   return mode === undefined ? PutMode.replace : checkChoice('mode', mode, MODES);

@@ -21,6 +21,7 @@ export interface TransactionOptions extends BeginOptions {
   retries?: number;
 }
 
+/** The work of `env.transaction`. It is run again after a conflict. */
 export type TransactionCallback<T> = (txn: Transaction) => T | PromiseLike<T>;
 
 const TRANSACTION = signature('transaction', ['retries'], BEGIN_OPTIONS);

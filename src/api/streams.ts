@@ -17,11 +17,11 @@ import { fetch, NONE } from './commands.js';
 import type { Context } from './message.js';
 import {
   checkMode,
-  type Mode,
   READ_OPTIONS,
   type ReadOptions,
   signature,
   WRITE_OPTIONS,
+  type WriteMode,
   type WriteOptions,
 } from './options.js';
 import { assertRawValues, partDecoder } from './parts.js';
@@ -40,7 +40,7 @@ export interface ReadStreamOptions extends ReadOptions {
 /** The options of `createWriteStream`. */
 export interface WriteStreamOptions extends WriteOptions {
   /** As for `put`. If it keeps the value from being stored, the stream fails with `SPINDLE_CONSTRAINT`. */
-  mode?: Mode;
+  mode?: WriteMode;
 }
 
 const READ_STREAM = signature('createReadStream', ['start', 'end'], READ_OPTIONS);

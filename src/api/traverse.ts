@@ -73,6 +73,7 @@ function decodeEntry({ keys, values }: Table, { key, value }: Entry<Buffer, Buff
 export function* prune<E>(selection: Selection, predicate: Visitor<E>): Routine<number> {
   const { table, context, window } = selection;
   const { connection, definition } = table;
+  table.assertOpen();
   connection.assertWritable();
   connection.check(context.txn);
   context.txn?.noteWrite(context.level);

@@ -2,12 +2,6 @@ import { wallClock } from '../common/clock.js';
 import { NEVER } from '../common/deadline-keys.js';
 import { describeType, invalid } from '../common/errors.js';
 
-/** The option of a write that gives its record a deadline. */
-export interface TtlOption {
-  /** The milliseconds, from this call, after which the record is gone. Default: it stays. */
-  ttl?: number;
-}
-
 /** To some stores a ttl of 0 means for ever, and to others at once, so it is refused. */
 export function deadlineAfter(ttl: unknown): number {
   if (ttl === undefined) return NEVER;

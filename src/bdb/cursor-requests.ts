@@ -106,21 +106,21 @@ function putFlags({ type, hasSecondaries }: DbCore, flags: number): number {
 
 /** Stores a record, and moves the cursor to it. `AFTER` and `BEFORE` in a recno give its number as `key`. */
 export const db_c_put = defineDirect(
-  (call: Call<{ key: FoundKey }>, dbc: Dbc, key: Key | null, data: Datum, given?: number) => {
+  (call: Call<{ key: FoundKey }>, dbc: Dbc, key: Key | null, data: Datum, flags?: number) => {
     const core = cursorCoreOf(dbc).enter(call);
     const { db, part } = core;
-    const flags = checkFlags('db_c_put', given, DB.OPFLAGS_MASK);
-    const action = PUTS.get(flags);
-    if (action === undefined) throw misfit('db_c_put', flags);
+    const operation = checkFlags('db_c_put', flags, DB.OPFLAGS_MASK);
+    const action = PUTS.get(operation);
+    if (action === undefined) throw misfit('db_c_put', operation);
     core.assertPlain('db_c_put');
     core.assertWritable();
-    checkPut(db, flags);
+    checkPut(db, operation);
     const command: Order = {
       action,
       key: action <= Action.putLast ? key : NONE,
       data,
       part,
-      flags: putFlags(db, flags),
+      flags: putFlags(db, operation),
     };
     core.send(call, command, (input) => {
       const outcome = input.f64();

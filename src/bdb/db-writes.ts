@@ -47,14 +47,14 @@ function append(call: Call<Appended>, core: DbCore, data: unknown): void {
 
 /** Stores a record. With `APPEND` the key is not read, and the result has the new record's number as `key`. */
 export const db_put = defineDirect(
-  (call: Call<Appended>, db: Db, txn: DbTxn | null, key: Key | null, data: Datum, given?: number) => {
+  (call: Call<{ key: FoundKey }>, db: Db, txn: DbTxn | null, key: Key | null, data: Datum, flags?: number) => {
     const core = enter(call, db, txn);
-    const flags = checkFlags('db_put', given, DB.OPFLAGS_MASK);
+    const operation = checkFlags('db_put', flags, DB.OPFLAGS_MASK);
     const { table, part } = core;
-    checkPut(core, flags);
-    if (flags === DB.APPEND) return append(call, core, data);
-    const mode = MODES.get(flags);
-    if (mode === undefined) throw misfit('db_put', flags);
+    checkPut(core, operation);
+    if (operation === DB.APPEND) return append(call, core, data);
+    const mode = MODES.get(operation);
+    if (mode === undefined) throw misfit('db_put', operation);
     const message = table.message();
     message.u8(mode);
     if (part !== undefined) writePart(message, part);

@@ -4,7 +4,7 @@ import type { Callback, Result } from './result.js';
 import type { Steps } from './steps.js';
 
 /** The arguments, with a callback after the last required one or after any optional one. */
-type WithCallback<Args extends unknown[], Last> = Args extends []
+export type WithCallback<Args extends unknown[], Last> = Args extends []
   ? [callback: Last]
   : Args extends [infer First, ...infer Rest]
     ? [First, ...WithCallback<Rest, Last>]

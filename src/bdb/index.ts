@@ -16,13 +16,17 @@ export {
 } from './cursor-requests.js';
 export { type Db, db_create } from './db.js';
 export * from './db-files.js';
+export type { DbKnobs } from './db-knobs.js';
 export * from './db-links.js';
 export * from './db-open.js';
 export * from './db-reads.js';
-export type { Comparator } from './db-settings.js';
+export type { Comparator, DbSettings } from './db-settings.js';
 export * from './db-upkeep.js';
 export { db_del, db_put, db_truncate } from './db-writes.js';
+export type { RequestFunction, WithCallback } from './define.js';
 export { type DbEnv, db_env_create } from './env.js';
+export type { Output } from './env-core.js';
+export type { EnvKnobs } from './env-knobs.js';
 export * from './env-logs.js';
 export * from './env-requests.js';
 export * from './env-stats.js';
@@ -31,7 +35,7 @@ export { poll_fileno } from './fileno.js';
 export type { Datum, Filter, FoundKey, Key } from './items.js';
 export type { BulkEntry, Found } from './moves.js';
 export * from './polling.js';
-export { type Callback, type Result, statusOf } from './result.js';
+export { type Callback, type Outcome, type Result, statusOf } from './result.js';
 export {
   type DbSequence,
   db_sequence_close,

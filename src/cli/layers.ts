@@ -1,6 +1,6 @@
 /** What a store holds beside its databases: XML collections and search indexes. */
 
-import { openSearch, searchIndexes } from '../search/api/open.js';
+import { listSearch, openSearch } from '../search/api/open.js';
 import { listXml, openXml } from '../xml/api/open.js';
 import { quotedNames } from './databases.js';
 import type { Store } from './store.js';
@@ -35,7 +35,7 @@ export async function describeCollections({ env }: Store, signal: AbortSignal): 
 /** For a store that is open read-only. In any other, opening a search index would finish its build. */
 export async function describeLayers(store: Store, signal: AbortSignal): Promise<Required<LayerReport>> {
   const described: Described[] = [];
-  for (const name of await searchIndexes(store.env, { signal })) {
+  for (const name of await listSearch(store.env, { signal })) {
     const index = await openSearch(store.env, name, { create: false, signal });
     described.push({ name, documents: (await index.stats({ signal })).documents });
   }
@@ -59,7 +59,7 @@ export async function nameLayers({ env }: Store, signal: AbortSignal): Promise<s
     names.length === 0 ? [] : [`the ${names.length === 1 ? one : many} ${quotedNames(names)}`];
   const phrases = [
     ...phrase('XML collection', 'XML collections', await listXml(env, { signal })),
-    ...phrase('search index', 'search indexes', await searchIndexes(env, { signal })),
+    ...phrase('search index', 'search indexes', await listSearch(env, { signal })),
   ];
   return phrases.join(' and ') || undefined;
 }

@@ -5,7 +5,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { KEY_CODECS, VALUE_CODECS } from '../codecs/index.js';
 import { ByteWriter } from '../common/byte-writer.js';
-import { describeKey, invalid, messageOf } from '../common/errors.js';
+import { describeKey, invalid, messageOf, SpindleError } from '../common/errors.js';
 import { toTaggedJson } from '../interchange/tagged-json.js';
 
 export type OtherStore = 'level' | 'lmdb';
@@ -48,7 +48,7 @@ function packageOf<T>(name: string): T {
 
 /** `options` are for the package's own opening. */
 export async function* dumpOf(kind: OtherStore, path: string, options: object): AsyncGenerator<Buffer> {
-  if (!existsSync(path)) throw invalid(`There is no store at ${path}`);
+  if (!existsSync(path)) throw new SpindleError('SPINDLE_NOT_FOUND', `There is no store at ${path}`);
   let chunk = '';
   for await (const text of kind === 'level' ? levelDump(path, options) : lmdbDump(path, options)) {
     chunk += text;

@@ -1,3 +1,5 @@
+import { describeType, invalid, SpindleError } from './errors.js';
+
 /** How far a long job has come. Each phase counts from 0. */
 export interface Progress {
   readonly phase: string;
@@ -12,3 +14,13 @@ export type Steps<T = void> = Generator<unknown, T>;
 
 /** Begins a phase of the work. */
 export type BeginPhase = (phase: string, unit: Progress['unit'], total?: number) => void;
+
+export function checkOnProgress(onProgress: unknown): void {
+  if (onProgress !== undefined && typeof onProgress !== 'function') {
+    throw invalid(`onProgress must be a function, not ${describeType(onProgress)}`);
+  }
+}
+
+export function abortedByOnProgress(cause: unknown): SpindleError {
+  return new SpindleError('SPINDLE_ABORTED', 'The job was aborted, because onProgress threw', { cause });
+}

@@ -11,8 +11,13 @@ import { tdbReader, tdbWriter } from './tdb.js';
 import { asUtf8, HEAD_BYTES } from './unpacking.js';
 import { xmlReader } from './xml.js';
 
+/** The formats that `env.dump` writes. */
+export type DumpFormat = 'db' | 'db-print' | 'cdb' | 'tdb' | 'jsonl';
+/** The formats that `env.load` reads. */
+export type LoadFormat = DumpFormat | 'berkeley' | 'xml';
+
 /** The first that recognizes a file reads it. */
-export const READERS = {
+export const READERS: Readonly<Record<LoadFormat, RecordReader>> = {
   db: dbDumpReader(true),
   'db-print': dbDumpReader(false),
   cdb: cdbReader,
@@ -20,20 +25,15 @@ export const READERS = {
   jsonl: jsonlReader,
   berkeley: berkeleyReader,
   xml: xmlReader,
-} as const satisfies Record<string, RecordReader>;
+};
 
-export const WRITERS = {
+export const WRITERS: Readonly<Record<DumpFormat, RecordWriter>> = {
   db: dbDumpWriter(true),
   'db-print': dbDumpWriter(false),
   cdb: cdbWriter,
   tdb: tdbWriter,
   jsonl: jsonlWriter,
-} as const satisfies Record<string, RecordWriter>;
-
-/** The formats that `env.load` reads. */
-export type LoadFormat = keyof typeof READERS;
-/** The formats that `env.dump` writes. */
-export type DumpFormat = keyof typeof WRITERS;
+};
 
 const UNPACK = 'Unpack it first: of such formats only gzip is read';
 

@@ -7,7 +7,7 @@
 
 import type { EventQuery, EventReport } from '../common/store-events.js';
 import type { DatabaseStats } from '../engine/maintenance/database-stats.js';
-import type { WriterStats } from '../engine/maintenance/stats.js';
+import type { StoreStats } from '../engine/maintenance/stats.js';
 import type { CacheSettings, DatabaseSettings, Definition, OrderingRole } from '../engine/methods/definition.js';
 import type { IndexDefinition, IndexWish } from '../engine/methods/index-builder.js';
 import type { SequenceSettings } from '../engine/methods/sequences.js';
@@ -245,7 +245,7 @@ export interface Calls {
   /** At once, for a process that is ending. */
   flush: { input: null; output: null };
   checkpoint: { input: null; output: null };
-  stats: { input: null; output: WriterStats & SharingStats };
+  stats: { input: null; output: StoreStats & SharingStats };
   /** For diagnostics channels. */
   events: { input: EventQuery; output: EventReport };
   locks: { input: TreeId; output: LockRecord[] };

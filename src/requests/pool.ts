@@ -31,6 +31,10 @@ function checkEvent(event: unknown): string {
   return event;
 }
 
+function expectsResults(): boolean {
+  return deliveries.outstanding > 0 && dispatcher.outCount + dispatcher.held.size > dispatcher.standing;
+}
+
 /** The threads that run the requests of all environments, and the delivery of their results. */
 export class Pool {
   /** Changes the given settings, and returns all of them. Raising `minParallel` alone raises `maxParallel` to match. */
@@ -71,13 +75,13 @@ export class Pool {
 
   /** Blocks until a result is pending, or no request is out. */
   pollWait(): void {
-    const isOver = (): boolean => deliveries.pending > 0 || !this.expectsResults();
+    const isOver = (): boolean => deliveries.pending > 0 || !expectsResults();
     if (!isOver()) listener.block(isOver, Number.POSITIVE_INFINITY);
   }
 
   /** Blocks until every request has been delivered. */
   flush(): void {
-    while (deliveries.pending > 0 || this.expectsResults()) {
+    while (deliveries.pending > 0 || expectsResults()) {
       this.pollWait();
       this.poll();
     }
@@ -100,10 +104,6 @@ export class Pool {
   off(event: 'pending', listener: () => void): this {
     deliveries.events.off(checkEvent(event), listener);
     return this;
-  }
-
-  private expectsResults(): boolean {
-    return deliveries.outstanding > 0 && dispatcher.outCount + dispatcher.held.size > dispatcher.standing;
   }
 }
 

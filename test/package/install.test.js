@@ -35,4 +35,5 @@ test('key and value types flow through ranges, indexes and transactions, as ES m
   assert.equal(await run('tsc', [...flags, 'types.mts', 'types.cts']), '');
 });
 
-test('every public name has a doc comment', async () => assert.equal(await node(['undocumented.cjs']), ''));
+test('every public name has a doc comment, and can be imported', async () =>
+  assert.equal(await node(['undocumented.cjs']), ''));

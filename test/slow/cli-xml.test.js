@@ -168,7 +168,7 @@ test('xml index makes, changes and shows indexes, which query and keys use', asy
   await succeeds(xml('index', 'both', '--on', 'book', ...parts, '--data', 'title'));
   const { id, document } = await books.root('solaris');
   assert.equal(
-    await output(xml('keys', 'both', '--eq', 'lem', '--eq', '1961')),
+    await output(xml('keys', 'both', '--key', 'lem', '--key', '1961')),
     `LEM\t1961\tSolaris\t${document}\t${id}\n`,
   );
   assert.equal((await json(xml('index', 'both', '--suspend'))).state, 'suspended');

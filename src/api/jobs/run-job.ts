@@ -1,8 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
-import { describeType, invalid, ioError, SpindleError } from '../../common/errors.js';
+import { invalid, ioError, SpindleError } from '../../common/errors.js';
 import { idCounter } from '../../common/ids.js';
 import { ignore } from '../../common/ignore.js';
-import type { Progress } from '../../common/progress.js';
+import { abortedByOnProgress, checkOnProgress, type Progress } from '../../common/progress.js';
 import type { JobCall, JobName, JobNews, Jobs } from '../../protocol/jobs.js';
 import { Scope } from '../../protocol/messages.js';
 import { dispatcher } from '../../requests/dispatcher.js';
@@ -60,9 +60,7 @@ export function runJob<Name extends JobName, T>(
   plan: JobPlan<Jobs[Name]['output'], T>,
 ): Request<T> {
   const { onProgress } = plan;
-  if (onProgress !== undefined && typeof onProgress !== 'function') {
-    throw invalid(`onProgress must be a function, not ${describeType(onProgress)}`);
-  }
+  checkOnProgress(onProgress);
   connection.check(plan.context.txn);
   if (plan.commits) connection.assertWritable();
   if (plan.commits) plan.context.txn?.noteWrite(plan.context.level);
@@ -158,7 +156,7 @@ class JobCaller<Output, T> implements Follower {
       if (progress !== undefined && this.failure === undefined)
         this.scope.runInAsyncScope(plan.onProgress as (news: Progress) => void, undefined, progress);
     } catch (cause) {
-      this.stop(new SpindleError('SPINDLE_ABORTED', 'The job was aborted, because onProgress threw', { cause }));
+      this.stop(abortedByOnProgress(cause));
     }
     if (result !== undefined) return this.finish(result.output as Output);
     if (this.failure !== undefined) {

@@ -19,11 +19,11 @@ import { JOB_OPTIONS, type JobOptions } from './run-job.js';
 export interface SalvageOptions extends JobOptions {
   /** For an encrypted store. The new one has the same. */
   password?: Password;
-  /** Where the source's log files are, if the source itself no longer says. */
-  logDirectory?: string | URL;
+  /** Where the source's log files are, if the source itself no longer says. They are only read. */
+  logs?: string | URL;
 }
 
-const SALVAGE = signature('salvage', ['password', 'logDirectory'], JOB_OPTIONS);
+const SALVAGE = signature('salvage', ['password', 'logs'], JOB_OPTIONS);
 
 /**
  * Builds a sound store in `target`, a new or empty directory, from all that can be read of the one in `source`, and
@@ -36,8 +36,8 @@ export function salvage(source: string | URL, target: string | URL, options?: Sa
 export function* salvaging(from: unknown, to: unknown, options: SalvageOptions | undefined): Routine<SalvageReport> {
   const context = readContext(options, SALVAGE, BARE_CONTEXT);
   const password = optionalPassword(options?.password);
-  const given = options?.logDirectory;
-  const logDirectory = given === undefined ? undefined : findDirectory(pathOf(given, 'logDirectory'), 'log directory');
+  const given = options?.logs;
+  const logDirectory = given === undefined ? undefined : findDirectory(pathOf(given, 'logs'), 'log directory');
   const source = findDirectory(pathOf(from, 'The source'), 'store');
   const target = realPathOf(pathOf(to, 'The target'));
   const isNew = prepareTarget(source, target, logDirectory);

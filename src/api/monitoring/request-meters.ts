@@ -8,8 +8,35 @@ import { type CallName, isRead, isWrite, Op } from '../../protocol/operations.js
 import type { Observer } from '../../requests/task.js';
 import { type RequestDiagnostic, requestChannel } from './channels.js';
 
+/** The kinds of request that `env.stats()` counts and times apart. */
+export type RequestKind =
+  | 'get'
+  | 'has'
+  | 'getMany'
+  | 'range'
+  | 'count'
+  | 'cursor'
+  | 'read'
+  | 'put'
+  | 'delete'
+  | 'batch'
+  | 'clear'
+  | 'push'
+  | 'consume'
+  | 'write'
+  | 'transaction'
+  | 'begin'
+  | 'commit'
+  | 'abort'
+  | 'prepare'
+  | 'lock'
+  | 'unlock'
+  | 'sync'
+  | 'checkpoint'
+  | 'other';
+
 /** The operations of each kind. Any other is a `read`, a `write`, or not the user's to wait for. */
-const KINDS = {
+const KINDS: Record<RequestKind, Op[]> = {
   get: [Op.get, Op.getOrLease],
   has: [Op.has],
   getMany: [Op.getMany],
@@ -34,10 +61,7 @@ const KINDS = {
   sync: [],
   checkpoint: [],
   other: [],
-} satisfies Record<string, Op[]>;
-
-/** The kinds of request that `env.stats()` counts and times apart. */
-export type RequestKind = keyof typeof KINDS;
+};
 
 /** The finished requests of one kind. The spread is of the milliseconds from call to result, among those `timed`. */
 export interface RequestStats extends Spread {

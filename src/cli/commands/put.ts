@@ -1,7 +1,7 @@
 import { addAbortSignal } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Command } from 'commander';
-import type { Mode } from '../../api/options.js';
+import type { WriteMode } from '../../api/options.js';
 import { ioError, overLimit, SpindleError } from '../../common/errors.js';
 import { type Found, lookUp } from '../databases.js';
 import { MAX_INPUT_BYTES } from '../limits.js';
@@ -12,7 +12,7 @@ import { type CreationOptions, creating, type Store } from '../store.js';
 
 interface Options extends FormOptions, CreationOptions {
   db?: string;
-  mode?: Mode;
+  mode?: WriteMode;
   ttl?: number;
 }
 

@@ -24,7 +24,7 @@ export function define(command: Command, shell: Shell): void {
     .action(async (directory: string, target: string, { logs }: { logs?: string }) => {
       for (const each of [directory, target]) checkDirectory(each);
       const report = await withPassword(shell, directory, (password) =>
-        salvage(directory, target, { ...shell.job, logDirectory: logs, password }),
+        salvage(directory, target, { ...shell.job, logs, password }),
       );
       // The keys that bound a loss may be of any type.
       await shell.report(shell.json && JSON.parse(toTaggedJson(report)), shell.json ? [] : linesOf(report, target));

@@ -35,7 +35,7 @@ export function define(command: Command, shell: Shell): void {
   addBounds(command)
     .addOption(new Option('--keys', 'show only the keys').conflicts(['values', 'count']))
     .addOption(new Option('--values', 'show only the values').conflicts('count'))
-    .option('-c, --count', 'show only how many there are')
+    .option('--count', 'show only how many there are')
     .addOption(keyAs())
     .addOption(valueAs())
     .addHelpText('after', EXAMPLES)

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { toTaggedJson } from '../../interchange/tagged-json.js';
-import { openSearch, searchIndexes } from '../../search/api/open.js';
+import { listSearch, openSearch } from '../../search/api/open.js';
 import { LANGUAGES } from '../../search/common/languages.js';
 import type { Hit, Language, SearchIndex } from '../../search/index.js';
 import { UsageError } from '../failure.js';
@@ -12,13 +12,13 @@ import { escapeLine } from '../terminal/escape.js';
 import { counted } from '../terminal/units.js';
 
 interface IndexOptions extends CreationOptions, DocumentOptions {
-  name?: string;
+  index?: string;
   language?: Language;
   stopWords?: boolean;
 }
 
 interface QueryOptions {
-  name?: string;
+  index?: string;
   limit?: number;
   offset?: number;
   and?: boolean;
@@ -28,7 +28,7 @@ interface QueryOptions {
   facets?: string[];
 }
 
-const NAME = ['-n, --name <name>', 'the search index (default: the only one, else "main")'] as const;
+const INDEX = ['--index <name>', 'the search index (default: the only one, else "main")'] as const;
 const BOUNDS: Readonly<Record<string, string[]>> = {
   '=': ['gte', 'lte'],
   '<': ['lt'],
@@ -69,9 +69,9 @@ export function define(command: Command, shell: Shell): void {
     .description('Add each text file, or each line of JSON, as a document. One that was added before is replaced.')
     .argument(...DIRECTORY)
     .argument('<paths...>', 'files, folders of them, or - for standard input')
-    .option(...NAME)
+    .option(...INDEX)
     .addOption(choice('-f, --format <format>', 'the format (default: jsonl for .jsonl and .ndjson)', ['text', 'jsonl']))
-    .addOption(choice('-l, --language <language>', 'for a new index: the language to stem words in', LANGUAGES))
+    .addOption(choice('--language <language>', 'for a new index: the language to stem words in', LANGUAGES))
     .option('--stop-words', "for a new index: leave out the language's commonest words")
     .option(
       '--fields <names>',
@@ -97,13 +97,13 @@ export function define(command: Command, shell: Shell): void {
     .description('Show the best matches, one to a line: the score, the key or id, and a snippet.')
     .argument(...DIRECTORY)
     .argument('<query...>', 'words, "phrases", prefix*, field:word, +must, -not, AND, OR, NOT, NEAR and brackets')
-    .option(...NAME)
-    .option('--limit <count>', 'show at most so many (default: 10)', wholeNumber)
-    .option('--offset <count>', 'pass over so many', wholeNumber)
+    .option(...INDEX)
+    .option('-n, --limit <n>', 'show at most so many (default: 10)', wholeNumber)
+    .option('--offset <n>', 'pass over so many', wholeNumber)
     .option('--and', 'require all words')
     .option('--where <condition>', 'a condition on a value, such as tag=news or year>=2000; may be repeated', condition)
     .option('--sort <name>', 'sort by this value')
-    .option('--reverse', 'with --sort: the greatest first')
+    .option('-r, --reverse', 'with --sort: the greatest first')
     .option('--facets <names>', 'count these values, with commas between', listed)
     .addHelpText(
       'after',
@@ -118,14 +118,14 @@ export function define(command: Command, shell: Shell): void {
 }
 
 async function nameIn({ env }: Store, given: string | undefined): Promise<string> {
-  const names = given === undefined ? await searchIndexes(env) : [given];
+  const names = given === undefined ? await listSearch(env) : [given];
   return names.length === 1 ? names[0] : 'main';
 }
 
 async function addFiles(shell: Shell, store: Store, paths: string[], options: IndexOptions): Promise<void> {
   const { signal } = shell;
   const { language, stopWords, fields } = options;
-  const name = await nameIn(store, options.name);
+  const name = await nameIn(store, options.index);
   const documents = await documentsIn(shell, paths, options);
   const index = await openSearch(store.env, name, { language, stopWords, fields, signal });
   const { length } = await index.addMany(documents, { signal });
@@ -161,7 +161,7 @@ async function query(shell: Shell, store: Store, text: string, options: QueryOpt
   const { signal } = shell;
   const { limit, offset, where, facets, sort, reverse } = options;
   if (reverse && sort === undefined) throw new UsageError('--reverse needs --sort');
-  const index = await openSearch(store.env, await nameIn(store, options.name), { create: false, signal });
+  const index = await openSearch(store.env, await nameIn(store, options.index), { create: false, signal });
   const operator = options.and ? 'and' : 'or';
   const order = {
     limit,

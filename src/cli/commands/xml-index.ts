@@ -171,9 +171,9 @@ async function waitFor(shell: Shell, index: XmlIndex): Promise<void> {
   try {
     await index.ready({
       signal,
-      onProgress({ keys }) {
-        advance(keys - shown);
-        shown = keys;
+      onProgress({ done }) {
+        advance(done - shown);
+        shown = done;
       },
     });
   } catch (error) {

@@ -9,7 +9,7 @@ import { readingAtLength } from '../store.js';
 import { escapeLine } from '../terminal/escape.js';
 
 const BOUNDS = {
-  eq: 'only keys that begin with this part',
+  key: 'only keys that begin with this part',
   prefix: 'the same, but the text need only begin so',
   gt: 'only keys after this',
   gte: 'only keys from this on',
@@ -27,7 +27,7 @@ interface Options extends CollectionOptions, Partial<Record<Bound, string[]>> {
 
 const EXAMPLES = examples(
   'spindle xml keys ./data year --gte 1980 --limit 10',
-  'spindle xml keys ./data name --eq Smith --eq 1961 --json',
+  'spindle xml keys ./data name --key Smith --key 1961 --json',
 );
 
 export function defineKeys(command: Command, shell: Shell): void {
@@ -41,8 +41,8 @@ export function defineKeys(command: Command, shell: Shell): void {
     .option(...COLLECTION);
   for (const [bound, text] of Object.entries(BOUNDS)) command.option(`--${bound} <value>`, text, repeated(String));
   command
-    .option('--reverse', 'from the last to the first')
-    .option('--limit <count>', 'show at most so many', wholeNumber)
+    .option('-r, --reverse', 'from the last to the first')
+    .option('-n, --limit <n>', 'show at most so many', wholeNumber)
     .option('--count', 'show only their number')
     .addHelpText('after', EXAMPLES)
     .action((directory: string, name: string, options: Options) =>

@@ -45,6 +45,7 @@ export interface CheckpointStats {
   readonly running: boolean;
 }
 
+/** The waits for `db.lock`. */
 export interface ApplicationLockStats extends WaitStats {
   /** Refused at once, and among the `count`. */
   readonly deadlocks: number;
@@ -54,7 +55,7 @@ export interface ApplicationLockStats extends WaitStats {
 }
 
 /** The state of an environment, and its counts since opening. Sizes are bytes, and times milliseconds. */
-export interface WriterStats {
+export interface StoreStats {
   /** When the counting began, in milliseconds since 1970. A shared store's new owner begins again. */
   readonly since: number;
   /** The number of the last commit that readers see. Commits count from 1, over the store's whole life. */
@@ -84,7 +85,7 @@ export interface WriterStats {
   readonly oldestReader: OldestReader | null;
 }
 
-export function statsOf(writer: Writer, locks: Pick<ApplicationLockStats, 'held' | 'waiting'>): WriterStats {
+export function statsOf(writer: Writer, locks: Pick<ApplicationLockStats, 'held' | 'waiting'>): StoreStats {
   const { workshop, history, checkpointer, transactions, prepared, queue } = writer;
   const { activity } = workshop;
   const totals = totalsIn(writer.store.memory.tallies);

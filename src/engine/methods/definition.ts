@@ -24,14 +24,15 @@ export interface CodeMark {
 }
 
 /** The functions on which the order of a tree depends. */
-export const ORDERING_ROLES = ['compare', 'compareDuplicates', 'hash'] as const;
-export type OrderingRole = (typeof ORDERING_ROLES)[number];
+/** The options of a database that are functions, and decide where its records lie. */
+export type OrderingRole = 'compare' | 'compareDuplicates' | 'hash';
+export const ORDERING_ROLES: readonly OrderingRole[] = ['compare', 'compareDuplicates', 'hash'];
 export type Role = OrderingRole | 'extract' | 'nullify';
 
 /** Which records a cache evicts: the least recently used, the least often used, or by use and size. */
 export type CachePolicy = 'lru' | 'lfu' | 'gdsf';
 
-/** It has at least one of the limits. Unlike other settings, they may change. */
+/** What is stored of a cache's options. It has at least one of the limits. Unlike other settings, they may change. */
 export interface CacheSettings {
   readonly policy: CachePolicy;
   readonly maxSize?: number;

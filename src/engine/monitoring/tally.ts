@@ -17,6 +17,7 @@ export interface CallStats {
   readonly time: number;
 }
 
+/** Reads or writes. */
 export interface TransferStats extends CallStats {
   readonly bytes: number;
 }

@@ -24,7 +24,7 @@ import type { SearchIndexOptions } from './types.js';
 const OWN = ['language', 'fields', 'stopWords', 'spelling', 'follow', 'values', 'create'];
 const OPEN = signature('openSearch', OWN, WRITE_OPTIONS);
 const DROP = signature('dropSearch', WRITE_OPTIONS);
-const LIST = signature('searchIndexes', READ_OPTIONS);
+const LIST = signature('listSearch', READ_OPTIONS);
 const BY_NAME = Object.fromEntries(LANGUAGES.map((language) => [language, language]));
 
 const checkIndexName = (name: unknown): string => checkName('The name of a search index', name);
@@ -124,7 +124,7 @@ export function dropSearch(env: Environment, name: string, options?: WriteOption
 }
 
 /** The names of the search indexes, in order. */
-export function searchIndexes(env: Environment, options?: ReadOptions): Request<string[]> {
+export function listSearch(env: Environment, options?: ReadOptions): Request<string[]> {
   return attempt(() => {
     const connection = Environment.connectionOf(env);
     return linkTo(connection).read('names', 0, null, connection.context(options, LIST), unchanged);

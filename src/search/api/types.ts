@@ -24,17 +24,18 @@ export interface SearchIndexOptions<D = unknown, K = OrderedKey> extends WriteOp
 /** What can be filtered, sorted and counted. Values order as `ordered` keys do. */
 export type Value = string | number | bigint | boolean | Date | Uint8Array;
 
-type Items<T> = T | readonly T[] | null | undefined;
+/** One, several or none. */
+export type OneOrMany<T> = T | readonly T[] | null | undefined;
 
 /** What is added to an index. */
 export interface SearchDocument<D = unknown, K = OrderedKey> {
   /** What is searched. It is not stored: put it in `data` too, if you want it back. */
-  text: string | Readonly<Record<string, Items<string>>>;
+  text: string | Readonly<Record<string, OneOrMany<string>>>;
   /** Comes back with each hit. Anything that MessagePack holds. */
   data?: D;
   /** A name of your own for the document. One that has it already is replaced. */
   key?: K;
-  values?: Readonly<Record<string, Items<Value>>>;
+  values?: Readonly<Record<string, OneOrMany<Value>>>;
 }
 
 /** A document's id, or its key. */

@@ -23,7 +23,7 @@ import { evaluate, explain, XmlQuery, type XPathValue } from './query.js';
 import type { QueryOptions } from './query-options.js';
 
 /** A document's id or name, or anything that has its id. */
-export type DocumentRef = number | string | { readonly id: number };
+export type DocumentReference = number | string | { readonly id: number };
 
 const READ = signature('A read of a collection', READ_OPTIONS);
 const DELETE = signature('delete', WRITE_OPTIONS);
@@ -60,12 +60,12 @@ export class XmlCollection {
   }
 
   /** Puts a new document in another's place, under its name, and gives the new id. A name need not be in use yet. */
-  replace(document: DocumentRef, source: XmlSource, options?: ReplaceOptions): Request<number> {
+  replace(document: DocumentReference, source: XmlSource, options?: ReplaceOptions): Request<number> {
     return importXml(this.#link, REPLACE, source, options, idIn, () => checkKey(document));
   }
 
   /** Deletes a document, and says whether there was one. */
-  delete(document: DocumentRef, options?: WriteOptions): Request<boolean> {
+  delete(document: DocumentReference, options?: WriteOptions): Request<boolean> {
     return this.#link.write('deleteDocument', DELETE, options, () => checkKey(document), same);
   }
 
@@ -80,13 +80,13 @@ export class XmlCollection {
   }
 
   /** A document's own node, whose id is the document's. */
-  document(document: DocumentRef, options?: ReadOptions): Request<XmlNode | undefined> {
+  document(document: DocumentReference, options?: ReadOptions): Request<XmlNode | undefined> {
     const input = () => ({ key: checkKey(document), root: false });
     return this.#link.read('document', READ, options, input, handleOn(this.#link));
   }
 
   /** A document's root element. */
-  root(document: DocumentRef, options?: ReadOptions): Request<XmlNode | undefined> {
+  root(document: DocumentReference, options?: ReadOptions): Request<XmlNode | undefined> {
     const input = () => ({ key: checkKey(document), root: true });
     return this.#link.read('document', READ, options, input, handleOn(this.#link));
   }
@@ -127,17 +127,17 @@ export class XmlCollection {
   }
 
   /** A document, or any node, as XML. */
-  export(target: DocumentRef, options?: ExportOptions): Request<string> {
+  export(target: DocumentReference, options?: ExportOptions): Request<string> {
     return exportString(this.#link, target, options);
   }
 
   /** The same as a stream of UTF-8, of any length. It shows the state in which it is first read. */
-  exportStream(target: DocumentRef, options?: ExportStreamOptions): Readable {
+  exportStream(target: DocumentReference, options?: ExportStreamOptions): Readable {
     return exportStream(this.#link, target, options);
   }
 
   /** A document's root, or any element, as a plain object with one field. Every value is a string. */
-  exportObject(target: DocumentRef, options?: ExportObjectOptions): Request<XmlObject> {
+  exportObject(target: DocumentReference, options?: ExportObjectOptions): Request<XmlObject> {
     return exportObject(this.#link, target, options);
   }
 

@@ -15,8 +15,8 @@ export type XmlKeyBound = XmlKeyValue | bigint | readonly (XmlKeyValue | bigint)
 
 /** The options of `index.keys`. A bound takes in, or leaves out, all the keys that begin with its parts. */
 export interface XmlKeysOptions extends ReadOptions {
-  eq?: XmlKeyBound;
-  /** As `eq`, but the last text need only begin so. */
+  key?: XmlKeyBound;
+  /** As `key`, but the last text need only begin so. */
   prefix?: XmlKeyBound;
   gt?: XmlKeyBound;
   gte?: XmlKeyBound;
@@ -30,10 +30,10 @@ export interface XmlKeysOptions extends ReadOptions {
   oversized?: boolean;
 }
 
-const BOUNDS = ['eq', 'prefix', 'gt', 'gte', 'lt', 'lte'] as const;
+const BOUNDS = ['key', 'prefix', 'gt', 'gte', 'lt', 'lte'] as const;
 const KEYS = signature('keys', [...BOUNDS, 'document', 'reverse', 'limit', 'oversized'], READ_OPTIONS);
 const RIVALS = [
-  ['eq', 'prefix'],
+  ['key', 'prefix'],
   ['gt', 'gte'],
   ['lt', 'lte'],
 ] as const;

@@ -10,6 +10,7 @@ import {
 import { Level } from '../../common/durability.js';
 import { invalid, SpindleError } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
+import { abortedByOnProgress, checkOnProgress, type Progress } from '../../common/progress.js';
 import { checkBoolean, checkName } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
@@ -20,8 +21,8 @@ import { same, type XmlLink } from './link.js';
 
 /** The options of `ready`. */
 export interface ReadyOptions extends WriteOptions {
-  /** Called after each step of the build. */
-  onProgress?: (status: XmlIndexStatus) => void;
+  /** Called after each step of the build, with the entries so far. If it throws, the waiting is aborted. */
+  onProgress?: (progress: Progress) => void;
 }
 
 /** The options of a call that starts a build. */
@@ -48,7 +49,7 @@ const NAME = 'The name of an index';
 function contextOf(link: XmlLink, options: BuildOptions | undefined, call: Signature): Context {
   const context = link.context(options, call);
   const { background = false, onProgress } = options ?? {};
-  if (onProgress !== undefined && typeof onProgress !== 'function') throw invalid('onProgress must be a function');
+  checkOnProgress(onProgress);
   if (checkBoolean('background', background) && onProgress !== undefined) {
     throw invalid('A build in the background has no onProgress. Give that to ready(), or ask for status()');
   }
@@ -69,7 +70,11 @@ function* build(link: XmlLink, name: string, context: Context, options: BuildOpt
   const step = context.txn === undefined ? { ...context, level: Level.none } : context;
   while (status.state !== 'online') {
     status = yield* outcomeOf(layer.write('buildIndex', main, name, step, same));
-    options?.onProgress?.(status);
+    try {
+      options?.onProgress?.({ phase: 'index', unit: 'records', done: status.keys });
+    } catch (cause) {
+      throw abortedByOnProgress(cause);
+    }
   }
 }
 

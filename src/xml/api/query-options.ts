@@ -9,7 +9,7 @@ import { XML_URI } from '../read/events.js';
 import { type ComparisonRules, RULE_NAMES } from '../xpath/comparison-rules.js';
 import { MAX_HELD_NODES, MAX_QUERY_NESTING } from '../xpath/limits.js';
 import type { QueryOrder } from '../xpath/orders.js';
-import type { DocumentRef } from './collection.js';
+import type { DocumentReference } from './collection.js';
 import { checkId, checkKey, checkString, type XmlLink } from './link.js';
 import type { XmlNode } from './node.js';
 import type { XmlQuery } from './query.js';
@@ -20,7 +20,7 @@ export type NodeSource = XmlNode | XmlQuery | Iterable<XmlNode | number> | Async
 /** The options of `evaluate` and `query`. With neither `document` nor `context`, paths start at every document. */
 export interface QueryOptions extends ReadOptions {
   /** The id or name of the one document to query. */
-  document?: DocumentRef;
+  document?: DocumentReference;
   /** The context node, or its id. */
   context?: XmlNode | number;
   /** By name, without the `$`. */

@@ -49,16 +49,16 @@ function encodeValue(part: Part, value: XmlKeyValue, isStart: boolean): Bytes {
   return (isStart ? encodeStart : encodeText)(type === 'metaphone' ? soundsOf(text)[0] : text, characters);
 }
 
-function stretchOf({ parts }: Index, { eq, prefix, gt, gte, lt, lte }: KeySelection['bounds']): Stretch {
+function stretchOf({ parts }: Index, { key, prefix, gt, gte, lt, lte }: KeySelection['bounds']): Stretch {
   const encode = (values: readonly XmlKeyValue[] = [], endsInStart = false): Bytes[] => {
     if (values.length > parts.length) throw invalid(`A bound has ${values.length} values, for ${parts.length} parts`);
     return values.map((value, at) => encodeValue(parts[at], value, endsInStart && at === values.length - 1));
   };
   const edge = (values: readonly XmlKeyValue[] | undefined, isAfter: boolean): Edge => ({
-    parts: encode(values ?? eq ?? prefix?.slice(0, -1)),
+    parts: encode(values ?? key ?? prefix?.slice(0, -1)),
     isAfter,
   });
-  const common = encode(eq ?? prefix, prefix !== undefined).join('');
+  const common = encode(key ?? prefix, prefix !== undefined).join('');
   return {
     bounds: [common === '' ? KEYED : withPrefix(common)],
     start: edge(gt ?? gte, gt !== undefined),

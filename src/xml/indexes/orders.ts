@@ -36,7 +36,7 @@ export interface XmlIndexEntry {
 /** Each bound has the values of the first parts. */
 export interface KeySelection {
   readonly name: string;
-  readonly bounds: Partial<Record<'eq' | 'prefix' | 'gt' | 'gte' | 'lt' | 'lte', readonly XmlKeyValue[]>>;
+  readonly bounds: Partial<Record<'key' | 'prefix' | 'gt' | 'gte' | 'lt' | 'lte', readonly XmlKeyValue[]>>;
   readonly document: number | undefined;
   readonly reverse: boolean;
   readonly oversized: boolean;
