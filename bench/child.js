@@ -1,8 +1,21 @@
-/** The process that runs one job for one store. Its argument is the job as JSON; it answers in JSON lines. */
+/**
+ * The process that runs one job for one store. Its argument is the job as JSON. It answers in JSON lines, the last of
+ * which has the results as `{ workload: { figure: number } }`.
+ */
 
 import { writeSync } from 'node:fs';
-import { apart, loadUntilKilled, memory, reopen, takeover, throughput } from './jobs.js';
 import { importStore } from './stores/index.js';
+
+/** Only the one in use is imported, so that `startup` finds none of Node's modules loaded for it. */
+const JOB_FILES = {
+  throughput: 'throughput',
+  apart: 'throughput',
+  loadUntilKilled: 'recovery',
+  reopen: 'recovery',
+  takeover: 'recovery',
+  memory: 'memory',
+  startup: 'startup',
+};
 
 const MESSAGE_DESCRIPTOR = 3;
 
@@ -12,5 +25,6 @@ function tell(message) {
 }
 
 const { job, store, ...settings } = JSON.parse(process.argv[2]);
-const run = { throughput, apart, loadUntilKilled, reopen, takeover, memory }[job];
-tell(await run(await importStore(store), settings, tell));
+const { [job]: run } = await import(`./jobs/${JOB_FILES[job]}.js`);
+const beforeImport = performance.now();
+tell(await run(await importStore(store), { ...settings, beforeImport }, tell));

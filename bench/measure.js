@@ -30,14 +30,18 @@ export class Budget {
   }
 }
 
+/** The garbage of setting up is not the store's to pay for. */
+export async function settle() {
+  collectGarbage();
+  await sleep(SETTLE_MS);
+}
+
 /**
  * Runs `work`, which gives its number of operations. The delay is how late a 1 ms timer fires. Node's
  * `monitorEventLoopDelay` would record nothing for work that never lets the loop turn, which is the worst case.
  */
 export async function measure(work) {
-  // The garbage of setting up is not the store's to pay for.
-  collectGarbage();
-  await sleep(SETTLE_MS);
+  await settle();
 
   const delays = [];
   const start = performance.now();
@@ -51,10 +55,24 @@ export async function measure(work) {
   const operations = await work().finally(() => clearInterval(timer));
   tick();
 
-  delays.sort((a, b) => a - b);
   return {
     rate: operations / ((lastTick - start) / 1000),
-    p99DelayMs: delays[Math.ceil(delays.length * 0.99) - 1],
-    maxDelayMs: delays.at(-1),
+    p99DelayMs: percentile(delays, 99),
+    maxDelayMs: percentile(delays, 100),
   };
+}
+
+export function percentile(numbers, percent) {
+  return numbers.toSorted((a, b) => a - b)[Math.ceil((numbers.length * percent) / 100) - 1];
+}
+
+/** Calls `start(dueAt)` at a steady rate, whether or not the earlier calls have ended, and gives their results. */
+export async function atSteadyRate(perSecond, durationMs, start) {
+  const calls = [];
+  const first = performance.now();
+  for (let dueAt = first; dueAt < first + durationMs; dueAt += 1000 / perSecond) {
+    while (performance.now() < dueAt) await sleep(Math.ceil(dueAt - performance.now()));
+    calls.push(start(dueAt));
+  }
+  return Promise.all(calls);
 }

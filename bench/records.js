@@ -19,7 +19,7 @@ const HEX_DIGITS = Buffer.from('0123456789abcdef');
 const keyScratch = Buffer.alloc(KEY_BYTES);
 
 /** Scrambles 32 bits, one to one. */
-function mix(input) {
+export function mix(input) {
   let x = Math.imul(input ^ (input >>> 16), 0x85ebca6b);
   x = Math.imul(x ^ (x >>> 13), 0xc2b2ae35);
   return x ^ (x >>> 16);
@@ -36,12 +36,26 @@ export function keyOf(id) {
   return keyScratch.toString('latin1');
 }
 
+/** For a load in key order: the id's own digits, then a hash. */
+export function sortedKeyOf(id) {
+  const low = mix(~id);
+  for (let digit = 0; digit < 8; digit++) {
+    keyScratch[7 - digit] = HEX_DIGITS[(id >>> (4 * digit)) & 15];
+    keyScratch[digit + 8] = HEX_DIGITS[(low >>> (4 * digit)) & 15];
+  }
+  return keyScratch.toString('latin1');
+}
+
+export function resemblesSortedKey(key, id) {
+  return key.charCodeAt(7) === HEX_DIGITS[id & 15] && key.charCodeAt(15) === HEX_DIGITS[mix(~id) >>> 28];
+}
+
 /** Whether `key` starts and ends as the key of `id` does, which is far cheaper than making that key. */
 export function resemblesKey(key, id) {
   return key.charCodeAt(0) === HEX_DIGITS[mix(id) & 15] && key.charCodeAt(15) === HEX_DIGITS[mix(~id) >>> 28];
 }
 
-function noise(id, version, offset) {
+export function noise(id, version, offset) {
   return mix(Math.imul(id, 0x9e3779b1) + Math.imul(version, 0x7feb352d) + offset);
 }
 
@@ -78,49 +92,14 @@ export function checkValue(value, id, version) {
     idOf(value) === id &&
     versionOf(value) === version &&
     wordAt(value, LAST_WORD_OFFSET) === noise(id, version, LAST_WORD_OFFSET);
-  if (!right) throw new Error(`Key ${keyOf(id)} should hold version ${version} of record ${id}, and does not`);
+  if (!right) throw wrongValue(id, version);
+}
+
+export function wrongValue(id, version) {
+  return new Error(`Record ${id} should be at version ${version}, and is not`);
 }
 
 /** A repeatable random id below `count` for each `step`. */
 export function randomId(step, count) {
   return (mix(step + 0x51ed270b) >>> 0) % count;
-}
-
-/** The keys made ahead of time, and the version that each record should have. */
-export class Dataset {
-  #cursor = -1;
-
-  constructor(count) {
-    this.count = count;
-    this.keys = Array.from({ length: count }, (_, id) => keyOf(id));
-    this.versions = new Int32Array(count);
-  }
-
-  /** Walks the ids in a circle: random for the store, in memory order for us, and never one record twice at once. */
-  nextId() {
-    this.#cursor = this.#cursor + 1 === this.count ? 0 : this.#cursor + 1;
-    return this.#cursor;
-  }
-
-  /** An order unrelated to that of `nextId`, so that no store gains by reading records in the order they came. */
-  shuffledIds() {
-    const ids = new Int32Array(this.count);
-    for (let id = 0; id < this.count; id++) {
-      const other = randomId(id, id + 1);
-      ids[id] = ids[other];
-      ids[other] = id;
-    }
-    return ids;
-  }
-
-  check(id, value) {
-    checkValue(value, id, this.versions[id]);
-  }
-
-  /** Reads back every record, or with `minVersion` 1 every overwritten one. */
-  checkStore(store, minVersion = 0) {
-    for (let id = 0; id < this.count; id++) {
-      if (this.versions[id] >= minVersion) this.check(id, store.getSync(this.keys[id]));
-    }
-  }
 }

@@ -6,11 +6,11 @@
 import { execSync } from 'node:child_process';
 import { existsSync, readFileSync, statfsSync } from 'node:fs';
 import { availableParallelism, constants, cpus, tmpdir } from 'node:os';
-import { CACHE_BYTES } from './jobs.js';
+import { toChart } from './chart.js';
 import { parseOptions, USAGE } from './options.js';
 import { toMarkdown } from './report.js';
-import { runStore } from './runner.js';
-import { STORES } from './stores/index.js';
+import { runStore, workloadsOf } from './runner.js';
+import { CACHE_BYTES, STORES } from './stores/index.js';
 import { runSuite, SUITES } from './suites.js';
 import { judge, medians } from './summary.js';
 
@@ -62,26 +62,31 @@ async function runAll(stores, options) {
   return Object.fromEntries([...runs].map(([store, finished]) => [store.name, medians(finished)]));
 }
 
-async function main(options) {
-  const stores = STORES.filter(({ name }) => options.stores.includes(name));
+async function measureAll(options) {
+  const stores = STORES.filter(({ name }) => options.stores.includes(name) && workloadsOf(name, options).length > 0);
   installMissingPeers(stores);
   if (statfsSync(tmpdir()).type === TMPFS_TYPE) {
     console.error(`${tmpdir()} is in memory, where a sync costs nothing. Set TMPDIR to a directory on a disk.`);
   }
 
   const results = await runAll(stores, options);
-  const report = {
+  return {
     machine: {
       node: process.versions.node,
       platform: `${process.platform} ${process.arch}`,
-      cores: availableParallelism(),
+      cores: options.cores ?? availableParallelism(),
       processor: cpus()[0]?.model ?? 'an unknown processor',
     },
     settings: { records: options.records, runs: options.runs, cacheBytes: CACHE_BYTES },
     results,
-    verdicts: judge(results),
   };
-  console.log(options.json ? JSON.stringify(report, null, 2) : toMarkdown(report));
+}
+
+async function main(options) {
+  const measured = options.saved ?? (await measureAll(options));
+  const report = { ...measured, verdicts: judge(measured.results) };
+  if (options.json) console.log(JSON.stringify(report, null, 2));
+  else console.log(options.chart ? toChart(report) : toMarkdown(report));
 }
 
 const [first, ...rest] = process.argv.slice(2);

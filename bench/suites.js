@@ -4,6 +4,7 @@ import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
 export const SUITES = {
+  large: { script: 'run.js', args: ['--workloads', 'large'], about: 'ten times the records over the same cache' },
   backup: { script: 'backup.js', about: 'backup and restore, beside a copy of the files' },
   load: { script: 'load-tool.js', about: 'spindle load, beside db5.3_load' },
   xml: { script: 'xml.js', about: 'import, export and edits of XML, beside xmllint' },
@@ -13,7 +14,7 @@ export const SUITES = {
 };
 
 /** Gives its exit status. */
-export function runSuite({ script }, args) {
+export function runSuite({ script, args: own = [] }, args) {
   const path = fileURLToPath(new URL(script, import.meta.url));
-  return spawnSync(process.execPath, [path, ...args], { stdio: 'inherit' }).status ?? 1;
+  return spawnSync(process.execPath, [path, ...own, ...args], { stdio: 'inherit' }).status ?? 1;
 }

@@ -1,14 +1,10 @@
 /** Reduces runs to medians, and holds Spindle's against its targets. */
 
-import { STORES } from './stores/index.js';
-import { WORKLOADS } from './workloads.js';
+import { MEASURES } from './measures.js';
+import { PEERS } from './stores/index.js';
+import { WORKLOADS } from './workloads/index.js';
 
-const MAX_P99_DELAY_MS = 10;
-const MAX_REOPEN_MS = 5000;
-const MAX_TAKEOVER_MS = 2000;
-const MAX_BYTES_OVER_CACHE = 200e6;
-
-const PEERS = STORES.filter(({ peer }) => peer).map(({ name }) => name);
+const MAX_P99_DELAY_MS = 5;
 
 /** Turns one store's runs, each `{ workload: { figure: number } }`, into one of the same shape. */
 export function medians(runs) {
@@ -19,38 +15,38 @@ export function medians(runs) {
   return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
 }
 
-/** Gives `{ ratio, delay, reopen, takeover, memory }`, the first two by workload. What was not measured is left out. */
+/** Gives `{ ratio, delay, limit }`, each by workload, and the last then by figure. What was not measured is left out. */
 export function judge(results) {
-  const verdicts = { ratio: {}, delay: {} };
-  const { spindle = {} } = results;
+  const verdicts = { ratio: {}, delay: {}, limit: {} };
+  const ownOf = (name) => results[WORKLOADS.find((workload) => workload.name === name).stores[0]]?.[name];
 
-  for (const { name, target, versus, blocking, baseline, peersRun = name, subject = 'spindle' } of WORKLOADS) {
-    const own = results[subject];
-    if (!own?.[name]) continue;
-    const rateOf = (store) => results[store]?.[peersRun]?.rate;
-    const [peer] = (versus ? [versus] : PEERS).filter(rateOf).sort((a, b) => rateOf(b) - rateOf(a));
-    if (baseline ?? peer) {
-      const value = own[name].rate / (baseline ? own[baseline].rate : rateOf(peer));
-      verdicts.ratio[name] = {
-        value,
-        peer: baseline ?? peer,
-        target,
-        met: target === undefined ? undefined : value >= target,
-      };
-    }
-    if (!blocking) {
+  for (const workload of WORKLOADS) {
+    const { name, blocking } = workload;
+    const own = ownOf(name);
+    if (own?.rate === undefined) continue;
+    verdicts.ratio[name] = ratioOf(own.rate, workload, results);
+    if (!blocking && own.p99DelayMs !== undefined) {
       // The limit holds with `inlineReads: false` too.
-      const delays = [own, results['spindle-pool']].map((store) => store?.[name]?.p99DelayMs ?? 0);
-      verdicts.delay[name] = under(Math.max(...delays), MAX_P99_DELAY_MS);
+      const delayMs = Math.max(own.p99DelayMs, results['spindle-pool']?.[name]?.p99DelayMs ?? 0);
+      verdicts.delay[name] = under(delayMs, MAX_P99_DELAY_MS);
     }
   }
-  if (spindle.reopen) verdicts.reopen = under(spindle.reopen.durationMs, MAX_REOPEN_MS);
-  const { takeover } = results['spindle-client'] ?? {};
-  if (takeover) verdicts.takeover = under(takeover.durationMs, MAX_TAKEOVER_MS);
-  if (spindle.memory) {
-    verdicts.memory = under(spindle.memory.peakBytes, spindle.memory.cacheBytes + MAX_BYTES_OVER_CACHE);
+  for (const { workload, figure, limit } of MEASURES) {
+    const own = ownOf(workload);
+    const target = own && limit?.(results);
+    if (target) verdicts.limit[workload] = { ...verdicts.limit[workload], [figure]: under(own[figure], target) };
   }
   return verdicts;
+}
+
+function ratioOf(rate, { name, stores, target, versus, baseline, peersRun = name }, results) {
+  const rivals = baseline
+    ? [[baseline, results[stores[0]][baseline]]]
+    : (versus ? [versus] : PEERS).map((peer) => [peer, results[peer]?.[peersRun]]);
+  const [best] = rivals.filter(([, figures]) => figures).sort(([, a], [, b]) => b.rate - a.rate);
+  if (!best) return undefined;
+  const value = rate / best[1].rate;
+  return { value, peer: best[0], target, met: target === undefined ? undefined : value >= target };
 }
 
 function under(value, target) {

@@ -6,8 +6,11 @@ const SCAN_ENTRIES = 1000;
 const SCAN_BYTES = 2 ** 20;
 
 /** LevelDB has no transactions, so there is no `update`. */
-export async function open(directory, { cacheSizeBytes }) {
-  const db = new ClassicLevel(directory, { valueEncoding: 'buffer', cacheSize: cacheSizeBytes });
+export async function open(directory, { cacheSizeBytes, holdsObjects }) {
+  const db = new ClassicLevel(directory, {
+    valueEncoding: holdsObjects ? 'json' : 'buffer',
+    cacheSize: cacheSizeBytes,
+  });
   await db.open();
   return {
     get: (key) => db.get(key),
@@ -27,6 +30,10 @@ export async function open(directory, { cacheSizeBytes }) {
         for (const entry of entries) visit(entry[0], entry[1]);
       }
       await iterator.close();
+    },
+    async range(gte, limit, visit) {
+      for (const entry of await db.iterator({ gte, limit, highWaterMarkBytes: SCAN_BYTES }).all())
+        visit(entry[0], entry[1]);
     },
     close: () => db.close(),
   };

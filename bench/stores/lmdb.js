@@ -1,9 +1,13 @@
 import { open as openLmdb } from 'lmdb';
 
+/** Its documentation advises shared structures for objects of one shape. */
+const OBJECTS = { encoding: 'msgpack', sharedStructuresKey: Symbol.for('structures') };
+
 /** LMDB maps its file and has no cache to size. */
-export function open(directory) {
+export function open(directory, { holdsObjects }) {
+  const encoding = holdsObjects ? OBJECTS : { encoding: 'binary' };
   // With `overlappingSync`, a write would resolve before it is on the disk.
-  const db = openLmdb({ path: directory, noSubdir: false, encoding: 'binary', overlappingSync: false });
+  const db = openLmdb({ path: directory, noSubdir: false, overlappingSync: false, ...encoding });
   return {
     get: (key) => db.get(key),
     getSync: (key) => db.get(key),
@@ -14,6 +18,9 @@ export function open(directory) {
       }),
     scan(visit) {
       for (const { key, value } of db.getRange()) visit(key, value);
+    },
+    range(start, limit, visit) {
+      for (const { key, value } of db.getRange({ start, limit })) visit(key, value);
     },
     update: (key, change) =>
       db.transaction(() => {

@@ -8,15 +8,19 @@ const scanOf = (db) => async (visit) => {
   }
 };
 
-export async function open(directory, { cacheSizeBytes, ...options }) {
-  const env = await openEnvironment(directory, { cacheSize: cacheSizeBytes, durability: 'sync', ...options });
-  const db = await env.database('records', { values: 'binary' });
+export async function open(directory, { cacheSizeBytes, holdsObjects, inlineReads, password, shared }) {
+  const env = await openEnvironment(directory, { cacheSize: cacheSizeBytes, inlineReads, password, shared });
+  const db = await env.database('records', { values: holdsObjects ? 'msgpack' : 'binary' });
   return {
     get: (key) => db.get(key),
     getSync: (key) => db.getSync(key),
     put: (key, value) => db.put(key, value),
     putMany: putManyTo(db),
     scan: scanOf(db),
+    async range(gte, limit, visit) {
+      for (const { key, value } of await db.range({ gte, limit }).toArray()) visit(key, value);
+    },
+    compact: () => env.compact(),
     update: (key, change) =>
       env.transaction(async (txn) => {
         await db.put(key, change(await db.get(key, { txn })), { txn });

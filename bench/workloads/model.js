@@ -1,34 +1,27 @@
-/** The workloads of Berkeley DB's data model. See workloads.js for what their fields mean. */
+/** The workloads of Berkeley DB's data model. */
 
-import { Budget } from './measure.js';
-import { checkValue, keyOf, valueWriter } from './records.js';
+import { checkValue, keyOf, valueWriter } from '../records.js';
+import { inFlight } from './loops.js';
 
-const BATCH_RECORDS = 1000;
 const CALLBACK_LANES = 256;
 const QUEUE_LANES = 64;
 const NOTE = 'n'.repeat(50);
 
 /** Each lane's callback submits its next request. */
-function getByCallback(store, data) {
-  const lane = (budget) =>
-    new Promise((resolve) => {
-      let id;
-      const next = () => {
-        if (!budget.take()) return resolve();
-        id = data.nextId();
-        get(data.keys[id]);
-      };
-      const get = store.getter((value) => {
-        data.check(id, value);
-        next();
-      });
+function callbackLoop(store, data, budget) {
+  return new Promise((resolve) => {
+    let id;
+    const next = () => {
+      if (!budget.take()) return resolve();
+      id = data.nextId();
+      get(data.key(id));
+    };
+    const get = store.getter((value) => {
+      data.check(id, value);
       next();
     });
-  return async (durationMs) => {
-    const budget = new Budget(durationMs);
-    await Promise.all(Array.from({ length: CALLBACK_LANES }, () => lane(budget)));
-    return budget.operations;
-  };
+    next();
+  });
 }
 
 /** About 100 bytes. The addresses are in a random order of their own, so the index gains nothing from that of the keys. */
@@ -39,12 +32,7 @@ function objectOf(id) {
 function loadObjects(indexedField) {
   return async (store, data) => {
     const objects = await store.objects(indexedField);
-    const order = data.shuffledIds();
-    const batches = [];
-    for (let first = 0; first < data.count; first += BATCH_RECORDS) {
-      const ids = order.subarray(first, first + BATCH_RECORDS);
-      batches.push({ keys: Array.from(ids, keyOf), values: Array.from(ids, objectOf) });
-    }
+    const batches = data.batches().map(({ ids, keys }) => ({ keys, values: Array.from(ids, objectOf) }));
     const work = async () => {
       for (const { keys, values } of batches) await objects.putMany(keys, values);
       return data.count;
@@ -58,7 +46,7 @@ async function checkObjects(objects, data, indexedField) {
   let seen = 0;
   let previous = '';
   await objects.scan((key, { id, email, note }) => {
-    const right = key > previous && key === (indexedField ? email : data.keys[id]);
+    const right = key > previous && key === (indexedField ? email : data.key(id));
     if (!right || email !== objectOf(id).email || note !== NOTE) throw new Error(`Key ${key} has the wrong record`);
     previous = key;
     seen++;
@@ -71,7 +59,7 @@ async function pushAndConsume(store) {
   const queue = await store.queue();
   let pushed = 0;
   let consumed = 0;
-  const lane = async (budget) => {
+  const loop = async (_store, _data, budget) => {
     const write = valueWriter();
     while (budget.take()) {
       await queue.push(write(pushed++, 0));
@@ -79,45 +67,39 @@ async function pushAndConsume(store) {
       checkValue(await queue.consume(), id, 0);
     }
   };
-  const work = async (durationMs) => {
-    const budget = new Budget(durationMs);
-    await Promise.all(Array.from({ length: QUEUE_LANES }, () => lane(budget)));
-    return 2 * budget.operations;
-  };
+  const pairs = inFlight(QUEUE_LANES, loop)(store);
+  const work = async (durationMs) => 2 * (await pairs.work(durationMs));
   const check = async () => {
     if ((await queue.consume()) !== undefined) throw new Error('The queue has a record too many');
   };
   return { work, check };
 }
 
-export const MODEL_WORKLOADS = [
+const objectLoad = { job: 'apart', once: true, stores: ['spindle'] };
+
+export const MODEL = [
   {
     name: 'db-get',
     title: 'callback `db_get`, 256 in flight',
-    prepare: getByCallback,
-    needs: 'getter',
-    subject: 'spindle-bdb',
-    versus: 'classic-level',
+    prepare: inFlight(CALLBACK_LANES, callbackLoop),
+    stores: ['spindle-bdb', 'classic-level'],
     target: 3,
   },
-  { name: 'load-objects', title: 'load of objects', prepare: loadObjects(), once: true, apart: true, needs: 'objects' },
+  { name: 'load-unindexed', title: 'load of objects with no index', prepare: loadObjects(), ...objectLoad },
   {
     name: 'load-indexed',
     title: 'load of objects with one index',
     prepare: loadObjects('email'),
-    once: true,
-    apart: true,
-    needs: 'objects',
-    baseline: 'load-objects',
+    ...objectLoad,
+    baseline: 'load-unindexed',
     target: 1 / 2.5,
   },
   {
     name: 'queue',
     title: '`push` and `consume`, 64 in flight',
     prepare: pushAndConsume,
-    apart: true,
-    needs: 'queue',
-    versus: 'lmdb',
+    job: 'apart',
+    stores: ['spindle', 'lmdb'],
     target: 2,
   },
 ];
