@@ -11,6 +11,7 @@ import type { Layer, Reading, Writing } from '../engine/layers/layer.js';
 import type { TreeId } from '../engine/storage/page-format.js';
 import { createIndex, dropIndex, findIndex } from './catalog.js';
 import { readDocuments } from './common/documents.js';
+import { packFound } from './common/found.js';
 import { KIND, type Reads, type Writes } from './common/protocol.js';
 import { buildPart, followedBy, follower } from './following.js';
 import {
@@ -97,7 +98,7 @@ export const reads: Layer<Reads, Writes>['reads'] = {
   get: quick((view, reference) => {
     const document = findDocument(view, referenceOf(reference));
     const isHidden = view.settings.follow !== null && document?.key && hasExpired(followedBy(view), document.key);
-    return document === undefined || isHidden ? undefined : present(view, document);
+    return packFound(document === undefined || isHidden ? [] : [present(view, document)]);
   }),
   analyze: quick((view, text) => {
     const found: Reads['analyze']['output'] = [];

@@ -3,7 +3,7 @@
 import type { Codecs } from '../../api/table.js';
 import { type Codec, KEY_CODECS, VALUE_CODECS } from '../../codecs/index.js';
 import { ByteWriter } from '../../common/byte-writer.js';
-import { Block, Slice } from '../../common/bytes.js';
+import { Block } from '../../common/bytes.js';
 import { describeType, invalid, overLimit } from '../../common/errors.js';
 import { MAX_VALUE_BYTES } from '../../common/limits.js';
 import { checkInteger, checkOptions } from '../../common/validate.js';
@@ -16,8 +16,9 @@ import {
   writePassages,
   writeValue,
 } from '../common/documents.js';
+import type { FoundDocument } from '../common/found.js';
 import { MAX_ITEM_BYTES } from '../common/limits.js';
-import type { FoundDocument, Reference } from '../common/protocol.js';
+import type { Reference } from '../common/protocol.js';
 import { checkEntries, checkField } from './arguments.js';
 import type { SearchDocument, StoredDocument, Value } from './types.js';
 
@@ -109,15 +110,17 @@ export function writeDocument(out: ByteWriter, document: unknown, target?: numbe
 }
 
 export function documentOf<D, K>(codecs: Codecs, { id, key, data, values }: FoundDocument): StoredDocument<D, K> {
-  const document: StoredDocument<D, K> = { id, data: (data && decoded(codecs.values, data)) as D };
-  if (key !== undefined) document.key = decoded(codecs.keys, key) as K;
+  const document: StoredDocument<D, K> = {
+    id,
+    data: (data && codecs.values.read(data.block, data.start, data.end)) as D,
+  };
+  if (key !== undefined) document.key = codecs.keys.read(key.block, key.start, key.end) as K;
   if (values.length === 0) return document;
-  const stored = Slice.of(values);
   const found = new Map<string, Value[]>();
-  visitValues(stored, (nameStart, nameEnd, valueStart, valueEnd) => {
-    const name = values.toString('utf8', nameStart, nameEnd);
+  visitValues(values, (nameStart, nameEnd, valueStart, valueEnd) => {
+    const name = values.block.bytes.toString('utf8', nameStart, nameEnd);
     if (!found.has(name)) found.set(name, []);
-    found.get(name)?.push(KEY_CODECS.ordered.read(stored.block, valueStart, valueEnd) as Value);
+    found.get(name)?.push(KEY_CODECS.ordered.read(values.block, valueStart, valueEnd) as Value);
   });
   document.values = Object.fromEntries([...found].map(([name, items]) => [name, items.length > 1 ? items : items[0]]));
   return document;

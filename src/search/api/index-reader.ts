@@ -1,5 +1,6 @@
 import type { ReadOptions } from '../../api/options.js';
 import type { Request } from '../../requests/request.js';
+import { unpackFound } from '../common/found.js';
 import type { Language } from '../common/languages.js';
 import { MAX_QUERY_LENGTH, MAX_TEXT_LENGTH } from '../common/limits.js';
 import type { SearchOrder, TermOrder } from '../common/protocol.js';
@@ -102,7 +103,10 @@ export abstract class IndexReader<D, K> {
       ['get', options],
       'get',
       () => referenceOf(codecs, document),
-      (found) => found && { ...documentOf<D, K>(codecs, found), length: found.length },
+      (packed) => {
+        const found = unpackFound(packed).at(0);
+        return found && { ...documentOf<D, K>(codecs, found), length: found.length };
+      },
     );
   }
 

@@ -5,6 +5,7 @@ import { KEY_CODECS } from '../../codecs/index.js';
 import { describeType, invalid, SpindleError } from '../../common/errors.js';
 import { checkBoolean, checkChoice, checkInteger, checkOptions } from '../../common/validate.js';
 import { isValue } from '../common/documents.js';
+import { unpackFound } from '../common/found.js';
 import {
   MAX_DECLARED,
   MAX_DOCUMENT_ITEMS,
@@ -186,8 +187,12 @@ export function snippetOf({ text, start, end, matches, isCutBefore, isCutAfter }
 }
 
 export function resultOf<D, K>(codecs: Codecs, order: SearchOrder, findings: Findings): SearchResult<D, K> {
-  const hits = findings.hits.map(({ document, score, excerpt }) => {
-    const hit: Hit<D, K> = Object.assign({ id: document.id, score }, documentOf<D, K>(codecs, document));
+  const hits = unpackFound(findings.hits).map((document, at) => {
+    const hit: Hit<D, K> = Object.assign(
+      { id: document.id, score: findings.scores[at] },
+      documentOf<D, K>(codecs, document),
+    );
+    const excerpt = findings.excerpts.at(at);
     if (excerpt !== undefined) hit.snippet = snippetOf(excerpt);
     return hit;
   });

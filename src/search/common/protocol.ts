@@ -37,14 +37,6 @@ export interface Opened {
 /** An id, or an encoded key. */
 export type Reference = number | Buffer;
 
-export interface FoundDocument {
-  readonly id: number;
-  readonly length: number;
-  readonly key: Buffer | undefined;
-  readonly data: Buffer | undefined;
-  readonly values: Buffer;
-}
-
 /** Met by a document that has a value of this name in one of the ranges, each of which leaves its upper end out. */
 export interface Condition {
   readonly name: string;
@@ -84,7 +76,11 @@ export interface Excerpt {
 }
 
 export interface Findings {
-  readonly hits: { document: FoundDocument; score: number; excerpt: Excerpt | undefined }[];
+  /** See found.ts. */
+  readonly hits: Buffer;
+  readonly scores: number[];
+  /** For each hit, if snippets were asked for. */
+  readonly excerpts: (Excerpt | undefined)[];
   readonly total: number;
   readonly facets: [value: string, count: number][][];
   readonly truncated: boolean;
@@ -116,7 +112,8 @@ export type Reads = {
   find: Operation<{ name: string; wish: Wish }, Opened | undefined>;
   names: Operation<null, string[]>;
   stats: Operation<null, { documents: number; lastId: number; averageLength: number }>;
-  get: Operation<Reference, FoundDocument | undefined>;
+  /** One document or none. See found.ts. */
+  get: Operation<Reference, Buffer>;
   analyze: Operation<string, { term: string; position: number; start: number; end: number }[]>;
   term: Operation<TermOrder, { documents: number; occurrences: number }>;
   positions: Operation<TermOrder & { document: Reference }, number[]>;

@@ -9,11 +9,15 @@ import { SlotReader } from '../storage/documents.js';
 import type { IndexView } from '../storage/index-view.js';
 import { firstWhere } from '../storage/term-list.js';
 import { toBytes } from '../text/folding.js';
+import { BestScores } from './best-scores.js';
 
 /** Bounds are summed in another order than scores, so they may be lower by a rounding. */
 const ROUNDING = 1 - 1e-9;
 /** Up to here the best are kept in order. More are gathered, and sorted now and then. */
 const FEW_HITS = 64;
+/** With more dead postings than this, a match that has not been looked up says too little about the floor. */
+const FEW_DEAD = 32;
+const MAX_WAITING = 1024;
 
 export interface Ranked {
   readonly id: number;
@@ -31,7 +35,12 @@ export class Collector {
   private best: Ranked[] = [];
   /** Once there are enough: the last that would be given. */
   private last: Ranked | undefined;
-  private readonly wanted: number;
+  readonly wanted: number;
+  /** Whether only the best are of interest, and every match counts unless its document has gone. */
+  readonly isPlain: boolean;
+  /** While this is set, matches wait to be looked up, since most are outdone before the end. */
+  private readonly scores: BestScores | undefined;
+  private waiting: { slot: number; score: number }[] = [];
   /** Whether every match has to be seen. */
   private readonly isExhaustive: boolean;
   private readonly slots: SlotReader;
@@ -42,10 +51,12 @@ export class Collector {
   private readonly facets: { values: string[]; counts: Map<string, number> }[];
   private facetValues = 0;
 
+  /** At most `dead` of the matches are documents that have gone. */
   constructor(
     view: IndexView,
     private readonly order: SearchOrder,
     private readonly isHidden: ((id: number) => boolean) | undefined,
+    dead: number,
   ) {
     const valuesOf = (name: string): string[] => {
       const values = this.values.get(toBytes(name)) ?? [];
@@ -58,9 +69,46 @@ export class Collector {
     this.sorts = order.sort.map(({ by, reverse }) => ({ values: valuesOf(by), reverse }));
     this.facets = order.facets.map((name) => ({ values: valuesOf(name), counts: new Map() }));
     this.isExhaustive = order.total || order.facets.length + order.sort.length > 0;
+    this.isPlain = !this.isExhaustive && this.wanted > 0 && order.where.length === 0 && isHidden === undefined;
+    this.scores = this.isPlain && dead <= FEW_DEAD ? new BestScores(this.wanted + dead) : undefined;
+  }
+
+  /** Tells it that enough matches score at least this. */
+  expect(score: number): void {
+    this.floor = Math.max(this.floor, score * ROUNDING);
   }
 
   take(slot: number, score: number): void {
+    const { scores } = this;
+    if (score < this.floor) return;
+    if (scores === undefined) {
+      this.rank(slot, score);
+      return;
+    }
+    scores.add(score);
+    this.expect(scores.least);
+    if (this.waiting.push({ slot, score }) === MAX_WAITING) this.rankWaiting();
+  }
+
+  get hits(): Ranked[] {
+    this.rankWaiting();
+    this.trim();
+    return this.best.slice(this.order.offset);
+  }
+
+  /** The most frequent first, and among equals the least. */
+  get counts(): Findings['facets'] {
+    return this.facets.map(({ counts }) =>
+      [...counts].sort((a, b) => b[1] - a[1] || (a[0] < b[0] ? -1 : 1)).slice(0, this.order.facetLimit),
+    );
+  }
+
+  private rankWaiting(): void {
+    for (const { slot, score } of this.waiting) this.rank(slot, score);
+    this.waiting = [];
+  }
+
+  private rank(slot: number, score: number): void {
     if (score < this.floor || !this.slots.read(slot) || this.isHidden?.(this.slots.id)) return;
     if (this.values.size > 0 && !this.takeValues()) return;
     this.total++;
@@ -76,18 +124,6 @@ export class Collector {
     for (; at > 0 && this.compare(ranked, best[at - 1]) < 0; at--) best[at] = best[at - 1];
     best[at] = ranked;
     this.raiseFloor();
-  }
-
-  get hits(): Ranked[] {
-    this.trim();
-    return this.best.slice(this.order.offset);
-  }
-
-  /** The most frequent first, and among equals the least. */
-  get counts(): Findings['facets'] {
-    return this.facets.map(({ counts }) =>
-      [...counts].sort((a, b) => b[1] - a[1] || (a[0] < b[0] ? -1 : 1)).slice(0, this.order.facetLimit),
-    );
   }
 
   /** Says whether they meet the conditions, and if so counts them. */
@@ -121,7 +157,7 @@ export class Collector {
 
   private raiseFloor(): void {
     this.last = this.best[this.wanted - 1];
-    if (this.last !== undefined && !this.isExhaustive) this.floor = this.last.score * ROUNDING;
+    if (this.last !== undefined && !this.isExhaustive) this.expect(this.last.score);
   }
 
   /** A document that lacks a value comes last, in either direction. */

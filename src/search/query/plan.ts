@@ -10,6 +10,8 @@ export interface TermsPlan {
   /** By segment. */
   readonly lists: ReadonlyMap<number, readonly PostingList[]>;
   readonly documents: number;
+  /** How many of its postings belong to documents that have gone. */
+  readonly dead: number;
   /** No score of it is greater. With 0 it only filters. */
   readonly weight: number;
 }

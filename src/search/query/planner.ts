@@ -37,6 +37,8 @@ export class Planner {
   readonly dictionary: Dictionary;
   /** Whether a limit has left anything out. */
   truncated = false;
+  /** No more of the plan's matches than this are documents that have gone. */
+  dead = 0;
   private characters = MAX_QUERY_LENGTH;
   private words = MAX_QUERY_WORDS;
   private prefixWords = MAX_PREFIX_WORDS;
@@ -217,11 +219,14 @@ export class Planner {
     const terms = [...new Set(given)].sort();
     const lists = new Map<number, PostingList[]>();
     let documents = 0;
+    let dead = 0;
     for (const term of terms) {
       yield;
       if (!dictionary.find(termKey(term, field))) continue;
       documents += dictionary.documents * (1 - documents / all);
+      dead -= dictionary.documents;
       for (const list of dictionary.lists) {
+        dead += list.count;
         const { number } = list.segment;
         lists
           .set(number, lists.get(number) ?? [])
@@ -229,7 +234,8 @@ export class Planner {
           ?.push(list);
       }
     }
-    return { kind: 'terms', terms, field, lists, documents, weight: boost * termWeight(documents, all) };
+    this.dead += dead;
+    return { kind: 'terms', terms, field, lists, documents, dead, weight: boost * termWeight(documents, all) };
   }
 }
 

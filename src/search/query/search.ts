@@ -1,19 +1,22 @@
 import { valueCodecOf } from '../../codecs/index.js';
 import { Slice } from '../../common/bytes.js';
-import { numberPiece } from '../../common/pieces.js';
+import { keep, numberPiece } from '../../common/pieces.js';
 import type { Steps } from '../../common/progress.js';
 import { collect } from '../../engine/methods/index-keys.js';
 import { decode } from '../../engine/methods/schema.js';
-import type { Excerpt, Findings, FoundDocument, SearchOrder, SnippetOrder } from '../common/protocol.js';
+import { type FoundDocument, packFound } from '../common/found.js';
+import type { Excerpt, Findings, SearchOrder, SnippetOrder } from '../common/protocol.js';
 import { expiryTest, followedBy, textsIn } from '../following.js';
 import { findDocument, type StoredDocument } from '../storage/documents.js';
 import type { IndexView } from '../storage/index-view.js';
 import { Unpacker } from '../storage/packing.js';
 import { END } from '../storage/postings.js';
 import { averageLength } from '../storage/tables.js';
+import { BestScores } from './best-scores.js';
 import { Collector } from './collector.js';
-import { matcherOf, Run } from './matchers.js';
-import type { Plan } from './plan.js';
+import { type Matcher, Run } from './matcher.js';
+import { matcherOf } from './matchers.js';
+import type { Plan, TermsPlan } from './plan.js';
 import { Planner } from './planner.js';
 import { excerptOf } from './snippets.js';
 
@@ -23,30 +26,58 @@ const WINDOW_SLOTS = 2048;
 export function* search(view: IndexView, order: SearchOrder): Steps<Findings> {
   const planner = new Planner(view.noteDocuments(), order);
   const plan = yield* planner.plan();
-  const collector = new Collector(view, order, expiryTest(view));
-  const run = new Run(view, 1 / (averageLength(view) || 1));
-  for (const { number, base } of planner.dictionary.segments) {
-    const matcher = plan && matcherOf(run, plan, number);
-    for (let slot = base; matcher !== undefined && slot !== END; yield) {
-      run.horizon = slot + WINDOW_SLOTS;
-      for (
-        slot = matcher.seek(slot, collector.floor);
-        slot < run.horizon;
-        slot = matcher.seek(slot + 1, collector.floor)
-      ) {
-        collector.take(slot, matcher.score);
-      }
+  const collector = new Collector(view, order, expiryTest(view), planner.dead);
+  if (plan !== undefined) {
+    const run = new Run(view, 1 / (averageLength(view) || 1));
+    if (collector.isPlain) yield* seedFloor(run, plan, collector);
+    for (const { number, base } of planner.dictionary.segments) {
+      const matcher = matcherOf(run, plan, number, collector.floor);
+      for (let slot = base; matcher !== undefined && slot !== END; yield)
+        slot = collectWindow(run, matcher, slot, collector);
     }
   }
-  const hits: Findings['hits'] = [];
+  const hits: FoundDocument[] = [];
+  const scores: number[] = [];
+  const excerpts: Findings['excerpts'] = [];
   for (const { id, score } of collector.hits) {
     const stored = findDocument(view, id);
     if (stored === undefined) throw view.damage(`lacks the document ${id}`);
     const document = present(view, stored);
-    hits.push({ document, score, excerpt: order.snippet && (yield* excerptIn(view, plan, document, order.snippet)) });
+    hits.push(document);
+    scores.push(score);
+    if (order.snippet !== undefined) excerpts.push(yield* excerptIn(view, plan, document, order.snippet));
     yield;
   }
-  return { hits, total: collector.total, facets: collector.counts, truncated: planner.truncated };
+  const { total, counts } = collector;
+  return { hits: packFound(hits), scores, excerpts, total, facets: counts, truncated: planner.truncated };
+}
+
+/**
+ * A document scores at least what any one alternative of the query gives it. So the peaks of a term, which are known
+ * without reading a chunk, give a floor before the search has begun.
+ */
+function* seedFloor(run: Run, plan: Plan, collector: Collector): Steps {
+  for (const { weight, lists, dead } of soleTermsOf(plan).sort((a, b) => b.weight - a.weight)) {
+    if (weight <= collector.floor) return;
+    const shares = new BestScores(collector.wanted + dead);
+    for (const [list] of lists.values()) run.survey(list, shares);
+    collector.expect(weight * shares.least);
+    yield;
+  }
+}
+
+/** The terms that each make a match by themselves. */
+function soleTermsOf(plan: Plan): TermsPlan[] {
+  if (plan.kind === 'any') return plan.parts.flatMap(soleTermsOf);
+  return plan.kind === 'terms' && plan.terms.length === 1 ? [plan] : [];
+}
+
+/** Gives the slot to go on from. */
+function collectWindow(run: Run, matcher: Matcher, from: number, collector: Collector): number {
+  run.horizon = from + WINDOW_SLOTS;
+  let slot = matcher.seek(from, collector.floor);
+  for (; slot < run.horizon; slot = matcher.seek(slot + 1, collector.floor)) collector.take(slot, matcher.score);
+  return slot;
 }
 
 /** With its values, and the record that it stands for. */
@@ -56,13 +87,9 @@ export function present(view: IndexView, { id, slot, length, key, data }: Stored
   if (stored === undefined || record === undefined) throw view.damage(`lacks a part of the document ${id}`);
   const input = new Unpacker().open(stored);
   input.next();
-  return {
-    id,
-    length,
-    key: key?.toBuffer(),
-    data: view.settings.follow === null && record.length === 0 ? undefined : record.toBuffer(),
-    values: stored.block.bytes.subarray(input.at, input.end),
-  };
+  const values = new Slice().set(stored.block, input.at, input.end);
+  if (view.settings.follow !== null) return { id, length, key, data: keep(record), values };
+  return { id, length, key, data: record.length === 0 ? undefined : record, values };
 }
 
 /** Of several strings, the one with the most matches. */
@@ -73,7 +100,7 @@ function* excerptIn(
   order: SnippetOrder,
 ): Steps<Excerpt | undefined> {
   const codec = view.settings.follow === null ? valueCodecOf('msgpack') : followedBy(view).schema.valueCodec;
-  const value = data && codec && decode(codec, Slice.of(data));
+  const value = data && codec && decode(codec, data);
   let best: Excerpt | undefined;
   for (const text of textsIn(collect(value, order.field?.split('.') ?? [], 0, []))) {
     const excerpt = yield* excerptOf(view.analyzer, plan, text, order);

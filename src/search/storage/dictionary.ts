@@ -52,16 +52,15 @@ export class SegmentReader {
   }
 
   private load(target: string): boolean {
-    const { dictionary } = this.view;
     const { number } = this.segment;
-    const rank = dictionary.cursor.rankOf(blockKey(number, target));
-    const key = rank < dictionary.size ? dictionary.keyAt(rank) : undefined;
-    if (key === undefined || numberIn(key) !== number) {
+    const found = this.view.dictionary.ceiling(blockKey(number, target));
+    if (found === undefined || numberIn(found.key) !== number) {
       this.lastKey = PAST_ALL;
       return false;
     }
+    const { key, value } = found;
     this.lastKey = key.block.bytes.toString('latin1', key.start + 8, key.end);
-    this.block = dictionary.valueAt(rank);
+    this.block = value;
     this.input.open(this.block);
     this.read();
     return true;

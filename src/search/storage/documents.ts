@@ -89,26 +89,34 @@ export class SlotReader {
   /** Lasts until the slots are read again, by anyone. */
   readonly values = new Slice();
   private slot = Number.NEGATIVE_INFINITY;
-  private rank = 0;
+  /** Of that slot, if it is known. */
+  private rank = Number.POSITIVE_INFINITY;
 
   constructor(private readonly view: IndexView) {}
 
   /** Says whether the slot is in use. */
   read(slot: number): boolean {
-    const { slots } = this.view;
-    const { cursor } = slots;
     const gap = slot - this.slot;
-    let rank = this.rank + gap;
-    if (!(gap > 0 && gap <= NEAR_SLOTS && rank < slots.size && numberIn(slots.keyAt(rank)) === slot)) {
-      rank = cursor.locate(numberPiece(slot));
-      if (rank < 0) return false;
-      cursor.moveTo(rank);
-    }
-    const stored = cursor.isLarge ? slots.valueAt(rank) : cursor.stored;
+    const isNear = gap > 0 && gap <= NEAR_SLOTS;
+    const stored = isNear ? this.readNear(slot, gap) : this.view.slots.get(numberPiece(slot));
+    if (stored === undefined) return false;
+    if (!isNear) this.rank = Number.POSITIVE_INFINITY;
     this.slot = slot;
-    this.rank = rank;
     this.id = input.open(stored).next();
     this.values.set(stored.block, input.at, stored.end);
     return true;
+  }
+
+  private readNear(slot: number, gap: number): Slice | undefined {
+    const { slots } = this.view;
+    const { cursor } = slots;
+    let rank = this.rank + gap;
+    if (!(rank < slots.size && numberIn(slots.keyAt(rank)) === slot)) {
+      rank = cursor.locate(numberPiece(slot));
+      if (rank < 0) return undefined;
+      cursor.moveTo(rank);
+    }
+    this.rank = rank;
+    return cursor.isLarge ? slots.valueAt(rank) : cursor.stored;
   }
 }

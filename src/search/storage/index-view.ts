@@ -19,7 +19,7 @@
 
 import type { Slice } from '../../common/bytes.js';
 import { invalid, SpindleError } from '../../common/errors.js';
-import { beginPiece, endPiece, keep, numberIn } from '../../common/pieces.js';
+import { beginPiece, endPiece, keep, numberIn, partOf } from '../../common/pieces.js';
 import type { Cursor } from '../../engine/btree/cursor.js';
 import { isUnit, type Unit } from '../../engine/layers/catalog.js';
 import type { Reading } from '../../engine/layers/layer.js';
@@ -31,6 +31,7 @@ import type { Draft } from '../../engine/txn/draft.js';
 import { rootOf } from '../../engine/txn/view.js';
 import { KIND, type Settings } from '../common/protocol.js';
 import { Analyzer } from '../text/analyzer.js';
+import { type PieceLookup, pieceLookupOf } from './piece-lookup.js';
 
 export const VERSION = 1;
 export const PART_NAMES = ['keys', 'slots', 'termLists', 'segments', 'dictionary', 'postings', 'tables'] as const;
@@ -43,6 +44,7 @@ export class Part {
 
   constructor(
     private readonly state: State,
+    private readonly lookup: PieceLookup,
     readonly tree: TreeId,
   ) {}
 
@@ -64,11 +66,15 @@ export class Part {
   }
 
   get(key: Slice): Slice | undefined {
-    const { lookup } = this.state.methods;
-    if (!lookup.has(rootOf(this.state.roots, this.tree), key)) return undefined;
-    if (!lookup.isLarge) return keep(lookup.stored);
-    lookup.copyValue(beginPiece());
-    return endPiece();
+    return this.lookup.exactly(rootOf(this.state.roots, this.tree), key) ? this.valueFound() : undefined;
+  }
+
+  /** The first record at or after `key`. Its key lasts until the tree is read again. */
+  ceiling(key: Slice): { key: Slice; value: Slice } | undefined {
+    const { lookup } = this;
+    if (lookup.ceiling(rootOf(this.state.roots, this.tree), key)) return { key: lookup.key, value: this.valueFound() };
+    const rank = this.cursor.rankOf(key);
+    return rank < this.size ? { key: this.keyAt(rank), value: this.valueAt(rank) } : undefined;
   }
 
   /** Lasts until the tree is read again. */
@@ -83,6 +89,13 @@ export class Part {
     cursor.moveTo(rank);
     if (!cursor.isLarge) return keep(cursor.stored);
     cursor.copyValue(beginPiece());
+    return endPiece();
+  }
+
+  private valueFound(): Slice {
+    const { lookup } = this;
+    if (!lookup.isLarge) return partOf(lookup.stored, 0);
+    lookup.copyValue(beginPiece());
     return endPiece();
   }
 }
@@ -117,14 +130,15 @@ export class IndexView {
     }
     this.name = name;
     this.settings = settings;
-    this.documents = new Part(state, definition.tree);
-    this.keys = new Part(state, parts.keys);
-    this.slots = new Part(state, parts.slots);
-    this.termLists = new Part(state, parts.termLists);
-    this.segments = new Part(state, parts.segments);
-    this.dictionary = new Part(state, parts.dictionary);
-    this.postings = new Part(state, parts.postings);
-    this.tables = new Part(state, parts.tables);
+    const lookup = pieceLookupOf(state.methods.pager);
+    this.documents = new Part(state, lookup, definition.tree);
+    this.keys = new Part(state, lookup, parts.keys);
+    this.slots = new Part(state, lookup, parts.slots);
+    this.termLists = new Part(state, lookup, parts.termLists);
+    this.segments = new Part(state, lookup, parts.segments);
+    this.dictionary = new Part(state, lookup, parts.dictionary);
+    this.postings = new Part(state, lookup, parts.postings);
+    this.tables = new Part(state, lookup, parts.tables);
   }
 
   /** For a read, which needs the index to be whole. */

@@ -24,13 +24,18 @@ export class PostingReader {
   length = 0;
   /** Of the chunk at hand. `END` for a short list. */
   lastSlot = 0;
-  private peaksAt = 0;
+  /** Which of the list's chunks is at hand, from 0. */
+  chunk = 0;
+  /** What the next gap is from. */
+  base: number;
+  peakOccurrences = 0;
+  peakLength = 0;
   private readonly skips: Unpacker | undefined;
+  private readonly peaks = new Unpacker();
   private readonly input = new Unpacker();
   private readonly segment: Segment;
-  private chunk = 0;
-  /** What the next gap is from. */
-  private base: number;
+  private peaksAt = 0;
+  private firstChunk = 0;
   private isLoaded = false;
 
   constructor(
@@ -39,9 +44,11 @@ export class PostingReader {
   ) {
     this.segment = segment;
     this.base = segment.base;
+    this.peaksAt = this.peaks.open(bytes).at;
     if (count > CHUNK_POSTINGS) {
       this.skips = new Unpacker().open(bytes);
-      this.chunk = this.skips.next() - 1;
+      this.firstChunk = this.skips.next();
+      this.chunk = -1;
       this.lastSlot = segment.base;
       this.nextChunk();
     } else {
@@ -65,23 +72,22 @@ export class PostingReader {
     this.base = this.lastSlot;
     this.lastSlot += skips.next();
     const peakBytes = skips.next();
-    this.peaksAt = skips.at;
-    skips.at += peakBytes;
+    this.peaks.at = this.peaksAt = skips.at;
+    this.peaks.end = skips.at += peakBytes;
     return true;
   }
 
-  /** The most that `rate` gives for any peak of the chunk at hand. A short list has none, and gets `otherwise`. */
-  highest(
-    rate: (occurrences: number, length: number, given: number) => number,
-    given: number,
-    otherwise: number,
-  ): number {
-    const { skips } = this;
-    if (skips === undefined) return otherwise;
-    const end = skips.at;
-    let best = 0;
-    for (skips.at = this.peaksAt; skips.at < end; ) best = Math.max(best, rate(skips.next(), skips.next(), given));
-    return best;
+  /** Moves to the next peak of the chunk at hand, if there is one. In a short list every posting counts as one. */
+  nextPeak(): boolean {
+    const { peaks } = this;
+    if (peaks.done) return false;
+    this.peakOccurrences = this.skips !== undefined || (peaks.next() & 1) === 1 ? peaks.next() : 1;
+    this.peakLength = peaks.next();
+    return true;
+  }
+
+  rewindPeaks(): void {
+    this.peaks.at = this.peaksAt;
   }
 
   /** Moves to the next posting, and gives its slot. */
@@ -139,7 +145,7 @@ export class PostingReader {
 
   private load(): boolean {
     if (this.isLoaded && !this.nextChunk()) return false;
-    const stored = this.view.postings.get(chunkKey(this.segment.number, this.chunk));
+    const stored = this.view.postings.get(chunkKey(this.segment.number, this.firstChunk + this.chunk));
     if (stored === undefined) throw this.view.damage('lacks a part of a posting list');
     this.input.open(stored);
     this.isLoaded = true;

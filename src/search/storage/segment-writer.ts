@@ -14,7 +14,7 @@
 
 import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
-import { beginPiece, endPiece, joined, numberPiece } from '../../common/pieces.js';
+import { beginPiece, endPiece, newPiece } from '../../common/pieces.js';
 import { writeVarint } from '../../common/varints.js';
 import { hasPostings } from './dictionary-keys.js';
 import type { IndexView } from './index-view.js';
@@ -34,7 +34,10 @@ export function blockKey(segment: number, key: string): Slice {
 }
 
 export function chunkKey(segment: number, chunk: number): Slice {
-  return joined(numberPiece(segment), numberPiece(chunk));
+  const key = newPiece(16);
+  key.block.view.setFloat64(key.start, segment);
+  key.block.view.setFloat64(key.start + 8, chunk);
+  return key;
 }
 
 /** One segment is written at a time, without a pause. */
