@@ -10,6 +10,7 @@ import { documentReads, documentWrites } from './operations/documents.js';
 import { editWrites } from './operations/edits.js';
 import { nodeReads } from './operations/nodes.js';
 import { objectReads, objectWrites } from './operations/objects.js';
+import { checkVersion } from './store/collection.js';
 import { idSourceOf } from './store/ids.js';
 import { discardLeftovers } from './store/staging.js';
 import { repairUnit } from './upkeep/repair.js';
@@ -55,6 +56,7 @@ const LEAST_IDS_FOR_WRITE = 16;
 export const xmlLayer: Layer<XmlReads, XmlWrites> = {
   reads,
   writes,
+  checkVersion,
   opened(writer) {
     discardLeftovers(writer);
     wake(writer);

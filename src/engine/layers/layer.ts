@@ -59,6 +59,8 @@ export interface Layer<Reads extends Operations = Operations, Writes extends Ope
       input: Writes[Name]['input'],
     ) => Writes[Name]['output'];
   };
+  /** Throws `SPINDLE_VERSION` for a unit in a later format. Opening, verifying and salvaging begin with it. */
+  checkVersion?(unit: Unit): void;
   /** Comes once, as a writer opens a store that has units of this layer, or a prepared transaction that makes one. */
   opened?(writer: Writer): void;
   /** Comes as each write arrives that is no part of a transaction, outside any commit. */

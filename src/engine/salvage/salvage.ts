@@ -64,6 +64,7 @@ export function* salvageInto(target: Target, wreckage: Wreckage, host: SalvageHo
   const patients: Patient[] = [];
   for (const unit of [...readDefinitions(target).values()].filter(isUnit)) {
     const layer = yield* host.loadLayer(unit.layer.kind);
+    layer.checkVersion?.(unit);
     const damaged = yield* examine(site, layer, unit);
     if (damaged.length === 0) continue;
     patients.push({ layer, unit, damaged });

@@ -25,6 +25,7 @@ function* verifyUnits(job: Job, roots: Roots): Steps<string[]> {
   for (const unit of listUnits(new Cursor(methods.pager), roots)) {
     const { kind, name } = unit.layer;
     const layer = yield* job.await(loadLayer(kind));
+    layer.checkVersion?.(unit);
     job.beginPhase(kind, 'records');
     try {
       problems.push(...(yield* layer.verify({ store: writer.store, methods, roots, draft: undefined }, unit)));

@@ -29,9 +29,12 @@ export async function loadLayer(kind: string): Promise<Layer> {
 
 /** Comes before a writer's first request, so that no write to a unit ever waits for code, and loses its turn. */
 export async function loadLayersOf({ workshop, history, prepared }: Writer): Promise<Layer[]> {
-  const kinds = new Set(listUnits(workshop.cursor, history.tip.view).map(({ layer }) => layer.kind));
+  const units = listUnits(workshop.cursor, history.tip.view);
+  const kinds = new Set(units.map(({ layer }) => layer.kind));
   for (const { tree, key } of prepared.puts()) if (tree === LAYERS_TREE) kinds.add(kindIn(key));
-  return Promise.all([...kinds].map(loadLayer));
+  const layers = await Promise.all([...kinds].map(loadLayer));
+  for (const unit of units) loaded.get(unit.layer.kind)?.checkVersion?.(unit);
+  return layers;
 }
 
 /** Gives each layer that is in use a turn on the writer, and says whether any did something. */

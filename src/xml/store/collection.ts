@@ -10,6 +10,8 @@ import type { Draft } from '../../engine/txn/draft.js';
 
 export const LAYER = 'xml';
 export const DICTIONARY_UNIT = '';
+/** Of the format of all collections and their indexes. The dictionary's settings hold it. */
+const VERSION = 1;
 const PARTS = ['names', 'content', 'ids', 'uses', 'hidden'] as const;
 
 export interface CollectionSettings {
@@ -64,7 +66,15 @@ export function findDictionary({ methods, roots, draft }: Reading): TreeId | und
 }
 
 export function ensureDictionary(writing: Writing): TreeId {
-  return findDictionary(writing) ?? createUnit(writing.draft, LAYER, DICTIONARY_UNIT, null, []).tree;
+  return findDictionary(writing) ?? createUnit(writing.draft, LAYER, DICTIONARY_UNIT, { version: VERSION }, []).tree;
+}
+
+export function checkVersion({ layer }: Unit): void {
+  if (layer.name !== DICTIONARY_UNIT) return;
+  const { version } = layer.settings as { version: number };
+  if (version <= VERSION) return;
+  const message = `The store's XML has format version ${version}, and this release reads version ${VERSION}. Upgrade spindledb`;
+  throw new SpindleError('SPINDLE_VERSION', message);
 }
 
 function droppedCollection(): SpindleError {
