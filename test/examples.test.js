@@ -1,12 +1,15 @@
 import assert from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { open } from 'spindledb';
+import { xmlDictionary } from 'spindledb/xml';
+import { commandsIn, SAMPLES, samplesByPage } from './support/samples.js';
 import { scratchDirectory } from './support/store.js';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
@@ -120,16 +123,65 @@ test('the XML library finds authors by sound, and lends no copy twice', async ()
   assert.match(stdout, /^ {2}<copies>0<\/copies>\n {2}<loan to="\w+"\/>$/m);
 });
 
-for (const page of ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]) {
-  const samples = [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```js\n(.*?)^```/gms)].map((match) => match[1]);
-  if (samples.length === 0) continue;
+test('every block in the docs is of a kind that a test runs, or is marked as plain text', () => {
+  // package/samples.test.js runs `sh`, and the tests below the others.
+  const known = ['js', 'jsonl', 'xml', 'scripts', 'sh', 'text'];
+  assert.deepEqual(
+    SAMPLES.filter(({ kind }) => !known.includes(kind)),
+    [],
+  );
+});
+
+/** For a page whose samples leave the calling to a framework. */
+const ENDINGS = {
+  'docs/hosts.md': `(await import('node:assert')).deepStrictEqual(await (await GET()).json(), { visits: 1 });`,
+};
+
+for (const [page, [first, ...rest]] of samplesByPage('js')) {
   test(`the samples in ${page} run, one after another`, async () => {
     const cwd = scratchDirectory();
     mkdirSync(join(cwd, 'node_modules'));
     symlinkSync(ROOT, join(cwd, 'node_modules/spindledb'));
     // The first sample sets the scene. Each later one gets a block of its own.
-    const [first, ...rest] = samples;
-    writeFileSync(join(cwd, 'samples.mjs'), [first, ...rest.map((sample) => `{\n${sample}}`)].join('\n'));
+    writeFileSync(
+      join(cwd, 'samples.mjs'),
+      [first, ...rest.map((sample) => `{\n${sample}}`), ENDINGS[page]].join('\n'),
+    );
     assert.equal((await run(['samples.mjs'], { cwd })).stderr, '');
   });
 }
+
+const samplesOf = (kind) => [...samplesByPage(kind).values()].flat();
+
+test('the samples of JSON Lines load', async (t) => {
+  for (const text of samplesOf('jsonl')) {
+    const env = await open(null);
+    t.after(() => env.close());
+    const { databases } = await env.load(Buffer.from(text));
+    assert.equal(
+      databases.reduce((sum, { records }) => sum + records, 0),
+      text.match(/^\{"key":/gm).length,
+    );
+  }
+});
+
+test('the samples of XML are definitions that the dictionary loads', async (t) => {
+  for (const text of samplesOf('xml')) {
+    const env = await open(null);
+    t.after(() => env.close());
+    await xmlDictionary(env).load(`<dictionary>${text}</dictionary>`);
+    const [, kind, name] = /<(\w+) name="(.*?)"/.exec(text);
+    assert.ok((await xmlDictionary(env).list(kind)).some((entry) => entry.name === name));
+  }
+});
+
+test("the commands of npm and node in the docs are the project's own", () => {
+  const { scripts } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  for (const command of samplesOf('scripts').flatMap(commandsIn)) {
+    const [, script] = /^npm (?:run (?:-s )?|(?=start|test))(\S+)/.exec(command) ?? [];
+    const [, file] = /^node (\S+)/.exec(command) ?? [];
+    if (script !== undefined) assert.ok(Object.hasOwn(scripts, script), command);
+    else if (file !== undefined) assert.ok(existsSync(join(ROOT, file)), command);
+    else assert.match(command, /^npm (ci( --prefix bench)?|install spindledb)$/);
+  }
+});

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { PROGRAM } from '../support/cli.js';
 import { scratchDirectory } from '../support/store.js';
@@ -38,14 +37,3 @@ test('a password is typed without echo, also while standard input is a pipe', { 
     screen: 'Password for the backup: \r\nThat is not it. Password: \r\nPassword for copy: \r\nhi\r\n',
   });
 });
-
-for (const page of ['command.md', 'xml-command.md']) {
-  test(`the samples in ${page} run, one after another`, { skip: process.platform === 'win32' }, () => {
-    const manual = readFileSync(new URL(`../../docs/${page}`, import.meta.url), 'utf8');
-    const samples = [...manual.matchAll(/^```sh\n(.*?)^```/gms)].map((match) => match[1]).join('');
-    const options = { cwd: scratchDirectory(), env, encoding: 'utf8' };
-    const { status, stdout, stderr } = spawnSync('sh', ['-ec', `${SPINDLE}\n${samples}`], options);
-    assert.equal(status, 0, stderr);
-    for (const [, result] of samples.matchAll(/ # (.*)/g)) assert.ok(stdout.includes(result), result);
-  });
-}
