@@ -15,7 +15,7 @@ export type { DatabaseOptions } from './api/database-options.js';
 export type { DatabaseReader, HasOptions, ReadPartOptions } from './api/database-reader.js';
 export type { DatabaseRecords, PruneOptions, RecordInfo, TtlOptions } from './api/database-records.js';
 export type { IndexOptions } from './api/declare-index.js';
-export type { Environment, EnvironmentStats, Verification, VerifyOptions } from './api/environment.js';
+export type { Environment, EnvironmentStats } from './api/environment.js';
 export type { ChangesOptions, Feed, WatchOptions } from './api/feed.js';
 export type { Index } from './api/index-handle.js';
 export type { BackupOptions, BackupTarget, EarlierBackup, RemoveLogsOptions } from './api/jobs/backup.js';
@@ -25,6 +25,7 @@ export { type BackupSource, type RestoreOptions, restore } from './api/jobs/rest
 export type { JobOptions } from './api/jobs/run-job.js';
 export { type SalvageOptions, salvage } from './api/jobs/salvage.js';
 export type { ByteSource } from './api/jobs/streams.js';
+export type { CheckedRecord, Verification, VerifyOptions } from './api/jobs/verify.js';
 export type { JoinOptions, JoinTerms } from './api/join.js';
 export type { Lock, LockInfo, LockOptions, TryLockOptions } from './api/lock.js';
 export type {
@@ -47,7 +48,6 @@ export type { TransactionCallback, TransactionOptions } from './api/run-transact
 export type { NextOptions, Sequence, SequenceOptions } from './api/sequence.js';
 export type { ReadStreamOptions, WriteStreamOptions } from './api/streams.js';
 export type { Snapshot, Transaction } from './api/transaction.js';
-export type { CheckedRecord } from './api/traverse.js';
 export type { CustomEncoding, KeyEncodingName, OrderedKey, ValueEncodingName } from './codecs/index.js';
 export type { Durability } from './common/durability.js';
 export { type ErrorCode, SpindleError } from './common/errors.js';

@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { pathToFileURL } from 'node:url';
 import { open, pool } from 'spindledb';
 import { SpindleKeyv } from 'spindledb/keyv';
 import { SpindleLevel } from 'spindledb/level';
@@ -83,7 +84,7 @@ test('Level sizes and compacts ranges, and syncs when asked', async (t) => {
 test('Level refuses a database with other encodings', async (t) => {
   const { directory } = await freshStore(t);
   await assert.rejects(new SpindleLevel(directory).open(), ({ cause }) => /not a btree of binary/.test(cause.message));
-  const beside = new SpindleLevel(directory, { database: 'level' });
+  const beside = new SpindleLevel(pathToFileURL(directory), { database: 'level' });
   await beside.put('key', 'value');
   await beside.close();
 });

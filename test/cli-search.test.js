@@ -39,6 +39,7 @@ test('search indexes JSON Lines by their fields, values and keys', async () => {
     await output(['search', 'query', store, 'by.name:ada', ...options]),
     /^\S+\tp2021\tada\n\S+\tp2020\tada\ntags\tx\t2\n$/,
   );
+  await fails(2, /earlier --where/, ['search', 'query', store, 'a', '--where', 'tags=x', '--where', 'tags=y']);
   await fails(1, /Line 2 of - cannot be indexed/, index, { input: '{"a":"b"}\n{"a"' });
   await fails(2, /are for JSON Lines/, ['search', 'index', store, '-', '--key', 'slug']);
 });

@@ -8,7 +8,7 @@ const ROOT = new URL('../', import.meta.url);
 /** What each part may load beside itself and `src/common`. Imports of types alone load nothing, and are free. */
 const MAY_LOAD = {
   'src/index.ts': ['src/api/', 'src/requests/'],
-  'src/bdb/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
+  'src/bdb/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/', 'src/engine/storage/files.js'],
   'src/adapters/': ['src/api/', 'src/requests/', 'src/protocol/', 'src/codecs/'],
   'src/cli/': [
     'src/search/api/open.js',
@@ -85,6 +85,25 @@ const sources = ['src', 'workers']
   .flatMap((top) => readdirSync(new URL(top, ROOT), { recursive: true }).map((name) => `${top}/${name}`))
   .filter((path) => path.endsWith('.ts'))
   .map((path) => ({ path: path.replaceAll('\\', '/'), text: readFileSync(new URL(path, ROOT), 'utf8') }));
+
+/** The files that a source loads as it is loaded itself. */
+function loadedBy({ path, text }) {
+  return [...text.matchAll(/^(?:import|export) (?!type )[^;']*'(\.[^']+)\.js'/gm)].map(
+    ([, specifier]) => `${posix.join(posix.dirname(path), specifier)}.ts`,
+  );
+}
+
+test('no file loads itself, by any way round', () => {
+  const loads = new Map(sources.map((source) => [source.path, loadedBy(source)]));
+  const cleared = new Set();
+  function visit(path, way) {
+    if (cleared.has(path)) return;
+    assert.ok(!way.includes(path), [...way.slice(way.indexOf(path)), path].join(' loads '));
+    for (const next of loads.get(path)) visit(next, [...way, path]);
+    cleared.add(path);
+  }
+  for (const path of loads.keys()) visit(path, []);
+});
 
 test('imports point down only', () => {
   const wrong = sources.flatMap(({ path, text }) => {

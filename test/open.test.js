@@ -29,6 +29,9 @@ test('open makes missing directories, from a path or a file URL', async () => {
   assert.equal(env.path, directory);
   await env.close();
   assert.deepEqual(fs.readdirSync(directory), ['spindle.data']);
+  const again = await open(pathToFileURL(directory).href, { create: false });
+  assert.equal(again.path, directory);
+  await again.close();
 });
 
 test('environments in memory have no path, and share nothing', async () => {

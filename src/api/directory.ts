@@ -30,14 +30,14 @@ export function isPath(path: unknown): path is string | URL {
   return typeof path === 'string' || typeof (path as URL | undefined)?.href === 'string';
 }
 
-/** Gives an absolute path. `what` names the argument. */
+/** Gives an absolute path, which a later `chdir` does not move. A string may spell a file URL. `what` names the argument. */
 export function pathOf(path: unknown, what: string, rule = `${what} must be a path`): string {
-  if (typeof path === 'string' && path !== '' && !path.includes('\0')) return resolve(path);
-  if (typeof path === 'string' || !isPath(path)) {
+  if (!isPath(path) || path === '' || (typeof path === 'string' && path.includes('\0'))) {
     throw invalid(`${rule}, not ${typeof path === 'string' ? JSON.stringify(path) : describeType(path)}`);
   }
+  if (typeof path === 'string' && !path.startsWith('file://')) return resolve(path);
   try {
-    return fileURLToPath((path as URL).href);
+    return fileURLToPath(typeof path === 'string' ? path : path.href);
   } catch (error) {
     throw invalid(`${what} cannot use this URL: ${messageOf(error)}`, error);
   }

@@ -12,7 +12,6 @@ import type { Compaction } from '../protocol/jobs.js';
 import type { SharingStats } from '../protocol/operations.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { attempt, Request } from '../requests/request.js';
-import { runRoutine } from '../requests/routine.js';
 import { TaskFlag } from '../requests/task.js';
 import { BackedDatabase } from './backed-database.js';
 import { BEGIN_OPTIONS, type BeginOptions, begin, planOf } from './begin.js';
@@ -35,6 +34,7 @@ import { type DumpOptions, dump } from './jobs/dump.js';
 import { type LoadOptions, load } from './jobs/load.js';
 import { JOB_OPTIONS, type JobOptions, runJob } from './jobs/run-job.js';
 import type { ByteSource } from './jobs/streams.js';
+import { type Verification, type VerifyOptions, verify } from './jobs/verify.js';
 import type { Context } from './message.js';
 import type { RequestKind, RequestStats } from './monitoring/request-meters.js';
 import { openTable } from './open-table.js';
@@ -53,7 +53,6 @@ import { runTransaction, type TransactionCallback, type TransactionOptions } fro
 import { writeSources } from './source.js';
 import { Snapshot, Transaction } from './transaction.js';
 import { onceCommitted, TransactionState } from './transaction-state.js';
-import { type CheckedRecord, checkFunction, verifyRecords } from './traverse.js';
 import { Wish } from './wish.js';
 
 /** What `env.stats()` gives. Sizes are bytes, and times milliseconds. */
@@ -64,22 +63,8 @@ export interface EnvironmentStats extends StoreStats, SharingStats {
   readonly missedEvents: number;
 }
 
-/** The options of `env.verify`. */
-export interface VerifyOptions extends JobOptions {
-  /** Called for each record of each database. `false`, or a string that says why, reports it as a problem. */
-  check?: (record: CheckedRecord) => unknown;
-}
-
-/** What `env.verify()` found. */
-export interface Verification {
-  readonly ok: boolean;
-  /** Up to 100, each naming its file and page where it has one. */
-  readonly problems: string[];
-}
-
 const DATABASE = signature('database', DATABASE_OPTIONS, WRITE_OPTIONS);
 const DATABASES = signature('databases', READ_OPTIONS);
-const VERIFY = signature('verify', ['check'], JOB_OPTIONS);
 const BEGIN = signature('begin', BEGIN_OPTIONS);
 const DATABASE_NAME = 'The name of a database';
 
@@ -119,7 +104,7 @@ export class Environment implements AsyncDisposable {
       const create = checkBoolean('create', options?.create ?? true);
       const clearIfFirst = checkBoolean('clearIfFirst', options?.clearIfFirst ?? false);
       if (clearIfFirst && context.txn !== undefined) throw invalid('clearIfFirst cannot be part of a transaction');
-      return openTable(connection, wish, { create, exclusive: false, clearIfFirst }, context, (table) =>
+      return openTable(connection, wish, { create, clearIfFirst }, context, (table) =>
         wish.cache?.store ? new BackedDatabase<K, V>(table, wish.cache.store) : new Database<K, V>(table),
       );
     });
@@ -212,15 +197,7 @@ export class Environment implements AsyncDisposable {
 
   /** Checks every page on disk, every tree and index, and the free space, while reads and writes go on. */
   verify(options?: VerifyOptions): Request<Verification> {
-    const report = (problems: string[]): Verification => ({ ok: problems.length === 0, problems });
-    const connection = this.#connection;
-    return attempt(() => {
-      const context = connection.context(options, VERIFY);
-      const check = options?.check;
-      if (check !== undefined) checkFunction('check', check);
-      const pages = runJob(connection, 'verify', null, { context, onProgress: options?.onProgress, convert: report });
-      return check === undefined ? pages : runRoutine(verifyRecords(connection, context, pages, check));
-    });
+    return attempt(() => verify(this.#connection, options));
   }
 
   /** Copies the store as of one commit to a file or a stream, while reads and writes go on. */

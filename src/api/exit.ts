@@ -1,9 +1,7 @@
+import { EXIT_FLUSH_MS } from '../common/limits.js';
 import { pool } from '../requests/pool.js';
 import { settings } from '../requests/settings.js';
 import type { Session } from './session.js';
-
-/** A disk that has stopped answering does not keep the process from ending. */
-const FLUSH_TIMEOUT_MS = 30_000;
 
 export let exiting = false;
 let watching = false;
@@ -23,7 +21,7 @@ export function flushAtExit(sessions: ReadonlyMap<string, Session>): void {
     for (const session of sessions.values()) {
       if (!session.hasWritten && !session.share?.isOwner) continue;
       if (settings.maxParallel === 0) pool.configure({ maxParallel: 1 });
-      session.flush(FLUSH_TIMEOUT_MS);
+      session.flush(EXIT_FLUSH_MS);
     }
   });
 }

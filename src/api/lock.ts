@@ -132,7 +132,7 @@ export class Lock implements AsyncDisposable {
 }
 
 /** What can be locked: a database, or with tree 0 and no keys, the store. */
-export type Lockable = Pick<Table, 'connection' | 'assertOpen' | 'writeKey'> & {
+type Lockable = Pick<Table, 'connection' | 'assertOpen' | 'writeKey'> & {
   readonly tree: { readonly id: number };
 };
 

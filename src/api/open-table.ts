@@ -1,5 +1,4 @@
 import { Level } from '../common/durability.js';
-import { invalid } from '../common/errors.js';
 import type { Request } from '../requests/request.js';
 import type { Connection } from './connection.js';
 import type { Context } from './message.js';
@@ -7,18 +6,15 @@ import { attachSource } from './source.js';
 import { Table } from './table.js';
 import type { Wish } from './wish.js';
 
-/** With `exclusive`, a database that exists is an error. */
 export function openTable<T>(
   connection: Connection,
   wish: Wish,
-  { create, exclusive, clearIfFirst = false }: { create: boolean; exclusive: boolean; clearIfFirst?: boolean },
+  { create, clearIfFirst }: { create: boolean; clearIfFirst: boolean },
   given: Context,
   wrap: (table: Table) => T,
 ): Request<T> {
   const { name, code, source } = wish;
   const settings = create && !connection.preferences.readOnly ? wish.settings : undefined;
-  if (clearIfFirst && source !== undefined)
-    throw invalid('clearIfFirst would empty the source file too. Leave one out');
   if (clearIfFirst) connection.assertWritable();
   const limits = connection.preferences.readOnly ? undefined : wish.cache?.limits;
   // A database that died with its owner could pass its id on to another, while a sharer still has a handle on it.
@@ -27,7 +23,7 @@ export function openTable<T>(
   let table: () => Table;
   return connection.call(
     'database',
-    { name, settings, exclusive, clearIfFirst, code, source, limits, keep: wish.cache?.keep },
+    { name, settings, exclusive: false, clearIfFirst, code, source, limits, keep: wish.cache?.keep },
     context,
     () => wrap(table()),
     (definition) => {

@@ -2,7 +2,7 @@ import { msgpackLibrary } from '../codecs/msgpack-library.js';
 import type { Durability } from '../common/durability.js';
 import { invalid, toSpindleError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
-import { MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
+import { DEFAULT_LOCK_TIMEOUT_MS, MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
 import { checkBoolean, checkDuration, checkInteger } from '../common/validate.js';
 import type { StoreOptions } from '../engine/open.js';
 import { dispatcher } from '../requests/dispatcher.js';
@@ -15,8 +15,9 @@ import { Environment } from './environment.js';
 import { flushAtExit } from './exit.js';
 import { keepingLogs } from './keep-logs.js';
 import { BARE_CONTEXT, type Context } from './message.js';
+import { joinSession } from './opening-steps.js';
 import { COMMIT_OPTIONS, type RequestOptions, signature } from './options.js';
-import { joinSession, optionalPassword, type Password } from './password.js';
+import { optionalPassword, type Password } from './password.js';
 import { Session, sessions } from './session.js';
 
 /** The options of `open`. Sizes are bytes, and times milliseconds. */
@@ -52,7 +53,6 @@ const OPEN = signature(
   COMMIT_OPTIONS,
 );
 const DEFAULT_CACHE_BYTES = 2 ** 26;
-const DEFAULT_LOCK_TIMEOUT_MS = 5000;
 
 /**
  * Opens the store in a directory, which is created if it is missing, or with `null` a new one in memory.
@@ -66,7 +66,7 @@ export function open(path: string | URL | null, options: OpenOptions = {}): Requ
 }
 
 /** What opening a Berkeley DB home adds. Such a directory may hold other files beside the store. */
-export interface HomeOptions {
+interface HomeOptions {
   /** The permissions of new files, before the umask. */
   readonly fileMode: number | undefined;
 }

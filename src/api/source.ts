@@ -1,9 +1,7 @@
 /** The calling side of a recno database's source file: when it is written back. */
 
-import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { Level } from '../common/durability.js';
-import { describeType, invalid, messageOf, type SpindleError } from '../common/errors.js';
+import type { SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import type { Request } from '../requests/request.js';
@@ -11,19 +9,6 @@ import { TaskFlag } from '../requests/task.js';
 import type { Connection } from './connection.js';
 import type { Context } from './message.js';
 import type { Table } from './table.js';
-
-/** Absolute, so that a later `chdir` does not move it. */
-export function sourcePath(source: unknown): string {
-  if (typeof source === 'string' && source !== '' && !source.includes('\0') && !source.startsWith('file://'))
-    return resolve(source);
-  const href = typeof source === 'string' ? source : (source as URL | undefined)?.href;
-  if (typeof href !== 'string') throw invalid(`source must be a path or a file URL, not ${describeType(source)}`);
-  try {
-    return fileURLToPath(href);
-  } catch (error) {
-    throw invalid(`source must be a path or a file URL, not ${JSON.stringify(href)}: ${messageOf(error)}`, error);
-  }
-}
 
 /** Has the file written when the environment closes, unless the table is closed first. */
 export function attachSource(table: Table, path: string): void {

@@ -15,7 +15,7 @@ import type { DatabaseInput } from '../protocol/operations.js';
 import { CacheWish } from './cache-options.js';
 import { sourceOf } from './code.js';
 import { type DatabaseOptions, TYPES_OF_OPTION } from './database-options.js';
-import { sourcePath } from './source.js';
+import { pathOf } from './directory.js';
 import type { Codecs } from './table.js';
 
 const TYPES = { btree: 'btree', hash: 'hash', recno: 'recno', queue: 'queue', heap: 'heap' } as const;
@@ -88,7 +88,7 @@ export class Wish {
     if (options.source !== undefined && options.clearIfFirst)
       throw invalid('clearIfFirst would empty the source file too. Leave one of the two out');
     if (options.source !== undefined)
-      this.source = { path: sourcePath(options.source), create: options.create === true };
+      this.source = { path: pathOf(options.source, 'source'), create: options.create === true };
     if (options.cache !== undefined) this.cache = new CacheWish(options.cache);
     if (this.cache && (this.given.duplicates ?? this.code.compare))
       throw invalid('A cache can have neither duplicates nor a comparator');

@@ -1,6 +1,7 @@
 /** Checks of the arguments that C's types would have checked. Each throws an error whose status is `EINVAL`. */
 
-import { describeType, invalid } from '../common/errors.js';
+import { describeType, invalid, overLimit } from '../common/errors.js';
+import { MAX_CACHE_BYTES } from '../common/limits.js';
 import { checkInteger } from '../common/validate.js';
 
 export const MAX_U32 = 2 ** 32 - 1;
@@ -40,4 +41,17 @@ export function checkPath(name: string, value: unknown): string {
   throw invalid(
     `${name} must be a path, not ${typeof value === 'string' ? JSON.stringify(value) : describeType(value)}`,
   );
+}
+
+/** A size in Berkeley DB's two parts. Gives undefined for 0, which stands for the default. */
+export function checkSize(gbytes: unknown, bytes: unknown): number | undefined {
+  return checkU32('gbytes', gbytes) * 2 ** 30 + checkU32('bytes', bytes) || undefined;
+}
+
+/** The arguments of a `set_cachesize`. */
+export function checkCacheSize(gbytes: unknown, bytes: unknown, ncache: unknown): number | undefined {
+  const size = checkSize(gbytes, bytes);
+  checkU32('ncache', ncache);
+  if (size !== undefined && size > MAX_CACHE_BYTES) throw overLimit('The cache', size, MAX_CACHE_BYTES);
+  return size;
 }

@@ -9,6 +9,7 @@ import * as DB from './constants.js';
 import { CursorCore, cursorCoreOf } from './cursor-core.js';
 import type { DbCore } from './db-core.js';
 import { CORE } from './env-core.js';
+import { MAX_BULK_BYTES } from './moves.js';
 import { quietly } from './steps.js';
 import { DbStream } from './stream.js';
 import type { DbTxn } from './txn.js';
@@ -16,7 +17,6 @@ import { txnCoreOf } from './txn-core.js';
 
 /** What these ask for always holds. */
 const GRANTED_FLAGS = DB.READ_COMMITTED | DB.READ_UNCOMMITTED | DB.TXN_SNAPSHOT | DB.CURSOR_BULK | DB.RMW;
-const MAX_BULK_BYTES = 2 ** 30;
 
 /** A cursor: Berkeley DB's `DBC`. It ends with its transaction or database, or when it is collected. */
 export class Dbc implements Disposable {

@@ -1,22 +1,21 @@
 import { describeType, invalid } from '../common/errors.js';
 import { checkInteger } from '../common/validate.js';
-import { checkPath, checkU32 } from './arguments.js';
 import * as DB from './constants.js';
 import type { DbCore } from './db-core.js';
 import { CORE } from './env-core.js';
+import { Knobs } from './knobs.js';
 
 /**
  * The methods of a database that tune parts of Berkeley DB which this engine does not have. Each checks its arguments,
  * gives a status, and changes nothing. docs/compatibility.md says why for each.
  */
-export class DbKnobs {
+export class DbKnobs extends Knobs {
   /** @internal */
   readonly [CORE]: DbCore;
-  #blobThreshold = 0;
-  #blobDirectory: string | null = null;
 
   /** @internal */
   constructor(core: DbCore) {
+    super();
     this[CORE] = core;
   }
 
@@ -52,22 +51,22 @@ export class DbKnobs {
 
   /** No effect: a hash has no buckets. */
   set_h_ffactor(h_ffactor: number): number {
-    return this.#size('set_h_ffactor', h_ffactor);
+    return this.takeSize('set_h_ffactor', h_ffactor);
   }
 
   /** No effect: a hash grows as it must. */
   set_h_nelem(h_nelem: number): number {
-    return this.#size('set_h_nelem', h_nelem);
+    return this.takeSize('set_h_nelem', h_nelem);
   }
 
   /** No effect: a queue frees its pages as it is consumed. */
   set_q_extentsize(extentsize: number): number {
-    return this.#size('set_q_extentsize', extentsize);
+    return this.takeSize('set_q_extentsize', extentsize);
   }
 
   /** No effect: a heap has no regions. */
   set_heap_regionsize(npages: number): number {
-    return this.#size('set_heap_regionsize', npages);
+    return this.takeSize('set_heap_regionsize', npages);
   }
 
   /** No effect: the cache goes by use alone. */
@@ -75,40 +74,12 @@ export class DbKnobs {
     return this[CORE].attempt(() => checkInteger('priority', priority, DB.PRIORITY_UNCHANGED, DB.PRIORITY_VERY_HIGH));
   }
 
-  /** No effect: any value can be streamed. */
-  set_blob_threshold(bytes: number): number {
-    return this.beforeOpening('set_blob_threshold', () => {
-      this.#blobThreshold = checkU32('bytes', bytes);
-    });
-  }
-
-  /** What was set, or 0. */
-  get_blob_threshold(): number {
-    return this.#blobThreshold;
-  }
-
-  /** No effect: large values are in the data file. */
-  set_blob_dir(dir: string): number {
-    return this.beforeOpening('set_blob_dir', () => {
-      this.#blobDirectory = checkPath('dir', dir);
-    });
-  }
-
-  /** What was set, or null. */
-  get_blob_dir(): string | null {
-    return this.#blobDirectory;
-  }
-
   /** @internal */
-  protected beforeOpening(name: string, body: (core: DbCore) => void): number {
+  protected override beforeOpening(name: string, body: (core: DbCore) => void): number {
     const core = this[CORE];
     return core.attempt(() => {
       core.assertNew(name);
       body(core);
     });
-  }
-
-  #size(name: string, size: number): number {
-    return this.beforeOpening(name, () => checkU32(`The argument of ${name}`, size));
   }
 }

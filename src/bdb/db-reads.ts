@@ -19,6 +19,7 @@ import {
   decoderOf,
   type Found,
   ISOLATION_FLAGS,
+  MAX_BULK_BYTES,
   misfit,
   NO_DATA,
   orderOf,
@@ -30,8 +31,6 @@ import { type Steps, step } from './steps.js';
 import type { DbTxn } from './txn.js';
 
 const GET_FLAGS = DB.OPFLAGS_MASK | ISOLATION_FLAGS | DB.MULTIPLE;
-/** For a key that has more duplicates than one result should hold. */
-const MAX_BULK_BYTES = 2 ** 30;
 
 function asData(input: ByteReader): Result<Found> {
   if (input.u8() === 0) return ABSENT;

@@ -1,10 +1,10 @@
 import { sourceOf, type UserCode } from '../api/code.js';
 import { checkByte } from '../api/wish.js';
-import { invalid, overLimit } from '../common/errors.js';
-import { MAX_CACHE_BYTES, MAX_PAGE_BYTES, MAX_VALUE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
+import { invalid } from '../common/errors.js';
+import { MAX_PAGE_BYTES, MAX_VALUE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
 import { checkInteger } from '../common/validate.js';
 import type { OrderingRole } from '../engine/methods/definition.js';
-import { checkFlags, checkPath, checkU32 } from './arguments.js';
+import { checkCacheSize, checkFlags, checkPath, checkSize } from './arguments.js';
 import * as DB from './constants.js';
 import { DbKnobs } from './db-knobs.js';
 import { CORE } from './env-core.js';
@@ -12,7 +12,6 @@ import { CORE } from './env-core.js';
 /** Gives less than 0, 0 or more than 0. It runs on the pool, so it may use no variable from outside itself. */
 export type Comparator = UserCode<(a: Buffer, b: Buffer) => number>;
 
-const GIGABYTE = 2 ** 30;
 const DUPLICATES = DB.DUP | DB.DUPSORT;
 const COMMON_FLAGS = DB.CHKSUM | DB.ENCRYPT | DB.TXN_NOT_DURABLE;
 
@@ -48,11 +47,9 @@ export class DbSettings extends DbKnobs {
   /** Sizes the cache of a database that has no environment. */
   set_cachesize(gbytes: number, bytes: number, ncache = 0): number {
     return this.beforeOpening('set_cachesize', (core) => {
-      const size = checkU32('gbytes', gbytes) * GIGABYTE + checkU32('bytes', bytes);
-      checkU32('ncache', ncache);
+      const size = checkCacheSize(gbytes, bytes, ncache);
       if (!core.ownsEnv) throw invalid('A database in an environment uses its cache. Call set_cachesize on that');
-      if (size > MAX_CACHE_BYTES) throw overLimit('The cache', size, MAX_CACHE_BYTES);
-      core.env.cacheBytes = size || undefined;
+      core.env.cacheBytes = size;
     });
   }
 
@@ -141,7 +138,7 @@ export class DbSettings extends DbKnobs {
   set_heapsize(gbytes: number, bytes: number, flags = 0): number {
     return this.beforeOpening('set_heapsize', ({ options }) => {
       checkFlags('set_heapsize', flags, 0);
-      options.maxSize = checkU32('gbytes', gbytes) * GIGABYTE + checkU32('bytes', bytes) || undefined;
+      options.maxSize = checkSize(gbytes, bytes);
     });
   }
 

@@ -9,6 +9,7 @@ import { wallClock } from '../common/clock.js';
 import { type Durability, Level } from '../common/durability.js';
 import { describeType, invalid, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
+import { DEFAULT_LOCK_TIMEOUT_MS } from '../common/limits.js';
 import { checkFlags } from './arguments.js';
 import type { Call } from './call.js';
 import {
@@ -28,13 +29,10 @@ import { quietly, type Steps, step, Traffic } from './steps.js';
 /** The key under which a user's handle keeps what stands behind it. */
 export const CORE: unique symbol = Symbol('core');
 
-/** Berkeley DB would wait for ever, and rely on its deadlock detector. */
-export const DEFAULT_LOCK_TIMEOUT_MS = 5000;
-
 /** Where messages go: a file descriptor, or a stream such as `process.stderr`. */
 export type Output = number | { write(text: string): unknown };
 
-export interface Opening {
+interface Opening {
   readonly create: boolean;
   readonly readOnly?: boolean;
   readonly pageSize?: number;
@@ -74,6 +72,7 @@ export class EnvCore {
   flags = 0;
   /** Whether commits are promised to last, as they are with `INIT_TXN`. */
   logged = false;
+  /** Berkeley DB would wait for ever, and rely on its deadlock detector. */
   lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS;
   /** The lock timeout as it was set, which also ends a `CONSUME_WAIT`. This and the next are 0 for none. */
   waitLimitMs = 0;

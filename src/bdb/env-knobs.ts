@@ -3,6 +3,7 @@ import { checkInteger } from '../common/validate.js';
 import { checkFlags, checkPath, checkSwitch, checkU32 } from './arguments.js';
 import * as DB from './constants.js';
 import { CORE, EnvCore } from './env-core.js';
+import { Knobs } from './knobs.js';
 
 const VERBOSE_FLAGS =
   DB.VERB_DEADLOCK |
@@ -21,13 +22,11 @@ export function checkDetector(name: string, value: unknown): void {
  * The methods of an environment that tune parts of Berkeley DB which this engine does not have. Each checks its
  * arguments, gives a status, and changes nothing. docs/compatibility.md says why for each.
  */
-export class EnvKnobs {
+export class EnvKnobs extends Knobs {
   /** @internal */
   readonly [CORE] = new EnvCore();
   #status = 0;
   #sharedMemoryKey = -1;
-  #blobThreshold = 0;
-  #blobDirectory: string | null = null;
 
   /** What the last method that gives a status gave. */
   status(): number {
@@ -89,22 +88,22 @@ export class EnvKnobs {
 
   /** No effect: there is no lock table to size. */
   set_lk_max_lockers(max: number): number {
-    return this.#size('set_lk_max_lockers', max);
+    return this.takeSize('set_lk_max_lockers', max);
   }
 
   /** No effect: there is no lock table to size. */
   set_lk_max_locks(max: number): number {
-    return this.#size('set_lk_max_locks', max);
+    return this.takeSize('set_lk_max_locks', max);
   }
 
   /** No effect: there is no lock table to size. */
   set_lk_max_objects(max: number): number {
-    return this.#size('set_lk_max_objects', max);
+    return this.takeSize('set_lk_max_objects', max);
   }
 
   /** No effect: the log's buffer grows as it must. */
   set_lg_bsize(max: number): number {
-    return this.#size('set_lg_bsize', max);
+    return this.takeSize('set_lg_bsize', max);
   }
 
   /** No effect: each checkpoint starts a log file. */
@@ -114,12 +113,12 @@ export class EnvKnobs {
 
   /** No effect: there is no table of transactions to size. */
   set_tx_max(max: number): number {
-    return this.#size('set_tx_max', max);
+    return this.takeSize('set_tx_max', max);
   }
 
   /** No effect: see `max_parallel`. */
   set_thread_count(count: number): number {
-    return this.#size('set_thread_count', count);
+    return this.takeSize('set_thread_count', count);
   }
 
   /** No effect: the system ends a dead process's locks. */
@@ -134,7 +133,7 @@ export class EnvKnobs {
 
   /** No effect: there are no mutex regions. */
   mutex_set_increment(increment: number): number {
-    return this.#size('mutex_set_increment', increment);
+    return this.takeSize('mutex_set_increment', increment);
   }
 
   /** No effect: there are no mutex regions. */
@@ -144,7 +143,7 @@ export class EnvKnobs {
 
   /** No effect: there are no mutex regions. */
   mutex_set_max(max: number): number {
-    return this.#size('mutex_set_max', max);
+    return this.takeSize('mutex_set_max', max);
   }
 
   /** No effect: there are no mutex regions. */
@@ -155,28 +154,9 @@ export class EnvKnobs {
     });
   }
 
-  /** No effect: any value can be streamed. */
-  set_blob_threshold(bytes: number): number {
-    return this.attempt(() => {
-      this.#blobThreshold = checkU32('bytes', bytes);
-    });
-  }
-
-  /** What was set, or 0. */
-  get_blob_threshold(): number {
-    return this.#blobThreshold;
-  }
-
-  /** No effect: large values are in the data file. */
-  set_blob_dir(dir: string): number {
-    return this.beforeOpening('set_blob_dir', () => {
-      this.#blobDirectory = checkPath('dir', dir);
-    });
-  }
-
-  /** What was set, or null. */
-  get_blob_dir(): string | null {
-    return this.#blobDirectory;
+  /** @internal An environment takes it at any time. */
+  protected override settingThreshold(body: () => void): number {
+    return this.attempt(body);
   }
 
   /** @internal */
@@ -186,14 +166,10 @@ export class EnvKnobs {
   }
 
   /** @internal */
-  protected beforeOpening(method: string, body: () => void): number {
+  protected override beforeOpening(method: string, body: () => void): number {
     return this.attempt(() => {
       if (this[CORE].phase !== 'new') throw invalid(`${method} must come before db_env_open`);
       body();
     });
-  }
-
-  #size(method: string, value: number): number {
-    return this.beforeOpening(method, () => checkU32(`The argument of ${method}`, value));
   }
 }

@@ -1,5 +1,6 @@
 import { basename, join } from 'node:path';
 import { invalid } from '../common/errors.js';
+import { DATA_FILE } from '../engine/storage/files.js';
 import { checkFlags, checkOneOf } from './arguments.js';
 import type { Call } from './call.js';
 import * as DB from './constants.js';
@@ -7,8 +8,6 @@ import { define } from './define.js';
 import type { DbEnv } from './env.js';
 import { enter } from './env-core.js';
 import { step } from './steps.js';
-
-const DATA_FILE = 'spindle.data';
 
 /**
  * `files` are the logs that recovery no longer needs, with `ARCH_LOG` all logs, and with `ARCH_DATA` the data file.

@@ -1,14 +1,13 @@
-import { describeType, invalid, overLimit } from '../common/errors.js';
-import { MAX_CACHE_BYTES } from '../common/limits.js';
-import { checkFlags, checkOneOf, checkPath, checkSwitch, checkU32 } from './arguments.js';
+import { describeType, invalid } from '../common/errors.js';
+import { DEFAULT_LOCK_TIMEOUT_MS } from '../common/limits.js';
+import { checkCacheSize, checkFlags, checkOneOf, checkPath, checkSwitch, checkU32 } from './arguments.js';
 import * as DB from './constants.js';
-import { CORE, DEFAULT_LOCK_TIMEOUT_MS, type Output } from './env-core.js';
+import { CORE, type Output } from './env-core.js';
 import { EnvKnobs } from './env-knobs.js';
 import { unsupported } from './result.js';
 import { beginAtOnce, checkTimeout, type DbTxn } from './txn.js';
 
 const LOG_FLAGS = DB.LOG_AUTO_REMOVE | DB.LOG_DIRECT | DB.LOG_DSYNC | DB.LOG_IN_MEMORY | DB.LOG_ZERO;
-const GIGABYTE = 2 ** 30;
 const SYNC_FLAGS = DB.TXN_NOSYNC | DB.TXN_WRITE_NOSYNC;
 const ACTIVE_FLAGS = SYNC_FLAGS | DB.TXN_NOWAIT | DB.TIME_NOTGRANTED | DB.PANIC_ENVIRONMENT | DB.NOPANIC;
 /** What these ask for always holds. */
@@ -35,10 +34,7 @@ export class DbEnv extends EnvKnobs {
   /** Sizes the page cache, before opening. The cache is always in one piece, whatever `ncache` is. */
   set_cachesize(gbytes: number, bytes: number, ncache = 0): number {
     return this.beforeOpening('set_cachesize', () => {
-      const size = checkU32('gbytes', gbytes) * GIGABYTE + checkU32('bytes', bytes);
-      checkU32('ncache', ncache);
-      if (size > MAX_CACHE_BYTES) throw overLimit('The cache', size, MAX_CACHE_BYTES);
-      this[CORE].cacheBytes = size || undefined;
+      this[CORE].cacheBytes = checkCacheSize(gbytes, bytes, ncache);
     });
   }
 

@@ -1,10 +1,8 @@
 import { performance } from 'node:perf_hooks';
+import { EXIT_FLUSH_MS } from '../common/limits.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { pool } from '../requests/pool.js';
 import { settings } from '../requests/settings.js';
-
-/** Neither a disk that has stopped answering nor callbacks that keep making requests hold the process for longer. */
-const FLUSH_TIMEOUT_MS = 30_000;
 
 /** The `db_*` requests that have not been delivered. They are, when the process exits. */
 class Backlog {
@@ -42,7 +40,7 @@ class Backlog {
 
   private flush(): void {
     const { deliveries, listener } = dispatcher;
-    const until = performance.now() + FLUSH_TIMEOUT_MS;
+    const until = performance.now() + EXIT_FLUSH_MS;
     this.exiting = true;
     this.endWaits();
     // A request is counted, and yet never ends, if the exit was called from the user's code inside it.

@@ -33,6 +33,7 @@ export * from './env-stats.js';
 export * from './env-upkeep.js';
 export { poll_fileno } from './fileno.js';
 export type { Datum, Filter, FoundKey, Key } from './items.js';
+export type { Knobs } from './knobs.js';
 export type { BulkEntry, Found } from './moves.js';
 export * from './polling.js';
 export { type Callback, type Outcome, type Result, statusOf } from './result.js';

@@ -27,7 +27,7 @@ function bytesCodec(role: Role): KeyCodec {
   return { write, read: readBytes, writePrefix: write };
 }
 
-export const PLAIN_KEYS: KeyCodec = bytesCodec('key');
+const PLAIN_KEYS: KeyCodec = bytesCodec('key');
 export const PLAIN_DATA: KeyCodec = bytesCodec('value');
 
 function apply(filter: Filter, item: unknown): unknown {
@@ -39,7 +39,7 @@ function apply(filter: Filter, item: unknown): unknown {
 }
 
 /** A codec whose filters may be changed at any time. */
-export class Filtered implements KeyCodec {
+class Filtered implements KeyCodec {
   store: Filter | null = null;
   fetch: Filter | null = null;
 

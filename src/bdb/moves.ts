@@ -31,6 +31,8 @@ export interface Found extends BulkEntry {
 /** Every transaction is serializable, which gives all that these ask for. */
 export const ISOLATION_FLAGS = DB.READ_COMMITTED | DB.READ_UNCOMMITTED | DB.RMW | DB.IGNORE_LEASE;
 export const BULK_FLAGS = DB.MULTIPLE | DB.MULTIPLE_KEY;
+/** What one bulk read gives, where a key has more duplicates than one result should hold. */
+export const MAX_BULK_BYTES = 2 ** 30;
 export const NO_DATA: Part = { offset: 0, length: 0 };
 
 export const ABSENT: Answer = Object.freeze({ status: NOTFOUND });

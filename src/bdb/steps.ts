@@ -3,7 +3,7 @@ import type { Request } from '../requests/request.js';
 import { TaskFlag } from '../requests/task.js';
 
 /** Is given the function that lets a paused request go on. Something that is out in the pool must lead to its call. */
-export type Pause = (resume: () => void) => void;
+type Pause = (resume: () => void) => void;
 
 /** The work of a request that takes any number of the main API's. Unlike promises, it goes on while the thread blocks. */
 export type Steps<T> = Generator<Request<unknown> | Pause, T, unknown>;

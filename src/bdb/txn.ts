@@ -3,11 +3,12 @@ import type { TransactionState } from '../api/transaction-state.js';
 import { type Durability, Level } from '../common/durability.js';
 import { invalid } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
+import { DEFAULT_LOCK_TIMEOUT_MS } from '../common/limits.js';
 import { Locking } from '../protocol/operations.js';
 import { Request } from '../requests/request.js';
 import { checkFlags, checkOneOf, checkSeconds } from './arguments.js';
 import * as DB from './constants.js';
-import { CORE, DEFAULT_LOCK_TIMEOUT_MS, type EnvCore } from './env-core.js';
+import { CORE, type EnvCore } from './env-core.js';
 import { quietly, type Steps, step } from './steps.js';
 import { TxnCore, txnCoreOf } from './txn-core.js';
 

@@ -7,7 +7,7 @@ import { SpindleError } from '../common/errors.js';
 import type { Definition } from '../engine/methods/definition.js';
 import type { Store } from './store.js';
 
-export type AnyDatabase = Database<unknown, unknown>;
+type AnyDatabase = Database<unknown, unknown>;
 
 export interface Found {
   readonly db: AnyDatabase;

@@ -36,3 +36,6 @@ export function examples(...lines: string[]): string {
 export function repeated<T>(parse: (text: string) => T): (text: string, earlier?: T[]) => T[] {
   return (text, earlier = []) => [...earlier, parse(text)];
 }
+
+/** For an option that takes several names, with commas between. */
+export const listed = (text: string): string[] => text.split(',');

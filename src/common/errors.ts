@@ -44,7 +44,7 @@ export function overLimit(what: string, sizeBytes: number, limitBytes: number, a
 }
 
 /** Tells apart refusals that share a code, as the `code` of the error's `cause`. */
-export type Reason = 'UNIQUE' | 'FOREIGN' | 'HEAP_FULL' | 'EXISTS' | 'DEADLOCK' | 'SNAPSHOT_LOST';
+type Reason = 'UNIQUE' | 'FOREIGN' | 'HEAP_FULL' | 'EXISTS' | 'DEADLOCK' | 'SNAPSHOT_LOST';
 
 export function refusal(code: ErrorCode, reason: Reason, message: string): SpindleError {
   return new SpindleError(code, message, { cause: Object.assign(new Error(message), { code: reason }) });

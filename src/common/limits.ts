@@ -49,6 +49,8 @@ export const MAX_MEMORY_BACKLOG_BYTES = 64 * MiB;
 /** How long changes go on being recorded after the last feed has closed, or the store has opened. */
 export const FOLLOW_GRACE_MS = 60_000;
 
+/** The problems that one `verify` reports. */
+export const MAX_PROBLEMS = 100;
 /** The key ranges that a salvage reports for one database. The last covers all that remain. */
 export const MAX_SALVAGE_RANGES = 1000;
 
@@ -60,6 +62,11 @@ export const MAX_BERKELEY_CENSUS_PAGES = 2 ** 27;
 /** The events that a writer keeps for diagnostics channels, and how long it goes on after the last question for them. */
 export const MAX_KEPT_EVENTS = 8192;
 export const EVENT_GRACE_MS = 60_000;
+
+/** How long a write waits for any one holder of the write lock, unless it is told otherwise. */
+export const DEFAULT_LOCK_TIMEOUT_MS = 5000;
+/** How long an exit waits for requests. Neither a disk that does not answer nor endless callbacks hold it for longer. */
+export const EXIT_FLUSH_MS = 30_000;
 
 export const MAX_THREADS = 128;
 export const MAX_REQUESTS = 2 ** 24;

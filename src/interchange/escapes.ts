@@ -10,7 +10,7 @@ const UPPER = Buffer.from('0123456789ABCDEF');
 const DIGITS = new Int16Array(256).fill(-256);
 for (const digits of [LOWER, UPPER]) for (const [value, digit] of digits.entries()) DIGITS[digit] = value;
 
-export interface EscapeStyle {
+interface EscapeStyle {
   readonly digits: Buffer;
   /** Whether a backslash is written twice, or as its digits. */
   readonly doublesBackslash: boolean;

@@ -21,7 +21,7 @@ const COUNTS = 8;
 const RECORDS_IN_A_STEP = 4096;
 
 /** Puts bytes aside, and gives the way to get them back. */
-export type PutAside = (bytes: Buffer) => () => Block;
+type PutAside = (bytes: Buffer) => () => Block;
 
 /** The offsets of a run's records, in order. It sorts by four bytes at a time, as numbers that the runtime can sort. */
 function* sortRun({ block, length }: ByteWriter): Steps<Uint32Array> {

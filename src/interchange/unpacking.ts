@@ -13,7 +13,7 @@ const UTF8_MARK = '\xef\xbb\xbf';
 const NOT_UTF16 = /\p{Surrogate}/u;
 
 /** Lets the thread's event loop turn until the promise has resolved. */
-export type Wait = (promise: Promise<void>) => Steps;
+type Wait = (promise: Promise<void>) => Steps;
 
 export function* isGzip(input: Input): Steps<boolean> {
   return (yield* input.peek(GZIP.length)) === GZIP;

@@ -13,7 +13,7 @@ import { socketPath } from './paths.js';
 const CONNECT_TIMEOUT_MS = 2000;
 
 /** `unclear` must be treated as alive; it differs only in the advice that the user gets. */
-export type Verdict = { state: 'alive' | 'dead' } | { state: 'unclear'; cause: unknown };
+type Verdict = { state: 'alive' | 'dead' } | { state: 'unclear'; cause: unknown };
 
 const ALIVE: Verdict = { state: 'alive' };
 const DEAD: Verdict = { state: 'dead' };

@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { Outcome } from '../common/actions.js';
 import type { Slice } from '../common/bytes.js';
+import { NEVER } from '../common/deadline-keys.js';
 import { invalid, SpindleError, toSpindleError } from '../common/errors.js';
 import { numberIn } from '../common/pieces.js';
 import { expiredIn } from '../engine/expiry/expired.js';
@@ -18,8 +19,6 @@ import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { beginReply, endReply, writeRecord } from './replies.js';
 import { answer, change, transactionIn } from './scopes.js';
-
-const NEVER = Number.POSITIVE_INFINITY;
 
 /** A consume that waits. It has not been claimed, so its caller can still withdraw it. */
 interface Consumer {

@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { ByteReader } from '../common/byte-reader.js';
 import { ByteWriter } from '../common/byte-writer.js';
 import { Slice } from '../common/bytes.js';
+import { NEVER } from '../common/deadline-keys.js';
 import { Level } from '../common/durability.js';
 import { invalid, SpindleError, toSpindleError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
@@ -19,7 +20,6 @@ import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { answer } from './scopes.js';
 
-const NEVER = Number.POSITIVE_INFINITY;
 /** Polls are served for this long at a time, and then requests are let in. */
 const SLICE_MS = 0.5;
 /** A poll that has passed over this much is answered, so that its caller's position is never far behind. */

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { ByteReader } from '../common/byte-reader.js';
+import { NEVER } from '../common/deadline-keys.js';
 import { refusal, SpindleError } from '../common/errors.js';
 import type { WaitOutcome } from '../common/store-events.js';
 import type { Activity } from '../engine/monitoring/activity.js';
@@ -9,8 +10,6 @@ import type { Client } from './client.js';
 import type { Incoming } from './incoming.js';
 import { type LockEntry, LockTable } from './lock-table.js';
 import { answer } from './scopes.js';
-
-const NEVER = Number.POSITIVE_INFINITY;
 
 interface Lock extends LockEntry {
   readonly id: number;

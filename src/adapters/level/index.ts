@@ -10,6 +10,7 @@ import {
   type AbstractOpenOptions,
   type AbstractPutOptions,
 } from 'abstract-level';
+import { pathOf } from '../../api/directory.js';
 import type { Environment } from '../../api/environment.js';
 import { compact } from '../../api/jobs/compact.js';
 import { ManyKeys } from '../../api/many-keys.js';
@@ -17,7 +18,7 @@ import type { Context } from '../../api/message.js';
 import type { OpenOptions } from '../../api/open.js';
 import { asFound, lookUp, lookUpSync } from '../../api/point-reads.js';
 import { PutMode } from '../../common/actions.js';
-import { describeType, invalid } from '../../common/errors.js';
+import { invalid } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
 import { BatchStep, Op, ScanFlag } from '../../protocol/operations.js';
 import { entryIterator, KeyIterator, ValueIterator } from './iterators.js';
@@ -92,14 +93,10 @@ export class SpindleLevel<K = string, V = string> extends AbstractLevel<string |
   };
   #shelf!: Shelf;
 
-  constructor(location: string, options?: SpindleLevelOptions<K, V>) {
-    if (typeof location !== 'string' || location === '') {
-      throw invalid(
-        `The location must be the path of a directory, not ${location === '' ? 'empty' : describeType(location)}`,
-      );
-    }
+  constructor(location: string | URL, options?: SpindleLevelOptions<K, V>) {
+    const path = pathOf(location, 'The location');
     super(MANIFEST, options);
-    this.location = location;
+    this.location = typeof location === 'string' ? location : path;
   }
 
   /** The open store, for its `backup`, `verify` and `stats`, and its other databases. */

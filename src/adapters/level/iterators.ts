@@ -1,5 +1,6 @@
 import { AbstractIterator, AbstractKeyIterator, AbstractValueIterator } from 'abstract-level';
 import type { Entry } from '../../api/range.js';
+import { same } from '../../common/ignore.js';
 import { ScanFlag } from '../../protocol/operations.js';
 import type { Encoded, Shelf } from './shelf.js';
 import { type LevelRange, Walk } from './walk.js';
@@ -39,7 +40,6 @@ function walking<T>(base: Base, parts: number, shape: (item: T) => unknown): Mad
   };
 }
 
-const same = (item: Encoded): Encoded => item;
 const BOTH = ScanFlag.keys | ScanFlag.values;
 
 export const KeyIterator: Made = walking(AbstractKeyIterator, ScanFlag.keys, same);

@@ -21,7 +21,7 @@ export interface Forms {
   readonly valueEncoding?: string;
 }
 
-export interface Opening extends Omit<OpenOptions, 'create' | 'signal' | 'priority'> {
+interface Opening extends Omit<OpenOptions, 'create' | 'signal' | 'priority'> {
   readonly database?: string;
   readonly createIfMissing?: boolean;
   readonly errorIfExists?: boolean;

@@ -11,7 +11,7 @@ import { openAs } from '../open.js';
 import { type JobPlan, runJob } from './run-job.js';
 
 /** Stakes a claim that lasts until the job has ended. The job passes the ticket to `lockDirectory`. */
-export type Stake = (directory: string, readOnly: boolean) => Ticket | undefined;
+type Stake = (directory: string, readOnly: boolean) => Ticket | undefined;
 
 /** Runs a job that works on closed stores. An empty environment in memory gives it a thread to run on. */
 export function* runDetached<Name extends JobName, T>(

@@ -22,8 +22,7 @@ export function dump(connection: Connection, options: DumpOptions | undefined): 
   const { database, format = 'jsonl', onProgress } = options ?? {};
   if (database !== undefined) checkName('The name of a database', database);
   checkName('format', format);
-  return streamOf((sink, destroyed) => {
-    const context = { ...given, signal: given.signal ? AbortSignal.any([given.signal, destroyed]) : destroyed };
-    return runJob(connection, 'dump', { database, format }, { context, onProgress, sink, convert: ignore });
-  });
+  return streamOf(given, (sink, context) =>
+    runJob(connection, 'dump', { database, format }, { context, onProgress, sink, convert: ignore }),
+  );
 }

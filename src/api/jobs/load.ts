@@ -6,8 +6,8 @@ import type { LoadFormat } from '../../interchange/formats.js';
 import type { LoadInput, LoadResult, XmlLoadOptions } from '../../protocol/interchange.js';
 import type { Request } from '../../requests/request.js';
 import type { Connection } from '../connection.js';
+import { isPath, pathOf } from '../directory.js';
 import { type CommitOptions, signature } from '../options.js';
-import { sourcePath } from '../source.js';
 import { JOB_OPTIONS, type JobOptions, runJob } from './run-job.js';
 import { type ByteSource, isByteSource, SourceReader } from './streams.js';
 
@@ -35,7 +35,7 @@ type Origin = Pick<LoadInput, 'label' | 'path' | 'size'> & { readonly bytes?: By
 
 /** The pool reads a plain file itself. A pipe might block it, and `/dev/stdin` means another thing to a shared store's owner. */
 function originOfPath(source: unknown): Origin {
-  const path = sourcePath(source);
+  const path = pathOf(source, 'The source');
   const label = typeof source === 'string' ? source : path;
   try {
     const stats = statSync(path);
@@ -56,7 +56,7 @@ function originOf(source: unknown): Origin {
   if (isByteSource(source)) {
     return { label: 'The input', bytes: source, size: ArrayBuffer.isView(source) ? source.byteLength : undefined };
   }
-  if (typeof source === 'string' || typeof (source as URL | undefined)?.href === 'string') return originOfPath(source);
+  if (isPath(source)) return originOfPath(source);
   throw invalid(`The source must be a path, bytes or a stream, not ${describeType(source)}`);
 }
 

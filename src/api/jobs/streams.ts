@@ -4,6 +4,7 @@ import { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { describeType, invalid, type SpindleError } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
+import type { Context } from '../message.js';
 import type { JobSink, JobSource } from './run-job.js';
 
 /** Bytes, or anything that gives them in pieces: a Node or web stream, a generator, an array. Strings are UTF-8. */
@@ -151,9 +152,13 @@ export function sinkOf(target: Writable | WritableStream): JobSink {
   };
 }
 
-/** A stream of what a job sends. `start` runs at the first read, with a signal that destroying the stream aborts. */
-export function streamOf(start: (sink: JobSink, signal: AbortSignal) => Promise<unknown>): Readable {
+/** A stream of what a job sends. `start` runs at the first read. Destroying the stream aborts its context too. */
+export function streamOf(given: Context, start: (sink: JobSink, context: Context) => Promise<unknown>): Readable {
   const stopping = new AbortController();
+  const context = (): Context => ({
+    ...given,
+    signal: given.signal ? AbortSignal.any([given.signal, stopping.signal]) : stopping.signal,
+  });
   let running: Promise<unknown> | undefined;
   let resume: () => void = ignore;
   const sink: JobSink = {
@@ -164,7 +169,7 @@ export function streamOf(start: (sink: JobSink, signal: AbortSignal) => Promise<
   const stream: Readable = new Readable({
     read() {
       resume();
-      running ??= (async () => start(sink, stopping.signal))().catch((error: SpindleError) => stream.destroy(error));
+      running ??= (async () => start(sink, context()))().catch((error: SpindleError) => stream.destroy(error));
     },
     destroy(error, callback) {
       stopping.abort();

@@ -78,7 +78,7 @@ const SAMPLE_MS = 0.2;
 const MAX_MEAN_STRIDE = 256;
 
 /** Hears how one request has ended. */
-export interface Stopwatch extends Observer {
+interface Stopwatch extends Observer {
   answeredInline(database: string): void;
 }
 
@@ -161,7 +161,7 @@ export class Timing implements Stopwatch {
 const KIND_NAMES = Object.keys(KINDS) as RequestKind[];
 
 function kindOf(op: Op): RequestKind | undefined {
-  const named = KIND_NAMES.find((kind) => (KINDS[kind] as Op[]).includes(op));
+  const named = KIND_NAMES.find((kind) => KINDS[kind].includes(op));
   return named ?? (isRead(op) ? 'read' : isWrite(op) ? 'write' : undefined);
 }
 

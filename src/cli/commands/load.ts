@@ -6,7 +6,7 @@ import { isObject } from '../../interchange/tagged-json.js';
 import type { XmlLoadOptions } from '../../protocol/interchange.js';
 import { UsageError } from '../failure.js';
 import { sourceOf } from '../files.js';
-import { choice, DIRECTORY, ENCRYPT, encodings, examples, InvalidArgumentError } from '../options.js';
+import { choice, DIRECTORY, ENCRYPT, encodings, examples, InvalidArgumentError, listed } from '../options.js';
 import { detectStore, dumpOf, type OtherStore } from '../other-stores.js';
 import type { Shell } from '../shell.js';
 import { type CreationOptions, creating } from '../store.js';
@@ -71,9 +71,7 @@ export function define(command: Command, shell: Shell): void {
     .addOption(choice('-f, --format <format>', 'the format, in place of detecting it', Object.keys(FORMATS)))
     .option('--key <field>', 'take each JSON line or XML record for a plain object, with its key in this field')
     .option('--element <name>', "XML: the elements that are records (default: the root's children)")
-    .option('--arrays <names>', 'XML: elements that are always arrays, with commas between', (names) =>
-      names.split(','),
-    )
+    .option('--arrays <names>', 'XML: elements that are always arrays, with commas between', listed)
     .option('--encoding <name>', "XML: the file's encoding, whatever its declaration says")
     .option('--source-options <json>', 'classic-level and lmdb: the options that your program opens it with', objectIn)
     .addOption(encodings('keys'))

@@ -3,8 +3,9 @@ import { toTaggedJson } from '../../interchange/tagged-json.js';
 import { listSearch, openSearch } from '../../search/api/open.js';
 import { LANGUAGES } from '../../search/common/languages.js';
 import type { Hit, Language, SearchIndex } from '../../search/index.js';
+import { chosenName } from '../databases.js';
 import { UsageError } from '../failure.js';
-import { choice, DIRECTORY, ENCRYPT, examples, InvalidArgumentError, wholeNumber } from '../options.js';
+import { choice, DIRECTORY, ENCRYPT, examples, InvalidArgumentError, listed, wholeNumber } from '../options.js';
 import { type DocumentOptions, documentsIn } from '../search-documents.js';
 import type { Shell } from '../shell.js';
 import { type CreationOptions, creating, reading, type Store } from '../store.js';
@@ -40,8 +41,6 @@ const SNIPPET_LENGTH = 120;
 /** The strings of a hit that are tried for its snippet. */
 const MAX_STRINGS = 20;
 
-const listed = (text: string): string[] => text.split(',');
-
 function weights(text: string): Record<string, number> {
   const pairs = listed(text).map((item) => /^(.*?)(?::(\d+))?$/s.exec(item) as RegExpExecArray);
   return Object.fromEntries(pairs.map(([, name, weight = 1]) => [name, Number(weight)]));
@@ -55,7 +54,11 @@ function condition(text: string, earlier: QueryOptions['where'] = {}): QueryOpti
     value = word === 'true' || (word !== 'false' && Number(word));
   else if (/^".*"$/s.test(word)) value = word.slice(1, -1);
   const bounds = Object.fromEntries(BOUNDS[operator].map((bound) => [bound, value]));
-  return { ...earlier, [name]: { ...(Object.hasOwn(earlier, name) && earlier[name]), ...bounds } };
+  const others = Object.hasOwn(earlier, name) ? earlier[name] : {};
+  if (BOUNDS[operator].some((bound) => bound in others)) {
+    throw new InvalidArgumentError(`An earlier --where has set that bound of ${name}.`);
+  }
+  return { ...earlier, [name]: { ...others, ...bounds } };
 }
 
 export function define(command: Command, shell: Shell): void {
@@ -118,8 +121,7 @@ export function define(command: Command, shell: Shell): void {
 }
 
 async function nameIn({ env }: Store, given: string | undefined): Promise<string> {
-  const names = given === undefined ? await listSearch(env) : [given];
-  return names.length === 1 ? names[0] : 'main';
+  return given ?? chosenName(undefined, await listSearch(env));
 }
 
 async function addFiles(shell: Shell, store: Store, paths: string[], options: IndexOptions): Promise<void> {

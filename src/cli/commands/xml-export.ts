@@ -10,7 +10,7 @@ import { ignore } from '../../common/ignore.js';
 import type { DocumentInfo, ExportOptions, XmlCollection } from '../../xml/index.js';
 import { COLLECTION, type CollectionOptions, findCollection, findDocument, pagesOf } from '../collections.js';
 import { reportFailure, UsageError } from '../failure.js';
-import { DIRECTORY, examples, Option, wholeNumber } from '../options.js';
+import { DIRECTORY, examples, listed, Option, wholeNumber } from '../options.js';
 import type { Shell } from '../shell.js';
 import { readingAtLength } from '../store.js';
 import { escapeLines } from '../terminal/escape.js';
@@ -42,7 +42,7 @@ export function defineExport(command: Command, shell: Shell): void {
     .option('--indent <spaces>', 'lay out the elements that hold no text', wholeNumber)
     .addOption(
       new Option('--arrays <names>', 'with --json: elements that are always arrays, with commas between')
-        .argParser((names) => names.split(','))
+        .argParser(listed)
         .conflicts('to'),
     )
     .addOption(

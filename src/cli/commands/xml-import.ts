@@ -7,7 +7,7 @@ import type { XmlCollection } from '../../xml/index.js';
 import { COLLECTION, type CollectionOptions } from '../collections.js';
 import { chosenName } from '../databases.js';
 import { UsageError } from '../failure.js';
-import { DIRECTORY, ENCRYPT, examples, Option } from '../options.js';
+import { DIRECTORY, ENCRYPT, examples, listed, Option } from '../options.js';
 import { type Shell, Status } from '../shell.js';
 import { type CreationOptions, creating, type Store } from '../store.js';
 import { counted, formatCount } from '../terminal/units.js';
@@ -55,9 +55,7 @@ export function defineImport(command: Command, shell: Shell): void {
     .addOption(forNames('--replace', 'replace the documents that have these names already'))
     .addOption(forNames('--skip-existing', 'keep those, and import the other files').conflicts('replace'))
     .option('--split <element>', "make a nameless document of each such element, or with * of the root's children")
-    .option('--extensions <endings>', 'the files to take from a folder, as in svg,xsd (default: xml)', (text) =>
-      text.split(','),
-    )
+    .option('--extensions <endings>', 'the files to take from a folder, as in svg,xsd (default: xml)', listed)
     .option('--encoding <name>', "the files' encoding, whatever their declarations say")
     .option(...ENCRYPT)
     .addHelpText('after', EXAMPLES)

@@ -6,9 +6,9 @@ import { deadlineKey } from '../../common/deadline-keys.js';
 const MAX_LEASES = 2 ** 16;
 /** A writer that has not finished by then is taken to have died. */
 const WRITING_MS = 30_000;
-export const NO_TICKET = 0;
+const NO_TICKET = 0;
 
-export interface Lease {
+interface Lease {
   readonly ticket: number;
   /** For a write: until when readers get no lease, on the clock of `performance.now`. */
   readonly writingUntil: number | undefined;

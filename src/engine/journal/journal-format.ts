@@ -53,7 +53,7 @@ export interface Coverage {
   readonly keepLogs: boolean;
 }
 
-export const NO_COVERAGE: Coverage = { followed: new Map(), trimmed: 0, keepLogs: false };
+const NO_COVERAGE: Coverage = { followed: new Map(), trimmed: 0, keepLogs: false };
 
 /** Infinite for a tree that is not being recorded. */
 export function recordedAfter({ followed }: Coverage, tree: TreeId): number {

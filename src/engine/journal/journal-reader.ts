@@ -14,7 +14,7 @@ const STEP_BYTES = 2 ** 16;
 const STEP_LOG_BYTES = 2 ** 19;
 
 /** The entries last until it returns. */
-export type RunVisitor = (commit: number, entries: Slice) => void;
+type RunVisitor = (commit: number, entries: Slice) => void;
 
 const copied = new ByteWriter(2 ** 16);
 

@@ -8,7 +8,7 @@ import { JOURNAL_TREE } from '../txn/system-trees.js';
 import type { Disk, Writer } from '../writer.js';
 import { isBefore, type Position, positionIn } from './journal-format.js';
 
-export interface KeptRun extends Position {
+interface KeptRun extends Position {
   /** Lasts until the next is read. */
   readonly entries: Slice;
 }

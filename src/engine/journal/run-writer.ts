@@ -16,7 +16,7 @@ export interface Place {
   readonly index: number | undefined;
 }
 
-export interface Extent {
+interface Extent {
   readonly offset: number;
   readonly length: number;
 }

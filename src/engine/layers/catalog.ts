@@ -8,7 +8,6 @@ import { Slice } from '../../common/bytes.js';
 import { refusal } from '../../common/errors.js';
 import type { Cursor } from '../btree/cursor.js';
 import type { Lookup } from '../btree/lookup.js';
-import { createUnnamed, destroy } from '../methods/databases.js';
 import {
   type Definition,
   findDefinition,
@@ -18,6 +17,7 @@ import {
   treeKey,
   writeDefinition,
 } from '../methods/definition.js';
+import { createUnnamed, destroy } from '../methods/trees.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import { dropped } from '../txn/fork.js';

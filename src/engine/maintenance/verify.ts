@@ -1,6 +1,7 @@
 import { Block, Slice } from '../../common/bytes.js';
 import { messageOf, throwIfInterruption } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
+import { MAX_PROBLEMS } from '../../common/limits.js';
 import type { BeginPhase } from '../../common/progress.js';
 import { Cursor } from '../btree/cursor.js';
 import { headLength, largeLength, TOP_POINTER_AT, ValueGeometry } from '../btree/large-value.js';
@@ -28,8 +29,6 @@ import { FIRST_USER_TREE, valueOwner } from '../txn/system-trees.js';
 import type { Census } from './census.js';
 import { checkContents, definitionProblems } from './check-methods.js';
 import { nodeProblem } from './check-node.js';
-
-export const MAX_PROBLEMS = 100;
 
 /** Yields the count of pages checked after each, so that its thread can do other work in between. */
 type Walk<T = void> = Generator<number, T>;

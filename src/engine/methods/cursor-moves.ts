@@ -23,7 +23,7 @@ export interface Command {
 }
 
 /** A position in one state. If its record has gone, `rank` is that of the next. */
-export interface Place {
+interface Place {
   readonly rank: number;
   readonly found: boolean;
   /** The ranks of the records with its key. */

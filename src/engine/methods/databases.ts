@@ -8,29 +8,18 @@ import type { Lookup } from '../btree/lookup.js';
 import { dropUnit } from '../layers/catalog.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
-import {
-  COUNTERS_TREE,
-  DEADLINES_TREE,
-  DEFINITIONS_TREE,
-  FIRST_USER_TREE,
-  NAMES_TREE,
-  RELABELS_TREE,
-  SCHEDULE_TREE,
-  SEQUENCES_TREE,
-  USAGE_TREE,
-} from '../txn/system-trees.js';
+import { NAMES_TREE } from '../txn/system-trees.js';
 import { type Roots, rootOf } from '../txn/view.js';
-import { Counter, peekCounter, raiseCounter } from './counters.js';
 import {
   type DatabaseSettings,
   type Definition,
   findDefinition,
   listDefinitions,
-  prefixRange,
   readDefinition,
   treeKey,
   writeDefinition,
 } from './definition.js';
+import { createUnnamed, destroy } from './trees.js';
 
 export const EVERYTHING: KeyRange = new KeyRange();
 
@@ -71,20 +60,6 @@ export function nameTaken(name: string): SpindleError {
 
 export function readDatabase(draft: Draft, name: string): Definition | undefined {
   return draft.has(NAMES_TREE, Slice.ofText(name)) ? readDefinition(draft, treeIn(draft.lookup.stored)) : undefined;
-}
-
-function newTree(draft: Draft): TreeId {
-  const last = Math.max(peekCounter(draft.lookup, draft, 0, Counter.lastTree), FIRST_USER_TREE - 1);
-  const tree = draft.fork.claimTree(last + 1);
-  raiseCounter(draft, 0, Counter.lastTree, tree);
-  draft.createTree(tree);
-  return tree;
-}
-
-/** Makes a database that has no name. */
-export function createUnnamed(draft: Draft, settings: DatabaseSettings): Definition {
-  const tree = newTree(draft);
-  return writeDefinition(draft, { tree, ...settings, blanks: settings.renumber ? newTree(draft) : undefined });
 }
 
 /** Gives the database of that name, after making it with `settings` if there is none. */
@@ -160,13 +135,4 @@ export function setListed(
 function unlink(draft: Draft, { tree, index }: Definition): void {
   if (index !== undefined) setListed(draft, index.primary, 'indexes', tree, false);
   if (index?.foreign !== undefined) setListed(draft, index.foreign.tree, 'referrers', tree, false);
-}
-
-export function destroy(draft: Draft, { tree, blanks, expires, cache }: Definition): void {
-  const own = prefixRange(treeKey(tree));
-  draft.dropTree(tree);
-  if (blanks !== undefined) draft.dropTree(blanks);
-  for (const system of [DEFINITIONS_TREE, COUNTERS_TREE, SEQUENCES_TREE, RELABELS_TREE]) draft.clear(system, own);
-  if (cache) draft.clear(USAGE_TREE, own);
-  if (expires) for (const system of [DEADLINES_TREE, SCHEDULE_TREE]) draft.clear(system, own);
 }

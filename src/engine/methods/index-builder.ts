@@ -6,7 +6,7 @@ import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import { dropped } from '../txn/fork.js';
 import type { Roots } from '../txn/view.js';
-import { createUnnamed, EVERYTHING, setListed } from './databases.js';
+import { EVERYTHING, setListed } from './databases.js';
 import {
   type Definition,
   type ForeignKey,
@@ -18,6 +18,7 @@ import {
 import { applyChange, checkReference, planChange } from './index-entries.js';
 import { Source } from './index-keys.js';
 import type { Methods } from './methods.js';
+import { createUnnamed } from './trees.js';
 import { removeExpired } from './updates.js';
 import type { LoadedCode } from './user-code.js';
 

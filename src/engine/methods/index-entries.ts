@@ -9,7 +9,7 @@ import type { Records } from './records.js';
 import { decode, type Schema } from './schema.js';
 
 /** What a write is about to do to one index. Its constraints have been checked. */
-export interface IndexChange {
+interface IndexChange {
   readonly index: Editor;
   readonly removed: readonly Slice[];
   readonly added: readonly Slice[];

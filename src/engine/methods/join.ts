@@ -6,7 +6,7 @@ import { hasExpired } from '../expiry/deadlines.js';
 import type { TreeId } from '../storage/page-format.js';
 import type { Records } from './records.js';
 
-export interface JoinTerm {
+interface JoinTerm {
   readonly tree: TreeId;
   readonly key: Slice;
 }
@@ -17,7 +17,7 @@ export interface Join {
   started: boolean;
 }
 
-export interface OpenTerm extends JoinTerm {
+interface OpenTerm extends JoinTerm {
   readonly records: Records;
   readonly from: number;
   readonly to: number;

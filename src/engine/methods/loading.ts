@@ -16,7 +16,7 @@ import type { TreeId } from '../storage/page-format.js';
 import type { Draft } from '../txn/draft.js';
 import { NAMES_TREE, STAGING_TREE } from '../txn/system-trees.js';
 import { Counter, raiseCounter } from './counters.js';
-import { createUnnamed, dropUnnamed } from './databases.js';
+import { dropUnnamed } from './databases.js';
 import {
   type DatabaseSettings,
   type Definition,
@@ -28,6 +28,7 @@ import {
 import type { Editor } from './editor.js';
 import { lastNumber, takeNumber } from './numbers.js';
 import type { Records } from './records.js';
+import { createUnnamed } from './trees.js';
 import { putRecord, setRecord } from './updates.js';
 
 /** The records that are copied at a time, or fewer that have these bytes. */
@@ -80,7 +81,7 @@ function loadRecord(editor: Editor, key: Slice, data: Slice, deadline: number): 
 }
 
 /** Records in key order, or mostly so. It begins before the first. */
-export interface LoadRun extends RecordRun {
+interface LoadRun extends RecordRun {
   readonly deadline: number;
   readonly isOver: boolean;
 }

@@ -61,7 +61,7 @@ export interface SalvageReport {
   readonly notes: SalvageFinding[];
 }
 
-export type FindingList = 'lost' | 'stale' | 'notes';
+type FindingList = 'lost' | 'stale' | 'notes';
 type Details = Pick<SalvageFinding, 'range' | 'records'>;
 
 /** Who a tree belongs to, and the words with which a message about it begins. */

@@ -94,7 +94,7 @@ export class Holes {
   }
 }
 
-export function prefixOf(tree: TreeId): string {
+function prefixOf(tree: TreeId): string {
   return String.fromCharCode(tree >>> 24, (tree >>> 16) & 0xff, (tree >>> 8) & 0xff, tree & 0xff);
 }
 

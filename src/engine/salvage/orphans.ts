@@ -24,7 +24,7 @@ const STAMP_AT = 4;
 const PAGE_AT = 12;
 
 /** What the search found of one tree. */
-export interface Remains {
+interface Remains {
   newest: Stamp;
   /** Of its nodes in use, one of the highest, and how many there are at that level. */
   top: Link | undefined;

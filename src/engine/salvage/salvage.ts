@@ -31,7 +31,7 @@ import { recoverTrees } from './trees.js';
 import { mendJournal, mendUpkeep, silently } from './upkeep.js';
 
 /** A damaged store's files. */
-export interface Wreckage {
+interface Wreckage {
   readonly path: string;
   /** Absent if it is missing. */
   readonly dataFile: DiskFile | undefined;
@@ -39,7 +39,7 @@ export interface Wreckage {
   readonly logs: Directory;
 }
 
-export interface SalvageHost {
+interface SalvageHost {
   readonly beginPhase: BeginPhase;
   loadLayer(kind: string): Steps<Layer>;
 }

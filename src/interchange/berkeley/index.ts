@@ -13,7 +13,7 @@ import { Walk } from './walk.js';
 export { isBerkeleyFile } from './identify.js';
 export type { RandomAccess } from './pages.js';
 
-export interface BerkeleyDatabase {
+interface BerkeleyDatabase {
   /** A sub-database's name. */
   readonly name: Buffer | undefined;
   readonly type: 'btree' | 'hash' | 'recno';

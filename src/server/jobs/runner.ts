@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { NEVER } from '../../common/deadline-keys.js';
 import { SpindleError } from '../../common/errors.js';
 import { bestEffort, ignore } from '../../common/ignore.js';
 import type { Steps } from '../../common/progress.js';
@@ -11,7 +12,6 @@ import { closedUnderJob, Job } from './job.js';
 import { runNamedJob } from './table.js';
 
 const PROGRESS_MS = 100;
-const NEVER = Number.POSITIVE_INFINITY;
 
 interface Running {
   readonly job: Job;

@@ -1,9 +1,10 @@
 import { messageOf, throwIfInterruption } from '../../common/errors.js';
+import { MAX_PROBLEMS } from '../../common/limits.js';
 import type { Steps } from '../../common/progress.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import { listUnits } from '../../engine/layers/catalog.js';
 import { takeCensus } from '../../engine/maintenance/census.js';
-import { MAX_PROBLEMS, verify } from '../../engine/maintenance/verify.js';
+import { verify } from '../../engine/maintenance/verify.js';
 import type { Roots } from '../../engine/txn/view.js';
 import { loadLayer } from '../layers/table.js';
 import type { Job } from './job.js';

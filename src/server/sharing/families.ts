@@ -2,7 +2,7 @@ import { isCommitting, isWrite, Op } from '../../protocol/operations.js';
 import type { Incoming } from '../incoming.js';
 
 /** A transaction with all those within it. */
-export interface Family {
+interface Family {
   readonly root: number;
   readonly ids: Set<number>;
   /** Until an owner has answered, all its requests can go to another. */

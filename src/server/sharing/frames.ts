@@ -129,7 +129,7 @@ export class FrameWriter {
 }
 
 /** The content lasts only for the call, unless it is `whole`: then it has its block to itself, from the start. */
-export type FrameHandler = (type: number, content: Slice, whole: boolean) => void;
+type FrameHandler = (type: number, content: Slice, whole: boolean) => void;
 
 /** Cuts a stream into frames. It holds only what has arrived, whatever length a frame claims. */
 export class FrameReader {

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
+import { same } from '../../common/ignore.js';
 import { answered, type Request } from '../../requests/request.js';
 import type { XmlObject } from '../objects/shape.js';
 import type { XmlExplanation } from '../plan/explanation.js';
@@ -16,7 +17,7 @@ import {
   type XmlSource,
 } from './importing.js';
 import { dropIndex, listIndexes, openIndex, type XmlIndex, type XmlIndexOptions } from './indexes.js';
-import { checkId, checkKey, same, type XmlLink } from './link.js';
+import { checkId, checkKey, type XmlLink } from './link.js';
 import { handleOn, type PageOptions, pageOf, type XmlNode } from './node.js';
 import { type AddObjectOptions, addObject, type ExportObjectOptions, exportObject } from './objects.js';
 import { evaluate, explain, XmlQuery, type XPathValue } from './query.js';

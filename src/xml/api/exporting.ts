@@ -3,12 +3,12 @@ import { JOB_OPTIONS, type JobOptions, runJob } from '../../api/jobs/run-job.js'
 import { streamOf } from '../../api/jobs/streams.js';
 import { READ_OPTIONS, type ReadOptions, signature } from '../../api/options.js';
 import { invalid } from '../../common/errors.js';
-import { ignore } from '../../common/ignore.js';
+import { ignore, same } from '../../common/ignore.js';
 import { checkInteger } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import { MAX_INDENT_CHARACTERS } from '../limits.js';
 import type { ExportOrder } from '../protocol.js';
-import { checkKey, same, type XmlLink } from './link.js';
+import { checkKey, type XmlLink } from './link.js';
 
 /** The options of `export`. */
 export interface ExportOptions extends ReadOptions {
@@ -41,8 +41,7 @@ export function exportStream(link: XmlLink, target: unknown, options?: ExportStr
   const { connection, main } = link;
   const given = link.context(options, EXPORT_STREAM);
   const input = { ...orderOf(target, options), main };
-  return streamOf((sink, destroyed) => {
-    const context = { ...given, signal: given.signal ? AbortSignal.any([given.signal, destroyed]) : destroyed };
-    return runJob(connection, 'exportXml', input, { context, onProgress: options?.onProgress, sink, convert: ignore });
-  });
+  return streamOf(given, (sink, context) =>
+    runJob(connection, 'exportXml', input, { context, onProgress: options?.onProgress, sink, convert: ignore }),
+  );
 }

@@ -9,7 +9,7 @@ import {
 } from '../../api/options.js';
 import { Level } from '../../common/durability.js';
 import { invalid, SpindleError } from '../../common/errors.js';
-import { ignore } from '../../common/ignore.js';
+import { ignore, same } from '../../common/ignore.js';
 import { abortedByOnProgress, checkOnProgress, type Progress } from '../../common/progress.js';
 import { checkBoolean, checkName } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
@@ -17,7 +17,7 @@ import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { checkDefinition, DEFINITION_FIELDS, type XmlIndexDefinition } from '../indexes/definition.js';
 import type { XmlIndexStatus } from '../indexes/orders.js';
 import { XmlKeys, type XmlKeysOptions } from './index-keys.js';
-import { same, type XmlLink } from './link.js';
+import type { XmlLink } from './link.js';
 
 /** The options of `ready`. */
 export interface ReadyOptions extends WriteOptions {

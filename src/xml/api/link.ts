@@ -10,8 +10,6 @@ import type { XmlReads, XmlWrites } from '../layer.js';
 import { LAST_ID } from '../limits.js';
 import type { DocumentKey } from '../protocol.js';
 
-export const same = <T>(value: T): T => value;
-
 /** The way to one collection's operations, or with `main` 0 to those of the whole layer. */
 export class XmlLink {
   readonly layer: LayerLink<XmlReads, XmlWrites>;

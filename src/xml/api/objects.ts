@@ -1,10 +1,11 @@
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
+import { same } from '../../common/ignore.js';
 import { checkName, checkNames } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import { checkObject } from '../objects/from-object.js';
 import type { XmlObject } from '../objects/shape.js';
 import type { AddOptions } from './importing.js';
-import { checkKey, same, type XmlLink } from './link.js';
+import { checkKey, type XmlLink } from './link.js';
 
 /** The options of `addObject`. */
 export interface AddObjectOptions extends WriteOptions, Pick<AddOptions, 'name'> {}

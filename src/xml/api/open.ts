@@ -2,11 +2,12 @@ import { Environment } from '../../api/environment.js';
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
 import { Level } from '../../common/durability.js';
 import { SpindleError } from '../../common/errors.js';
+import { same } from '../../common/ignore.js';
 import { checkBoolean, checkName } from '../../common/validate.js';
 import { attempt, type Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { XmlCollection } from './collection.js';
-import { same, XmlLink } from './link.js';
+import { XmlLink } from './link.js';
 
 /** The options of `openXml`. */
 export interface OpenXmlOptions extends WriteOptions {

@@ -1,10 +1,11 @@
 import { BatchIterator, ItemIterator, type Pass } from '../../api/range-iterators.js';
+import { same } from '../../common/ignore.js';
 import { attempt, Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { AGAIN, type Task } from '../../requests/task.js';
 import type { XmlExplanation } from '../plan/explanation.js';
 import type { PartOrder, QueryOrder } from '../xpath/orders.js';
-import { same, type XmlLink } from './link.js';
+import type { XmlLink } from './link.js';
 import { handleOn, type XmlNode } from './node.js';
 import { QueryCursor } from './query-cursor.js';
 import { EVALUATE, EXPLAIN, plans, QUERY, type QueryOptions, QueryPlan } from './query-options.js';

@@ -22,7 +22,7 @@ export interface Patterns {
   readonly data: readonly Pattern[];
 }
 
-export interface IndexSettings {
+interface IndexSettings {
   readonly name: string;
   readonly definition: StoredDefinition;
   readonly patterns: Patterns;

@@ -60,7 +60,6 @@ const scratch = Buffer.alloc(8);
 export const bytesOf = (text: string): Bytes => (NOT_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text);
 export const textOf = (bytes: Bytes): string =>
   NOT_ASCII.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
-export const bytesIn = ({ block, start, end }: Slice): Bytes => block.bytes.toString('latin1', start, end);
 
 export function sliceOf(bytes: Bytes): Slice {
   const piece = newPiece(bytes.length);

@@ -1,9 +1,10 @@
+import { idOf } from '../../common/bytes.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Reading } from '../../engine/layers/layer.js';
 import { valueFound } from '../../engine/methods/definition.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { rootOf } from '../../engine/txn/view.js';
-import { type Bounds, type Bytes, bytesIn, rangeOf, sliceOf } from './format.js';
+import { type Bounds, type Bytes, rangeOf, sliceOf } from './format.js';
 
 /** Ranks, from the first up to but not including the second. */
 export type Span = readonly [from: number, to: number];
@@ -39,12 +40,12 @@ export class IndexTree {
   }
 
   keyAt(rank: number): Bytes {
-    return bytesIn(this.at(rank).key);
+    return idOf(this.at(rank).key);
   }
 
   valueAt(rank: number): Bytes {
     const cursor = this.at(rank);
-    return bytesIn(cursor.isLarge ? valueFound(cursor) : cursor.stored);
+    return idOf(cursor.isLarge ? valueFound(cursor) : cursor.stored);
   }
 
   get(key: Bytes): Bytes | undefined {

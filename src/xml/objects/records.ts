@@ -5,13 +5,13 @@ import { TEXT_FIELD, type XmlObject } from './shape.js';
 
 const LISTED_NAMES = 10;
 
-export interface XmlRecord {
+interface XmlRecord {
   readonly object: XmlObject;
   /** Where its start tag is. */
   readonly line: number;
 }
 
-export interface RecordOptions extends XmlReaderOptions {
+interface RecordOptions extends XmlReaderOptions {
   /** The name of the records, with or without its prefix. Default: every child of the root is one. */
   element?: string;
   arrays?: readonly string[];

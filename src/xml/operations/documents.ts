@@ -14,7 +14,7 @@ import { deleteDocument, findDocument, noDocument, showDocuments, withName } fro
 import { Workbench } from '../store/workbench.js';
 
 /** Any node by its id, or a document by its name. */
-export function findTarget(navigator: Navigator, target: DocumentKey): NodeCursor | undefined {
+function findTarget(navigator: Navigator, target: DocumentKey): NodeCursor | undefined {
   const id = typeof target === 'number' ? target : navigator.documents.idOf(target);
   return id === undefined ? undefined : navigator.node(id);
 }

@@ -20,7 +20,7 @@ export type Test =
   | { readonly type: 'equals' | (typeof SEARCHES)[number]; readonly text: string }
   | { readonly type: 'number'; readonly operator: Exclude<Comparator, '!='>; readonly number: number };
 
-export interface Stage {
+interface Stage {
   readonly link: Link;
   readonly conditions: readonly Condition[];
 }

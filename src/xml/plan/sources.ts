@@ -25,7 +25,7 @@ export interface Probe {
   readonly isOpen: boolean;
 }
 
-export interface Combination {
+interface Combination {
   readonly type: 'and' | 'or';
   readonly sources: readonly Source[];
 }

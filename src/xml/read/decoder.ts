@@ -25,7 +25,7 @@ const ARCHIVES: readonly (readonly [RegExp, string])[] = [
   [/^28b52ffd/, 'zstd'],
 ];
 
-export interface DecodedText {
+interface DecodedText {
   readonly text: string;
   /** What is wrong with the bytes after `text`. */
   readonly problem: string | undefined;

@@ -8,7 +8,7 @@ import type { Definition } from '../../engine/methods/definition.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import type { Draft } from '../../engine/txn/draft.js';
 
-export const LAYER = 'xml';
+const LAYER = 'xml';
 export const DICTIONARY_UNIT = '';
 /** Of the format of all collections and their indexes. The dictionary's settings hold it. */
 const VERSION = 1;

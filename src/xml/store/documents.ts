@@ -13,7 +13,7 @@ import { Cursor } from '../../engine/btree/cursor.js';
 import type { Reading } from '../../engine/layers/layer.js';
 import { rootOf } from '../../engine/txn/view.js';
 import type { Collection } from './collection.js';
-import { idKey, idRange, NUMBERS_END, numberAt } from './format.js';
+import { idKey, idRange, numberAt } from './format.js';
 
 export const Declared = { version: 1, encoding: 2, standalone: 4, notStandalone: 8 } as const;
 const NAME_AT = 3;
@@ -34,7 +34,7 @@ export function encodeDocument({ name, height, declared }: DocumentRecord): Slic
   return endPiece();
 }
 
-export function decodeDocument(id: number, { block, start, end }: Slice): DocumentRecord {
+function decodeDocument(id: number, { block, start, end }: Slice): DocumentRecord {
   return {
     id,
     name: end > start + NAME_AT ? block.bytes.toString('utf8', start + NAME_AT, end) : undefined,
@@ -104,12 +104,19 @@ export class Documents {
 
   /** The document with the least id above `id`. From 0, the first. */
   after(id: number): DocumentRecord | undefined {
-    return this.nearest(id, true);
-  }
-
-  /** The document with the greatest id below `id`. From `Infinity`, the last. */
-  before(id: number): DocumentRecord | undefined {
-    return this.nearest(Math.min(id, NUMBERS_END - 1), false);
+    this.noteAll();
+    const { documents } = this.collection;
+    const { records } = rootOf(this.reading.roots, documents);
+    for (let last = id; ; ) {
+      const cursor = this.cursorOn(documents);
+      const rank = cursor.rankOf(idKey(last + 1));
+      if (rank >= records) return undefined;
+      cursor.moveTo(rank);
+      const record = decodeDocument(numberAt(cursor.key, 0), cursor.stored);
+      const block = this.blockOf(record.id);
+      if (block === undefined) return record;
+      last = block.last;
+    }
   }
 
   /** The ids of the documents in a block, seen or not. Records no read. */
@@ -125,22 +132,6 @@ export class Documents {
   noteContent(id: number): void {
     const { draft } = this.reading;
     if (draft?.tracksReads) draft.noteRange(this.collection.content, idRange(id, id));
-  }
-
-  private nearest(from: number, isForward: boolean): DocumentRecord | undefined {
-    this.noteAll();
-    const { documents } = this.collection;
-    const { records } = rootOf(this.reading.roots, documents);
-    for (let id = from; ; ) {
-      const cursor = this.cursorOn(documents);
-      const rank = isForward ? cursor.rankOf(idKey(id + 1)) : cursor.rankOf(idKey(id)) - 1;
-      if (rank < 0 || rank >= records) return undefined;
-      cursor.moveTo(rank);
-      const record = decodeDocument(numberAt(cursor.key, 0), cursor.stored);
-      const block = this.blockOf(record.id);
-      if (block === undefined) return record;
-      id = isForward ? block.last : block.first;
-    }
   }
 
   private blockOf(id: number): IdBlock | undefined {

@@ -11,12 +11,12 @@ import type { DocumentRecord } from './documents.js';
 import { checkDepth, deepen, destination, onlyBesideRoot, put, removalOf } from './edits.js';
 import { CHILD_KINDS, contentKey, idKey, isAmong, Kind, numberAt, VALUE_POSITION } from './format.js';
 import { findAttribute, namespacesAt, parentOf, typeOf } from './inspect.js';
-import { storedIn } from './navigator.js';
 import { makeNodes, writeAttribute } from './new-nodes.js';
 import type { NodeCursor } from './node-cursor.js';
 import { decodeSegment } from './node-table.js';
 import { declarationOf } from './rules.js';
 import { NOTHING, rowsOf, spotAfterHead, spotOf } from './splice.js';
+import { storedIn } from './stored-value.js';
 import { visitApart } from './subtrees.js';
 import type { Workbench } from './workbench.js';
 

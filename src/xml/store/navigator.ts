@@ -1,13 +1,10 @@
 /** The way into one state of a collection. See node-cursor.ts for moving about in a document. */
 
-import type { Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import type { KeyRange } from '../../common/key-range.js';
-import { keep } from '../../common/pieces.js';
 import { VarintReader } from '../../common/varints.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Reading } from '../../engine/layers/layer.js';
-import { valueFound } from '../../engine/methods/definition.js';
 import { rootOf } from '../../engine/txn/view.js';
 import type { Collection } from './collection.js';
 import { Dictionary } from './dictionary.js';
@@ -15,6 +12,7 @@ import { Documents } from './documents.js';
 import { contentKey, damaged, idKey, idRange, NUMBERS_END, numberAt, VALUE_POSITION } from './format.js';
 import { NodeCursor } from './node-cursor.js';
 import { decodeSegment, LEVEL, NO_ROW, NodeTable } from './node-table.js';
+import { storedIn } from './stored-value.js';
 
 /** It keeps this many segments decoded, and decodes others again when a cursor comes back to them. */
 const DECODED_SEGMENTS = 256;
@@ -76,12 +74,6 @@ export class Navigator {
   /** The document with the least id above `id`: from 0, the first. Document order is that of their ids. */
   documentAfter(id: number): NodeCursor | undefined {
     const record = this.documents.after(id);
-    return record && this.enter(record.id);
-  }
-
-  /** From `Infinity`, the last. */
-  documentBefore(id: number): NodeCursor | undefined {
-    const record = this.documents.before(id);
     return record && this.enter(record.id);
   }
 
@@ -215,9 +207,4 @@ type Place = [document: number, parent: number, position: number];
 export function noNode(id: number): SpindleError {
   const message = `The collection has no node ${id}. It was deleted, or made in a transaction that has not committed`;
   return new SpindleError('SPINDLE_NOT_FOUND', message);
-}
-
-/** A copy of the value that a cursor shows. */
-export function storedIn(cursor: Cursor): Slice {
-  return cursor.isLarge ? valueFound(cursor) : keep(cursor.stored);
 }

@@ -13,7 +13,7 @@
 import { Slice } from '../../common/bytes.js';
 import { NameKind } from './dictionary.js';
 import { CHILD_KINDS, Form, HEAD_KINDS, isAmong, Kind, TEXT_KINDS } from './format.js';
-import { type Navigator, type Segment, storedIn } from './navigator.js';
+import type { Navigator, Segment } from './navigator.js';
 import {
   APART,
   END,
@@ -32,6 +32,7 @@ import {
   VALUE_AT,
   VALUE_BYTES,
 } from './node-table.js';
+import { storedIn } from './stored-value.js';
 
 export class NodeCursor {
   constructor(

@@ -13,7 +13,7 @@ import { FORM_SHIFT } from './node-table.js';
 export type Scope = ReadonlyMap<string, string>;
 
 /** A value as the packer takes it. */
-export interface StoredValue {
+interface StoredValue {
   /** Its form. */
   readonly flags: number;
   readonly content: string | Slice;

@@ -19,7 +19,7 @@ import { Packer, type Piece } from './packer.js';
 const SMALL_BYTES = SEGMENT_BYTES / 4;
 const JOINED_BYTES = (SEGMENT_BYTES * 3) / 4;
 
-export interface Rows {
+interface Rows {
   readonly table: NodeTable;
   readonly from: number;
   readonly to: number;

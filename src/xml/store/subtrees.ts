@@ -2,7 +2,7 @@ import { Kind } from './format.js';
 import type { Navigator, Segment } from './navigator.js';
 import { APART, FLAGS, KIND_MASK, type NodeTable, ROW } from './node-table.js';
 
-export interface ApartVisitor {
+interface ApartVisitor {
   /** A node whose items or value lie apart. */
   node?(id: number): void;
   segment?(segment: Segment, table: NodeTable): void;

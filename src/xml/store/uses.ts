@@ -9,7 +9,7 @@ import type { Collection } from './collection.js';
 import { NameKind, NO_NAME } from './dictionary.js';
 import { FLAGS, KIND_MASK, NAME, type NodeTable, PREFIX, ROW } from './node-table.js';
 
-export function useKey(kind: NameKind, number: number): Slice {
+function useKey(kind: NameKind, number: number): Slice {
   const key = newPiece(5);
   key.block.view.setUint8(key.start, kind);
   key.block.view.setUint32(key.start + 1, number);

@@ -21,7 +21,7 @@ export function noDocument(key: number | string): SpindleError {
 }
 
 /** Throws unless an import may go ahead. Gives the document that it takes the place of, if any. */
-export function replacedBy(documents: Documents, { name, replaces }: ImportOrder): DocumentRecord | undefined {
+function replacedBy(documents: Documents, { name, replaces }: ImportOrder): DocumentRecord | undefined {
   if (replaces !== undefined) {
     const old = findDocument(documents, replaces);
     if (old === undefined && typeof replaces === 'number') throw noDocument(replaces);

@@ -36,7 +36,7 @@ interface OpenNode {
   previous: number;
 }
 
-export interface Rebuilt {
+interface Rebuilt {
   readonly height: number;
   readonly isMended: boolean;
 }

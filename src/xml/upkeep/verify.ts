@@ -2,13 +2,13 @@
 
 import { compareSlices } from '../../common/bytes.js';
 import { hasCode } from '../../common/errors.js';
+import { MAX_PROBLEMS } from '../../common/limits.js';
 import { numberIn } from '../../common/pieces.js';
 import type { Steps } from '../../common/progress.js';
 import { VarintReader } from '../../common/varints.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Unit } from '../../engine/layers/catalog.js';
 import type { Reading } from '../../engine/layers/layer.js';
-import { MAX_PROBLEMS } from '../../engine/maintenance/verify.js';
 import { Counter, peekCounter } from '../../engine/methods/counters.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { rootOf } from '../../engine/txn/view.js';

@@ -90,7 +90,7 @@ export type Expression =
   | Path
   | Call;
 
-export const ANY_NODE: NodeTest = { type: 'node' };
+const ANY_NODE: NodeTest = { type: 'node' };
 
 export function stepOf(axis: Axis, test: NodeTest = ANY_NODE, predicates: readonly Expression[] = []): Step {
   return { axis, test, predicates };
