@@ -64,6 +64,7 @@ test('no command but put, create and load makes a store', async () => {
   for (const [command, ...rest] of lines.split('|').map((line) => line.split(' '))) {
     await fails(1, /^spindle: There is no store at \S+\n$/, [command, store, ...rest]);
   }
+  await fails(2, /not as a URL/, ['put', `file://${store}`, 'k', 'v']);
   assert.equal(existsSync(store), false);
 });
 

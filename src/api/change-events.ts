@@ -1,20 +1,13 @@
 /** What feeds give, and how it is made of the journal's entries. */
 
-import {
-  type Codec,
-  CUSTOM,
-  KEY_CODECS,
-  keyCodecOf,
-  type OrderedKey,
-  VALUE_CODECS,
-  valueCodecOf,
-} from '../codecs/index.js';
+import { type Codec, CUSTOM, KEY_CODECS, type OrderedKey, VALUE_CODECS } from '../codecs/index.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import { compareSlices, Slice } from '../common/bytes.js';
 import { SpindleError, toSpindleError } from '../common/errors.js';
 import { EntryFlag, EntryReader, EntryType, type SubjectFields } from '../common/journal-entries.js';
 import type { Definition, OrderingRole } from '../engine/methods/definition.js';
 import type { DatabaseOptions } from './database-options.js';
+import { storedCodecs } from './stored-codecs.js';
 import type { Codecs } from './table.js';
 
 /** What every change has. */
@@ -129,10 +122,7 @@ export class ChangeDecoder {
     const [database, keys, values]: SubjectFields = JSON.parse(subject.toString());
     this.subject = subject.clone();
     this.database = database;
-    this.named = {
-      keys: keyCodecOf(keys) ?? KEY_CODECS.binary,
-      values: valueCodecOf(values) ?? VALUE_CODECS.binary,
-    };
+    this.named = storedCodecs({ keys, values });
   }
 
   private changeIn(commit: number): AnyChange {

@@ -13,7 +13,7 @@ import { Table } from './table.js';
 
 export type Visitor<E> = (entry: E) => unknown;
 
-export const BYTES = { keys: KEY_CODECS.binary, values: KEY_CODECS.binary };
+const BYTES = { keys: KEY_CODECS.binary, values: KEY_CODECS.binary };
 
 export function checkFunction(call: string, given: unknown): void {
   if (typeof given !== 'function') throw invalid(`${call} takes a function, not ${describeType(given)}`);

@@ -1,8 +1,8 @@
 /** Databases as they are stored, without the encodings and functions that only their program has. */
 
 import { Database } from '../api/database.js';
+import { storedCodecs } from '../api/stored-codecs.js';
 import { Table } from '../api/table.js';
-import { KEY_CODECS, keyCodecOf, VALUE_CODECS, valueCodecOf } from '../codecs/index.js';
 import { SpindleError } from '../common/errors.js';
 import type { Definition } from '../engine/methods/definition.js';
 import type { Store } from './store.js';
@@ -21,10 +21,8 @@ const MAX_NAMES_SHOWN = 10;
 export async function allDatabases({ connection }: Store): Promise<Found[]> {
   const definitions = await connection.call('definitions', null, connection.defaults, (all) => all);
   return [...definitions].map(([name, definition]) => {
-    const keys = keyCodecOf(definition.keys) ?? KEY_CODECS.binary;
-    const values = valueCodecOf(definition.values) ?? VALUE_CODECS.binary;
     const tree = connection.session.tree(definition.tree, name);
-    return { definition, db: new Database(new Table(connection, tree, definition, { keys, values })) };
+    return { definition, db: new Database(new Table(connection, tree, definition, storedCodecs(definition))) };
   });
 }
 

@@ -82,6 +82,8 @@ export async function creating<T>(
 
 export function checkDirectory(directory: string): void {
   if (['', '-'].includes(directory)) throw new UsageError(`A store is a directory, and "${directory}" names none`);
+  // The library would take it, and the command's own looks into the directory would not.
+  if (directory.startsWith('file://')) throw new UsageError('Give the directory as a path, not as a URL');
 }
 
 async function opening<T>(shell: Shell, directory: string, options: OpenOptions, work: Work<T>): Promise<T> {

@@ -1,6 +1,5 @@
 /** `env.verify`: the pool checks the pages, and then the user's function sees each record on the calling thread. */
 
-import { keyCodecOf, valueCodecOf } from '../../codecs/index.js';
 import { describeKey, hasCode, messageOf } from '../../common/errors.js';
 import { MAX_PROBLEMS } from '../../common/limits.js';
 import type { Request } from '../../requests/request.js';
@@ -11,9 +10,10 @@ import type { Context } from '../message.js';
 import { signature } from '../options.js';
 import type { Entry } from '../range.js';
 import type { Selection } from '../scan.js';
+import { storedCodecs } from '../stored-codecs.js';
 import { Table } from '../table.js';
 import { TransactionState } from '../transaction-state.js';
-import { asBytes, assertWanted, BYTES, checkFunction, decodeEntry, eachBatch, type Visitor } from '../traverse.js';
+import { asBytes, assertWanted, checkFunction, decodeEntry, eachBatch, type Visitor } from '../traverse.js';
 import { Tree } from '../tree.js';
 import { JOB_OPTIONS, type JobOptions, runJob } from './run-job.js';
 
@@ -59,9 +59,7 @@ function* verifyRecords(
   const context = { ...given, txn: snapshot };
   try {
     for (const [name, definition] of yield* outcomeOf(connection.call('definitions', null, context, (all) => all))) {
-      const keys = keyCodecOf(definition.keys) ?? BYTES.keys;
-      const values = valueCodecOf(definition.values) ?? BYTES.values;
-      const table = new Table(connection, new Tree(definition.tree, name), definition, { keys, values });
+      const table = new Table(connection, new Tree(definition.tree, name), definition, storedCodecs(definition));
       yield* checkDatabase({ table, context, window: windowOf(table) }, check, problems);
     }
   } catch (error) {
