@@ -125,7 +125,8 @@ function* checkSegment(view: IndexView, segment: Segment, balance: Balance, sign
     for (let last = segment.base - 1; postings.next() !== END; last = postings.slot) {
       const { slot, occurrences, length } = postings;
       if (slot <= last || slot > Math.min(postings.lastSlot, segment.lastSlot)) return 'has postings out of order';
-      if (postings.lastSlot !== END && !isUnderPeaks(postings)) return 'has a posting above the peaks of its chunk';
+      if (postings.lastSlot !== END && occurrences > postings.mostOccurrences(length))
+        return 'has a posting above the peaks of its chunk';
       if (slots.has(view, slot)) balance.post(sign, hash, slot, occurrences, length);
       if (++count % 1024 === 0) yield;
     }
@@ -134,13 +135,6 @@ function* checkSegment(view: IndexView, segment: Segment, balance: Balance, sign
   return sign > 0 || (count === segment.postings && gain === segment.gain)
     ? undefined
     : 'has the wrong number of postings';
-}
-
-function isUnderPeaks(postings: PostingReader): boolean {
-  for (postings.rewindPeaks(); postings.nextPeak(); ) {
-    if (postings.peakOccurrences >= postings.occurrences && postings.peakLength <= postings.length) return true;
-  }
-  return false;
 }
 
 /** As far as it has come, an output says what its inputs do. */

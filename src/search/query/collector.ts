@@ -26,6 +26,7 @@ export interface Ranked {
   readonly keys: readonly (string | undefined)[];
 }
 
+const NO_KEYS: Ranked['keys'] = [];
 const part = new Slice();
 
 export class Collector {
@@ -113,7 +114,7 @@ export class Collector {
     if (this.values.size > 0 && !this.takeValues()) return;
     this.total++;
     if (this.wanted === 0) return;
-    const ranked = { id: this.slots.id, score, keys: this.sorts.map(sortKey) };
+    const ranked = { id: this.slots.id, score, keys: this.sorts.length === 0 ? NO_KEYS : this.sorts.map(sortKey) };
     if (this.last !== undefined && this.compare(ranked, this.last) > 0) return;
     if (this.last === undefined || this.wanted > FEW_HITS) {
       if (this.best.push(ranked) >= (this.last === undefined ? this.wanted : 1.5 * this.wanted)) this.trim();

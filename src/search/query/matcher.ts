@@ -38,6 +38,8 @@ export abstract class Matcher {
   slot = 0;
   /** Of the match there. */
   score = 0;
+  /** Of its document, where that is known, and otherwise 0. */
+  length = 0;
   /** No score is greater. */
   most = 0;
   /** About how many matches there are. */
@@ -65,9 +67,9 @@ export abstract class Matcher {
 
   /**
    * Its score at a slot before the horizon, or 0. It may also give 0 for less than `floor`, which is as for `seek`, or
-   * for less than `needed`, which holds for this slot alone.
+   * for less than `needed`, which holds for this slot alone. `length` is that of the document, or 0.
    */
-  scoreAt(slot: number, floor: number, _needed: number): number {
+  scoreAt(slot: number, floor: number, _needed: number, _length: number): number {
     return this.seek(slot, floor) === slot ? this.score : 0;
   }
 

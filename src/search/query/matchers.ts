@@ -110,11 +110,12 @@ class Any extends Matcher {
   /** Scores a document, unless that is in vain. If a part before the proposer has it too, it is below the floor. */
   private reaches(slot: number, proposer: number, floor: number): boolean {
     const { byMost } = this;
+    const { length } = byMost[proposer].matcher;
     const spare = this.most - floor;
     for (let index = 0, score = 0; index < byMost.length; index++) {
       const branch = byMost[index];
       const { matcher, help } = branch;
-      branch.gain = index < proposer ? 0 : matcher.scoreAt(slot, matcher.most - spare, floor - help - score);
+      branch.gain = index < proposer ? 0 : matcher.scoreAt(slot, matcher.most - spare, floor - help - score, length);
       score += branch.gain;
       if (score + help < floor) return false;
     }
@@ -148,7 +149,7 @@ class All extends Matcher {
       let score = 0;
       for (const part of this.required) score += part.score;
       if (score + this.optionalMost < floor) continue;
-      for (const part of this.optional) score += part.scoreAt(slot, part.most - spare, part.most - spare);
+      for (const part of this.optional) score += part.scoreAt(slot, part.most - spare, part.most - spare, 0);
       this.score = score;
       if (score >= floor && this.confirm(slot)) return slot;
     }

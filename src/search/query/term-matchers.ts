@@ -34,13 +34,16 @@ export class Term extends Matcher {
     this.most = weight * (this.survey?.best ?? 1);
   }
 
-  override scoreAt(slot: number, _floor: number, needed: number): number {
+  override scoreAt(slot: number, _floor: number, needed: number, length: number): number {
     if (this.slot === slot && this.isMatch) return this.score;
     if (this.slot > slot && this.slot !== END && this.seesAll) return 0;
     this.probe ??= new PostingReader(this.run.view, this.list);
     const { probe } = this;
     while (probe.lastSlot < slot) if (!probe.nextChunk()) return 0;
     if (probe.slot > slot || this.mostInChunk(probe) < needed) return 0;
+    if (needed > 0 && length > 0 && probe.lastSlot !== END && probe.slot === 0) {
+      if (this.weight * share(probe.mostOccurrences(length), length, this.run.lengthScale) < needed) return 0;
+    }
     return probe.seek(slot) === slot ? this.scoreOf(probe) : 0;
   }
 
@@ -59,6 +62,7 @@ export class Term extends Matcher {
       for (; isThere; isThere = postings.scan(target, this.leastOccurrences)) {
         if (postings.slot >= this.run.horizon) return postings.slot;
         this.score = this.scoreOf(postings);
+        this.length = postings.length;
         if (this.score >= this.chunkFloor) return postings.slot;
       }
     } while (postings.nextChunk());

@@ -17,10 +17,11 @@ export class SegmentReader {
   documents = 0;
   occurrences = 0;
   count = 0;
+  hasEnded = false;
   private readonly input = new Unpacker();
   private block = EMPTY;
   private listStart = 0;
-  /** The last key of the block at hand. `PAST_ALL` once there are no more. */
+  /** The last key of the block at hand. */
   private lastKey = '';
 
   constructor(
@@ -35,11 +36,12 @@ export class SegmentReader {
 
   rewind(): void {
     this.lastKey = '';
+    this.hasEnded = false;
   }
 
   /** Moves to the first entry at or after `target`, and says whether there is one. */
   seek(target: string): boolean {
-    if (this.lastKey === PAST_ALL) return false;
+    if (this.hasEnded) return false;
     if ((this.lastKey === '' || this.lastKey < target) && !this.load(target)) return false;
     while (this.key.compare(target) < 0) this.read();
     return true;
@@ -55,7 +57,7 @@ export class SegmentReader {
     const { number } = this.segment;
     const found = this.view.dictionary.ceiling(blockKey(number, target));
     if (found === undefined || numberIn(found.key) !== number) {
-      this.lastKey = PAST_ALL;
+      this.hasEnded = true;
       return false;
     }
     const { key, value } = found;
@@ -71,7 +73,7 @@ export class SegmentReader {
     if (input.done) throw this.view.damage('has a block of terms that ends too soon');
     this.key.read(input);
     const head = input.next();
-    this.count = Math.floor(head / 2);
+    this.count = (head - (head & 1)) / 2;
     this.documents = (head & 1) === 0 ? this.count : input.signed();
     this.occurrences = input.signed();
     const listBytes = this.count > 0 ? input.next() : 0;
@@ -87,9 +89,7 @@ export class Dictionary {
   occurrences = 0;
   /** Those that have the key. */
   holders: SegmentReader[] = [];
-  private readonly readers: SegmentReader[];
-  /** Those that have not ended. */
-  private open: SegmentReader[] = [];
+  private readonly readers: SegmentReader[] = [];
   /** No reader has passed a greater key than this, nor this one unless `hasPassed`. */
   private reached = PAST_ALL;
   private hasPassed = true;
@@ -98,20 +98,21 @@ export class Dictionary {
     view: IndexView,
     readonly segments: readonly Segment[] = listSegments(view).filter(isWhole),
   ) {
-    this.readers = segments.map((segment) => new SegmentReader(view, segment));
+    for (const segment of segments) this.readers.push(new SegmentReader(view, segment));
   }
 
   get lists(): PostingList[] {
-    return this.holders.filter((reader) => reader.count > 0).map((reader) => reader.list);
+    const lists: PostingList[] = [];
+    for (const reader of this.holders) if (reader.count > 0) lists.push(reader.list);
+    return lists;
   }
 
   /** Moves to exactly this key, and says whether any document has it. */
   find(key: string): boolean {
     this.moveReaders(key);
-    this.gather(
-      key,
-      this.open.filter((reader) => reader.key.compare(key) === 0),
-    );
+    const holders: SegmentReader[] = [];
+    for (const reader of this.readers) if (!reader.hasEnded && reader.key.compare(key) === 0) holders.push(reader);
+    this.gather(key, holders);
     return this.documents > 0;
   }
 
@@ -134,23 +135,23 @@ export class Dictionary {
   nextStored(): boolean {
     this.reached = this.key;
     this.hasPassed = true;
-    for (const reader of this.holders) if (!reader.next()) this.open.splice(this.open.indexOf(reader), 1);
+    for (const reader of this.holders) reader.next();
     return this.gatherLeast();
   }
 
   private moveReaders(target: string): void {
     if (target < this.reached || (this.hasPassed && target === this.reached)) {
       for (const reader of this.readers) reader.rewind();
-      this.open = this.readers;
     }
-    this.open = this.open.filter((reader) => reader.seek(target));
+    for (const reader of this.readers) reader.seek(target);
     this.reached = target;
     this.hasPassed = false;
   }
 
   private gatherLeast(): boolean {
     let holders: SegmentReader[] = [];
-    for (const reader of this.open) {
+    for (const reader of this.readers) {
+      if (reader.hasEnded) continue;
       const order = holders.length === 0 ? -1 : reader.key.compareWith(holders[0].key);
       if (order < 0) holders = [reader];
       else if (order === 0) holders.push(reader);

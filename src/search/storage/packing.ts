@@ -15,6 +15,8 @@ import { VarintReader, writeVarint } from '../../common/varints.js';
 import { MAX_FIELD_BYTES, MAX_WORD_BYTES } from '../common/limits.js';
 
 const SHARED_BITS = 7;
+/** Up to here V8 keeps a typed array on its heap, where it costs far less to make. */
+const FIRST_TERM_BYTES = 64;
 /** Room for any key of a dictionary. */
 const MAX_TERM_BYTES = 2 + MAX_WORD_BYTES + Math.max(MAX_WORD_BYTES, MAX_FIELD_BYTES);
 
@@ -76,16 +78,17 @@ export class Unpacker extends VarintReader {
 
 /** The latest term of a run. It is made a string only if that is asked for. */
 export class TermBuffer {
-  private readonly bytes = Buffer.allocUnsafe(MAX_TERM_BYTES);
+  private bytes = new Uint8Array(FIRST_TERM_BYTES);
   private length = 0;
   private made: string | undefined;
 
   read(input: Unpacker): void {
     const head = input.next();
     const shared = input.shared(head);
+    const length = shared + (head >>> 3);
+    if (length > this.bytes.length) this.grow();
     const { bytes } = this;
     const source = input.bytes;
-    const length = shared + (head >>> 3);
     let { at } = input;
     for (let index = shared; index < length; index++) bytes[index] = source[at++];
     input.at = at;
@@ -94,7 +97,12 @@ export class TermBuffer {
   }
 
   get text(): string {
-    this.made ??= this.bytes.toString('latin1', 0, this.length);
+    if (this.made === undefined) {
+      const { bytes } = this;
+      const codes: number[] = [];
+      for (let at = 0; at < Math.min(this.length, bytes.length); at++) codes.push(bytes[at]);
+      this.made = String.fromCharCode(...codes);
+    }
     return this.made;
   }
 
@@ -117,5 +125,11 @@ export class TermBuffer {
       if (difference !== 0) return difference;
     }
     return length - term.length;
+  }
+
+  private grow(): void {
+    const bytes = new Uint8Array(MAX_TERM_BYTES);
+    bytes.set(this.bytes);
+    this.bytes = bytes;
   }
 }

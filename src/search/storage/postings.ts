@@ -86,8 +86,11 @@ export class PostingReader {
     return true;
   }
 
-  rewindPeaks(): void {
-    this.peaks.at = this.peaksAt;
+  /** No posting of the chunk at hand has more occurrences in a document of this length. Not for a short list. */
+  mostOccurrences(length: number): number {
+    let most = 0;
+    for (this.peaks.at = this.peaksAt; this.nextPeak() && this.peakLength <= length; ) most = this.peakOccurrences;
+    return most;
   }
 
   /** Moves to the next posting, and gives its slot. */
@@ -110,7 +113,8 @@ export class PostingReader {
 
   /**
    * Moves on, within the chunk at hand, to a posting at or after `target` that may have so many occurrences, and says
-   * whether there is one. Most of a search's time goes here, so it reads numbers of one byte itself.
+   * whether there is one. Most of a search's time goes here, so it reads short numbers itself, and without a branch
+   * that the processor could not predict.
    */
   scan(target: number, leastOccurrences: number): boolean {
     const { input } = this;
@@ -127,15 +131,18 @@ export class PostingReader {
         at = input.at;
       }
       const isSeveral = code & 1;
+      const head = bytes[at];
       slot += (code - isSeveral) * 0.5;
-      if (slot >= target && (isSeveral === 1 ? bytes[at] : 1) >= least) {
+      if (slot >= target && 1 + isSeveral * (head - 1) >= least) {
         input.at = at;
         this.slot = this.base = slot;
         this.occurrences = isSeveral === 1 ? input.next() : 1;
         this.length = input.next();
         return true;
       }
-      if (isSeveral === 1) while (bytes[at++] >= 0x80);
+      if ((isSeveral & (head >> 7)) === 0) at += isSeveral;
+      else while (bytes[at++] >= 0x80);
+      at += bytes[at] >> 7;
       while (bytes[at++] >= 0x80);
     }
     input.at = at;
