@@ -139,7 +139,7 @@ export const listPostings: Lister<'postings'> = function* (view, { term, field, 
     kept = kept.slice(0, PAGE_POSTINGS);
   };
   for (const list of dictionary.find(termKey(termFor(view, dictionary, term), field)) ? dictionary.lists : []) {
-    const postings = new PostingReader(view, list);
+    const postings = new PostingReader(view).open(list);
     for (let count = 1; postings.next() !== END; count++) {
       if (count % PAGE_ITEMS === 0) yield;
       if (!slots.read(postings.slot) || slots.id <= (after as number) || slots.id > (next ?? END)) continue;

@@ -121,7 +121,7 @@ function* checkSegment(view: IndexView, segment: Segment, balance: Balance, sign
     previous = key;
     balance.count(hash, sign * reader.documents, sign * reader.occurrences);
     if (hasPostings(key)) gain += reader.documents;
-    const postings = new PostingReader(view, reader.list);
+    const postings = new PostingReader(view).open(reader.list);
     for (let last = segment.base - 1; postings.next() !== END; last = postings.slot) {
       const { slot, occurrences, length } = postings;
       if (slot <= last || slot > Math.min(postings.lastSlot, segment.lastSlot)) return 'has postings out of order';

@@ -11,7 +11,7 @@ export class Survey {
 
   /** `peakShares` hears the share of each peak. */
   constructor(view: IndexView, list: PostingList, lengthScale: number, peakShares: BestScores | undefined) {
-    const postings = new PostingReader(view, list);
+    const postings = new PostingReader(view).open(list);
     do {
       let best = 0;
       while (postings.nextPeak()) {

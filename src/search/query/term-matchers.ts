@@ -37,7 +37,7 @@ export class Term extends Matcher {
   override scoreAt(slot: number, _floor: number, needed: number, length: number): number {
     if (this.slot === slot && this.isMatch) return this.score;
     if (this.slot > slot && this.slot !== END && this.seesAll) return 0;
-    this.probe ??= new PostingReader(this.run.view, this.list);
+    this.probe ??= new PostingReader(this.run.view).open(this.list);
     const { probe } = this;
     while (probe.lastSlot < slot) if (!probe.nextChunk()) return 0;
     if (probe.slot > slot || this.mostInChunk(probe) < needed) return 0;
@@ -52,7 +52,7 @@ export class Term extends Matcher {
   }
 
   protected find(target: number, floor: number): number {
-    this.postings ??= new PostingReader(this.run.view, this.list);
+    this.postings ??= new PostingReader(this.run.view).open(this.list);
     const { postings } = this;
     if (floor > this.chunkFloor) this.setFloor(floor);
     do {
@@ -99,7 +99,7 @@ export class Terms extends Matcher {
 
   constructor(run: Run, { weight }: TermsPlan, lists: readonly PostingList[]) {
     super(run);
-    this.readers = lists.map((list) => new PostingReader(run.view, list));
+    this.readers = lists.map((list) => new PostingReader(run.view).open(list));
     this.most = weight;
     this.size = lists.reduce((sum, list) => sum + list.count, 0);
   }

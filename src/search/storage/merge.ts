@@ -33,6 +33,12 @@ export class SlotMap {
     return (this.pages[page] ?? this.load(view, page))[offset - page * PAGE_SLOTS] === 1;
   }
 
+  /** Whether all are in use. */
+  isFull({ slots: { cursor } }: IndexView): boolean {
+    const { base, lastSlot } = this.segment;
+    return cursor.rankOf(numberPiece(lastSlot + 1)) - cursor.rankOf(numberPiece(base)) === lastSlot + 1 - base;
+  }
+
   private load({ slots }: IndexView, page: number): Uint8Array {
     const first = this.segment.base + page * PAGE_SLOTS;
     const end = Math.min(first + PAGE_SLOTS, this.segment.lastSlot + 1);
@@ -102,10 +108,12 @@ export function continueMerge(
 ): number {
   const dictionary = new Dictionary(view, inputs);
   const writer = new SegmentWriter(view, output);
+  const readers = inputs.map(() => new PostingReader(view));
+  const inUse = slots.isFull(view) ? undefined : slots;
   let work = 0;
   let more = dictionary.seekStored(`${output.lastKey}\0`);
   for (; more && work < most; more = dictionary.nextStored()) {
-    work += copyPostings(view, dictionary.holders, slots, writer);
+    work += copyPostings(view, dictionary.holders, readers, inUse, writer);
     writer.endEntry(dictionary.key, dictionary.documents, dictionary.occurrences);
     output.lastKey = dictionary.key;
   }
@@ -119,28 +127,32 @@ export function continueMerge(
   return work;
 }
 
-/** Slots of different segments mostly lie apart, so it copies runs. */
-function copyPostings(view: IndexView, holders: SegmentReader[], slots: SlotMap, writer: SegmentWriter): number {
-  const readers: PostingReader[] = [];
+/** Slots of different segments mostly lie apart, so it copies runs. Without `slots`, all are in use. */
+function copyPostings(
+  view: IndexView,
+  holders: readonly SegmentReader[],
+  readers: readonly PostingReader[],
+  slots: SlotMap | undefined,
+  writer: SegmentWriter,
+): number {
   let work = 0;
+  let count = 0;
   for (const holder of holders) {
     work += ENTRY_WORK + holder.count;
-    if (holder.count === 0) continue;
-    const reader = new PostingReader(view, holder.list);
-    reader.next();
-    readers.push(reader);
+    if (holder.count > 0) readers[count++].open(holder.list).next();
   }
-  while (readers.length > 0) {
+  while (count > 0) {
     let first = readers[0];
     let bound = END;
-    for (let index = 1; index < readers.length; index++) {
+    for (let index = 1; index < count; index++) {
       const reader = readers[index];
       bound = Math.min(bound, Math.max(reader.slot, first.slot));
       if (reader.slot < first.slot) first = reader;
     }
     if (first.slot === END) break;
     do {
-      if (slots.has(view, first.slot)) writer.addPosting(first.slot, first.occurrences, first.length);
+      if (slots === undefined || slots.has(view, first.slot))
+        writer.addPosting(first.slot, first.occurrences, first.length);
     } while (first.next() < bound);
   }
   return work;

@@ -27,43 +27,47 @@ export class PostingReader {
   /** Which of the list's chunks is at hand, from 0. */
   chunk = 0;
   /** What the next gap is from. */
-  base: number;
+  base = 0;
   peakOccurrences = 0;
   peakLength = 0;
-  private readonly skips: Unpacker | undefined;
+  private readonly skips = new Unpacker();
   private readonly peaks = new Unpacker();
   private readonly input = new Unpacker();
-  private readonly segment: Segment;
+  private segment = 0;
   private peaksAt = 0;
   private firstChunk = 0;
   private isLoaded = false;
 
-  constructor(
-    private readonly view: IndexView,
-    { segment, count, bytes }: PostingList,
-  ) {
-    this.segment = segment;
-    this.base = segment.base;
+  constructor(private readonly view: IndexView) {}
+
+  /** It can be opened again and again. */
+  open({ segment, count, bytes }: PostingList): this {
+    const { skips, input } = this;
+    this.segment = segment.number;
     this.peaksAt = this.peaks.open(bytes).at;
+    skips.open(bytes);
     if (count > CHUNK_POSTINGS) {
-      this.skips = new Unpacker().open(bytes);
-      this.firstChunk = this.skips.next();
+      this.firstChunk = skips.next();
       this.chunk = -1;
       this.lastSlot = segment.base;
       this.nextChunk();
     } else {
-      this.input.open(bytes);
+      skips.at = skips.end;
+      input.open(bytes);
       this.isLoaded = true;
+      this.slot = this.chunk = 0;
+      this.base = segment.base;
       this.lastSlot = END;
     }
+    return this;
   }
 
   /** Leaves the rest of this chunk unread, and says whether there is another. */
   nextChunk(): boolean {
     const { skips, input } = this;
     input.at = input.end;
-    this.isLoaded = skips === undefined || skips.done;
-    if (skips === undefined || skips.done) {
+    this.isLoaded = skips.done;
+    if (skips.done) {
       this.slot = this.lastSlot = END;
       return false;
     }
@@ -81,7 +85,7 @@ export class PostingReader {
   nextPeak(): boolean {
     const { peaks } = this;
     if (peaks.done) return false;
-    this.peakOccurrences = this.skips !== undefined || (peaks.next() & 1) === 1 ? peaks.next() : 1;
+    this.peakOccurrences = this.lastSlot !== END || (peaks.next() & 1) === 1 ? peaks.next() : 1;
     this.peakLength = peaks.next();
     return true;
   }
@@ -152,7 +156,7 @@ export class PostingReader {
 
   private load(): boolean {
     if (this.isLoaded && !this.nextChunk()) return false;
-    const stored = this.view.postings.get(chunkKey(this.segment.number, this.firstChunk + this.chunk));
+    const stored = this.view.postings.get(chunkKey(this.segment, this.firstChunk + this.chunk));
     if (stored === undefined) throw this.view.damage('lacks a part of a posting list');
     this.input.open(stored);
     this.isLoaded = true;
