@@ -6,7 +6,7 @@ import { DATASETS, Dataset } from '../datasets.js';
 import { sizeOf, syncRate } from '../disk.js';
 import { measure, settle } from '../measure.js';
 import { WORKLOADS } from '../workloads/index.js';
-import { load, scanAll } from '../workloads/loops.js';
+import { load, scanAll, scanOnce } from '../workloads/loops.js';
 
 const SYNC_RATE_MS = 300;
 
@@ -24,14 +24,15 @@ export async function throughput(open, { directory, records, dataset, workloads 
   if (workloads.includes('compact')) results.compact = await compactCopy(open, directory, data);
 
   store = await open(directory, data.values.storeOptions);
-  // Reading every record also fills the cache. A store too large for it is checked by its scan, which comes last.
-  const isLarge = dataset === 'large';
-  if (!isLarge) await checkStore(store, data, 0);
-  for (const workload of chosen.filter(({ prepare }) => prepare)) {
+  const timed = chosen.filter(({ prepare }) => prepare);
+  // Reading every record also fills the cache. Where that is of no use, a scan at the end is the quicker check.
+  const readsBack = timed.length > 0 && dataset !== 'large';
+  if (readsBack) await checkStore(store, data, 0);
+  for (const workload of timed) {
     results[workload.name] = await runWorkload(workload, store, data, directory);
-    if (!isLarge) await checkStore(store, data, 1);
+    if (readsBack) await checkStore(store, data, 1);
   }
-  if (isLarge && !workloads.includes('large-scan')) await scanAll(store, data);
+  if (!readsBack && timed.at(-1)?.prepare !== scanOnce) await scanAll(store, data);
   await store.close();
 
   const name = chosen.find(({ isLoad }) => isLoad)?.name;
