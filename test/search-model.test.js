@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { openSearch } from 'spindledb/search';
 import { Random } from './support/random.js';
-import { contentsOf, freshIndex, randomWords, SearchModel } from './support/search.js';
+import { contentsOf, freshIndex, randomWord, randomWords, SearchModel } from './support/search.js';
 import { assertVerifies } from './support/store.js';
 import { trials } from './support/trials.js';
 
@@ -71,6 +71,31 @@ test('after random changes, ranking is exhaustive BM25, and the index equals a f
   assert.deepEqual(await contentsOf(index), await contentsOf(fresh));
   for (const query of ['w1* w0', ...Array.from({ length: 10 }, () => model.randomQuery(random)[0])]) {
     assert.deepEqual(await index.search(query), await fresh.search(query), query);
+  }
+});
+
+test('pruning changes nothing where lists are long, parts are boosted, and the best documents have gone', async (t) => {
+  const random = Random.for(t);
+  const texts = Array.from({ length: trials(5000, 30_000) }, () =>
+    [...randomWords(random, random.pick([3, 12, 40])), `rare${random.below(300)}`].join(' '),
+  );
+  const { index } = await freshIndex(t, {}, texts);
+  await index.compact();
+  await index.addMany(texts.slice(0, 300).map((text) => ({ text })));
+  const word = () => ({
+    text: random.chance(0.3) ? `rare${random.below(300)}` : randomWord(random),
+    boost: random.pick([1, 1, 1, 0, 0.1, 5]),
+  });
+  const any = (part) => ({ or: Array.from({ length: random.pick([1, 2, 2, 4]) }, part) });
+  const mixed = () => (random.chance(0.7) ? word() : { and: [any(word)], maybe: [word()] });
+  for (let round = 0; round < trials(60, 1000); round++) {
+    const query = any(mixed);
+    const limit = random.pick([1, 3, 10, 100]);
+    for (const isFirst of [true, false]) {
+      const { hits } = await index.search(query, { limit });
+      assert.deepEqual(hits, (await index.search(query, { limit, total: true })).hits, JSON.stringify(query));
+      if (isFirst) await Promise.all(hits.slice(0, 3).map(({ id }) => index.delete(id)));
+    }
   }
 });
 

@@ -40,10 +40,7 @@ export class Term extends Matcher {
     this.probe ??= new PostingReader(this.run.view).open(this.list);
     const { probe } = this;
     while (probe.lastSlot < slot) if (!probe.nextChunk()) return 0;
-    if (probe.slot > slot || this.mostInChunk(probe) < needed) return 0;
-    if (needed > 0 && length > 0 && probe.lastSlot !== END && probe.slot === 0) {
-      if (this.weight * share(probe.mostOccurrences(length), length, this.run.lengthScale) < needed) return 0;
-    }
+    if (probe.slot > slot || (needed > 0 && this.mostAt(probe, length) < needed)) return 0;
     return probe.seek(slot) === slot ? this.scoreOf(probe) : 0;
   }
 
@@ -85,6 +82,12 @@ export class Term extends Matcher {
 
   private mostInChunk({ chunk }: PostingReader): number {
     return this.survey === undefined ? this.most : this.weight * this.survey.bestIn(chunk);
+  }
+
+  /** For a document in the chunk at hand. Going through the peaks pays only if it may spare fetching the chunk. */
+  private mostAt(postings: PostingReader, length: number): number {
+    if (length === 0 || postings.slot > 0 || postings.lastSlot === END) return this.mostInChunk(postings);
+    return this.weight * share(postings.mostOccurrences(length), length, this.run.lengthScale);
   }
 
   private scoreOf({ occurrences, length }: PostingReader): number {
