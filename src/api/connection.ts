@@ -1,6 +1,6 @@
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Level } from '../common/durability.js';
-import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { describeType, environmentClosed, invalid, SpindleError } from '../common/errors.js';
 import { MAX_PRIORITY, MIN_PRIORITY } from '../common/limits.js';
 import { checkChoice, checkInteger, checkOptions } from '../common/validate.js';
 import type { Store } from '../engine/store.js';
@@ -81,9 +81,9 @@ export class Connection {
     const { session } = this;
     if (txn !== undefined && txn.connection.session !== session)
       throw invalid('The transaction belongs to another environment');
-    if (this.closed && txn === undefined) throw closed();
+    if (this.closed && txn === undefined) throw environmentClosed();
     txn?.assertOpen();
-    if (this.closed || !session.isOpen) throw session.failure ?? closed();
+    if (this.closed || !session.isOpen) throw session.failure ?? environmentClosed();
     return session.store;
   }
 
@@ -170,10 +170,6 @@ export class Connection {
   forExit(context: Context): Context {
     return exiting && context.level === Level.none ? { ...context, level: Level.write } : context;
   }
-}
-
-function closed(): SpindleError {
-  return new SpindleError('SPINDLE_CLOSED', 'The environment is closed');
 }
 
 /** The pin to read at, for a snapshot; undefined for the present; null where only the writer can answer. */

@@ -3,7 +3,7 @@ import type { Durability } from '../common/durability.js';
 import { invalid, toSpindleError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
 import { DEFAULT_LOCK_TIMEOUT_MS, MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
-import { checkBoolean, checkDuration, checkInteger } from '../common/validate.js';
+import { checkBoolean, checkDuration, checkInteger, isPageSize } from '../common/validate.js';
 import type { StoreOptions } from '../engine/open.js';
 import { dispatcher } from '../requests/dispatcher.js';
 import { Request, refused } from '../requests/request.js';
@@ -121,10 +121,7 @@ function checkSizes({ cacheSize = DEFAULT_CACHE_BYTES, pageSize }: OpenOptions):
   pageSize?: number;
 } {
   const cacheBytes = cacheBytesOf(cacheSize);
-  if (
-    pageSize !== undefined &&
-    Math.log2(checkInteger('pageSize', pageSize, MIN_PAGE_BYTES, MAX_PAGE_BYTES)) % 1 !== 0
-  ) {
+  if (pageSize !== undefined && !isPageSize(checkInteger('pageSize', pageSize, MIN_PAGE_BYTES, MAX_PAGE_BYTES))) {
     throw invalid(`pageSize must be a power of two, not ${pageSize}`);
   }
   return { cacheBytes, pageSize };

@@ -7,7 +7,7 @@ import { openAs } from '../api/open.js';
 import { checkPassword } from '../api/password.js';
 import { wallClock } from '../common/clock.js';
 import { type Durability, Level } from '../common/durability.js';
-import { describeType, invalid, SpindleError } from '../common/errors.js';
+import { describeType, environmentClosed, invalid, SpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
 import { DEFAULT_LOCK_TIMEOUT_MS } from '../common/limits.js';
 import { checkFlags } from './arguments.js';
@@ -213,7 +213,7 @@ export class EnvCore {
   }
 
   private refuse(): never {
-    if (this.phase === 'closed') throw new SpindleError('SPINDLE_CLOSED', 'The environment is closed');
+    if (this.phase === 'closed') throw environmentClosed();
     throw invalid('The environment is not open. Wait for db_env_open to succeed first');
   }
 }

@@ -54,6 +54,10 @@ export function hasReason(error: unknown, reason: Reason): boolean {
   return error instanceof SpindleError && systemCode(error.cause) === reason;
 }
 
+export function environmentClosed(): SpindleError {
+  return new SpindleError('SPINDLE_CLOSED', 'The environment is closed');
+}
+
 export function tooManyPins(count: number): SpindleError {
   const held = `Snapshots and ranges are holding ${count} different commits`;
   return new SpindleError('SPINDLE_LIMIT', `${held}, and the limit is ${MAX_PINNED_VERSIONS}. Close some`);

@@ -49,6 +49,8 @@ export const MAX_MEMORY_BACKLOG_BYTES = 64 * MiB;
 /** How long changes go on being recorded after the last feed has closed, or the store has opened. */
 export const FOLLOW_GRACE_MS = 60_000;
 
+/** The records that a cache's `keep` may spare for one group of commits. Otherwise it could be asked about all, each time. */
+export const MAX_SPARED_RECORDS = 1024;
 /** The problems that one `verify` reports. */
 export const MAX_PROBLEMS = 100;
 /** The key ranges that a salvage reports for one database. The last covers all that remain. */
@@ -65,6 +67,10 @@ export const EVENT_GRACE_MS = 60_000;
 
 /** How long a write waits for any one holder of the write lock, unless it is told otherwise. */
 export const DEFAULT_LOCK_TIMEOUT_MS = 5000;
+/** How long requests wait for an owner of a shared store, or for one that says nothing. */
+export const OWNER_TIMEOUT_MS = 30_000;
+/** How long the module of a user's function may take to load. */
+export const CODE_TIMEOUT_MS = 30_000;
 /** How long an exit waits for requests. Neither a disk that does not answer nor endless callbacks hold it for longer. */
 export const EXIT_FLUSH_MS = 30_000;
 

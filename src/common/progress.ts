@@ -15,6 +15,14 @@ export type Steps<T = void> = Generator<unknown, T>;
 /** Begins a phase of the work. */
 export type BeginPhase = (phase: string, unit: Progress['unit'], total?: number) => void;
 
+/** Runs steps to their end without a pause. */
+export function finish<T>(steps: Steps<T>): T {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
 export function checkOnProgress(onProgress: unknown): void {
   if (onProgress !== undefined && typeof onProgress !== 'function') {
     throw invalid(`onProgress must be a function, not ${describeType(onProgress)}`);

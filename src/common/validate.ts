@@ -1,7 +1,7 @@
-/** Checks of users' arguments. Each throws `SPINDLE_INVALID`, naming the argument and what it may be. */
+/** Checks of users' arguments. Each throws `SPINDLE_INVALID` or `SPINDLE_LIMIT`, naming the argument and what it may be. */
 
-import { describeType, invalid, overLimit } from './errors.js';
-import { MAX_NAME_BYTES } from './limits.js';
+import { describeType, invalid, overLimit, SpindleError } from './errors.js';
+import { MAX_NAME_BYTES, MAX_PAGE_BYTES, MIN_PAGE_BYTES } from './limits.js';
 
 function shown(value: unknown): string {
   if (typeof value === 'string' && value.length < 50) return JSON.stringify(value);
@@ -40,6 +40,10 @@ export function checkInteger(name: string, value: unknown, least: number, most: 
   throw invalid(`${name} must be a whole number ${span}, not ${shown(value)}`);
 }
 
+export function isPageSize(bytes: number): boolean {
+  return bytes >= MIN_PAGE_BYTES && bytes <= MAX_PAGE_BYTES && Number.isInteger(Math.log2(bytes));
+}
+
 export function checkDuration(name: string, value: unknown): number {
   if (typeof value === 'number' && value >= 0) return value;
   throw invalid(`${name} must be a number of milliseconds, 0 or more, not ${shown(value)}`);
@@ -48,6 +52,28 @@ export function checkDuration(name: string, value: unknown): number {
 export function checkBoolean(name: string, value: unknown): boolean {
   if (typeof value === 'boolean') return value;
   throw invalid(`${name} must be true or false, not ${shown(value)}`);
+}
+
+export function checkString(what: string, value: unknown, mostLength = Number.POSITIVE_INFINITY): string {
+  if (typeof value !== 'string') throw invalid(`${what} must be a string, not ${describeType(value)}`);
+  checkCount(what, value.length, 'characters', mostLength);
+  return value;
+}
+
+/** Gives a copy. */
+export function checkArray(what: string, value: unknown, most = Number.POSITIVE_INFINITY): unknown[] {
+  if (!Array.isArray(value)) throw invalid(`${what} must be an array, not ${describeType(value)}`);
+  checkCount(what, value.length, 'items', most);
+  return Array.from(value);
+}
+
+export function checkEntries(what: string, value: unknown, orElse = ''): [string, unknown][] {
+  if (describeType(value) === 'an object') return Object.entries(value as object);
+  throw invalid(`${what} must be an object${orElse}, not ${describeType(value)}`);
+}
+
+export function checkCount(what: string, count: number, unit: string, most: number): void {
+  if (count > most) throw new SpindleError('SPINDLE_LIMIT', `${what} has ${count} ${unit}, and the limit is ${most}`);
 }
 
 /** Gives what `choices` has under the name that `value` is. */

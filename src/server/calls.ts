@@ -1,6 +1,8 @@
 /** The handlers of calls on an open environment. See `Calls` in protocol/operations.ts. */
 
 import { Slice } from '../common/bytes.js';
+import { finish } from '../common/progress.js';
+import { readPinned } from '../engine/layers/pinned.js';
 import { measureDatabase } from '../engine/maintenance/database-stats.js';
 import { statsOf } from '../engine/maintenance/stats.js';
 import { dropDatabase, EVERYTHING, listDatabases, listNames, renameDatabase } from '../engine/methods/databases.js';
@@ -17,7 +19,7 @@ import type { Incoming } from './incoming.js';
 import { declare, remove } from './indexes.js';
 import { assertLogsAt } from './log-directory.js';
 import { openDatabase } from './open-database.js';
-import { answer, change, finish, look, settledState } from './scopes.js';
+import { answer, change, look, settledState } from './scopes.js';
 
 type HandledCall = Exclude<CallName, 'open' | 'adopt' | 'close'>;
 /** One that needs the event loop returns a promise, and has not settled its request if that rejects. */
@@ -51,7 +53,6 @@ export const CALL_HANDLERS: CallHandlers = {
 
   databaseStats(home, request, tree) {
     const { methods, writer } = home;
-    const { store } = writer;
     if (request.scope >= Scope.transaction) {
       look(home, request, (roots, draft) => {
         draft?.noteRange(tree, EVERYTHING);
@@ -60,16 +61,12 @@ export const CALL_HANDLERS: CallHandlers = {
       });
       return;
     }
-    home.jobs.runFor(request, function* () {
-      const pin = request.scope === Scope.snapshot ? request.context : store.versions.pinCurrent();
-      if (request.scope === Scope.snapshot) store.versions.pinAgain(pin);
-      try {
-        const records = methods.read(store.viewOf(pin), undefined, tree);
+    home.jobs.runFor(request, ({ snapshot }) =>
+      readPinned(writer.store, snapshot, function* ({ roots }) {
+        const records = methods.read(roots, undefined, tree);
         return withCacheStats(records, yield* measureDatabase(records));
-      } finally {
-        store.versions.unpin(pin);
-      }
-    });
+      }),
+    );
   },
 
   sequence(home, request, { tree, name, isRecord, settings, exclusive }) {

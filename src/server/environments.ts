@@ -1,4 +1,4 @@
-import { SpindleError, toSpindleError } from '../common/errors.js';
+import { environmentClosed, toSpindleError } from '../common/errors.js';
 import { bestEffort } from '../common/ignore.js';
 import { ChoreState } from '../engine/chores/chore.js';
 import { Lane } from '../engine/monitoring/tally.js';
@@ -205,6 +205,6 @@ export class Environments implements ThreadControl, Host {
 }
 
 function opened<T>(environment: T | undefined): T {
-  if (environment === undefined) throw new SpindleError('SPINDLE_CLOSED', 'The environment is closed');
+  if (environment === undefined) throw environmentClosed();
   return environment;
 }

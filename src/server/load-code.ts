@@ -6,13 +6,13 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import { runInThisContext } from 'node:vm';
 import { describeType, invalid, messageOf, SpindleError } from '../common/errors.js';
 import { requirePackage } from '../common/installation.js';
+import { CODE_TIMEOUT_MS } from '../common/limits.js';
 import type { LoadedCode, UserFunction } from '../engine/methods/user-code.js';
 import type { CodeSource } from '../protocol/operations.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { transactionIn } from './scopes.js';
 
-const LOAD_TIMEOUT_MS = 30_000;
 const ADVICE = 'Define all that it needs inside it, or pass { module, export } to have it loaded from a file';
 
 /** What a function may name without defining it. Other globals are too easily a variable of the program's. */
@@ -62,7 +62,7 @@ function fromText(what: string, text: string): unknown {
 async function importInTime(url: string): Promise<Record<string, unknown>> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error(`it took more than ${LOAD_TIMEOUT_MS} ms`)), LOAD_TIMEOUT_MS);
+    timer = setTimeout(() => reject(new Error(`it took more than ${CODE_TIMEOUT_MS} ms`)), CODE_TIMEOUT_MS);
   });
   try {
     return await Promise.race([import(url), late]);

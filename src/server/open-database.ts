@@ -1,4 +1,5 @@
 import { invalid } from '../common/errors.js';
+import { finish } from '../common/progress.js';
 import { orderProblem } from '../engine/maintenance/check-methods.js';
 import { truncate } from '../engine/methods/clearing.js';
 import {
@@ -20,7 +21,7 @@ import { withLimits } from './caches.js';
 import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { afterLoading, loadCode } from './load-code.js';
-import { answer, change, finish, settledState } from './scopes.js';
+import { answer, change, settledState } from './scopes.js';
 
 type Functions = Partial<Record<OrderingRole, LoadedCode>>;
 

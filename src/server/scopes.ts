@@ -62,11 +62,3 @@ export function settledState<T>({ writer }: Home, { scope }: Incoming, find: (ro
   const found = find(writer.history.published.view);
   return isDeepStrictEqual(found, find(writer.committer.roots)) ? found : undefined;
 }
-
-/** Runs a job of steps without a pause. */
-export function finish<T>(steps: Generator<unknown, T>): T {
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-  }
-}

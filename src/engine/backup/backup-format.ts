@@ -24,7 +24,8 @@
 import { crc32 } from 'node:zlib';
 import { Block } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
-import { MAX_PAGE_BYTES, MAX_PAGES, MIN_PAGE_BYTES } from '../../common/limits.js';
+import { MAX_PAGES } from '../../common/limits.js';
+import { isPageSize } from '../../common/validate.js';
 import { type Cipher, SEAL_BYTES } from '../storage/cipher.js';
 import { decodeHeader, encodeHeader, HEADER_BYTES, type Header, isNewer, isValid } from '../storage/header.js';
 import { KEY_SLOT_BYTES } from '../storage/key-slot.js';
@@ -138,9 +139,7 @@ function assertIsBackup(bytes: Buffer, name: string): void {
 function isPlausible({ pageSize, pageCount, generation, stamp, commit, time }: Header, more: number[]): boolean {
   const numbers = [generation, stamp, commit, time, ...more];
   return (
-    pageSize >= MIN_PAGE_BYTES &&
-    pageSize <= MAX_PAGE_BYTES &&
-    Math.log2(pageSize) % 1 === 0 &&
+    isPageSize(pageSize) &&
     pageCount <= MAX_PAGES &&
     numbers.every((number) => Number.isInteger(number) && number >= 0 && number <= MAX_NUMBER)
   );

@@ -1,6 +1,7 @@
 import { Block } from '../../common/bytes.js';
 import type { BeginPhase, Steps } from '../../common/progress.js';
 import { Access, type Pager } from '../cache/pager.js';
+import { PageWalk } from '../maintenance/page-walk.js';
 import { pageProblem, type Stamp, sealPage } from '../storage/page-format.js';
 import {
   BATCH_HEADER_BYTES,
@@ -12,7 +13,6 @@ import {
   type Manifest,
 } from './backup-format.js';
 import type { HeldState } from './held-state.js';
-import { PageWalk } from './page-walk.js';
 
 /** So many pages are put in the order of the file at a time. More would make longer reads, and take more memory. */
 const SORTED_PAGES = 2 ** 15;

@@ -2,6 +2,7 @@ import { hasCode, invalid, ioError, messageOf, SpindleError } from '../../common
 import { bestEffort } from '../../common/ignore.js';
 import type { BeginPhase, Steps } from '../../common/progress.js';
 import { takeCensus } from '../maintenance/census.js';
+import { PageWalk } from '../maintenance/page-walk.js';
 import type { SpaceMap } from '../maintenance/space-map.js';
 import { verify } from '../maintenance/verify.js';
 import { newStoreId, openAssembled } from '../open.js';
@@ -18,7 +19,6 @@ import type { Writer } from '../writer.js';
 import type { Manifest } from './backup-format.js';
 import type { BackupReader } from './backup-reader.js';
 import { isSameState } from './mark.js';
-import { PageWalk } from './page-walk.js';
 import { type Goal, RollForward, withoutAdvice } from './roll-forward.js';
 
 const STAGED_FILE = `${DATA_FILE}.tmp`;

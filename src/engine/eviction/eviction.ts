@@ -1,5 +1,7 @@
 /** Brings one cache within its limits. */
 
+import { MAX_SPARED_RECORDS } from '../../common/limits.js';
+import { pieceOf } from '../../common/strings.js';
 import type { CacheSettings } from '../methods/definition.js';
 import type { Editor } from '../methods/editor.js';
 import type { Records } from '../methods/records.js';
@@ -8,11 +10,7 @@ import { deleteKey } from '../methods/updates.js';
 import type { UserFunction } from '../methods/user-code.js';
 import { Reserved } from '../txn/reservations.js';
 import { cacheBytes } from './accounting.js';
-import { storedKeyOf } from './saved-usage.js';
 import type { Usage, Use } from './usage.js';
-
-/** How many records `keep` may spare in one round. A hook that spares all would otherwise be asked about all, each time. */
-const MAX_KEPT = 1024;
 
 export function isOverLimit(records: Records): boolean {
   const { maxRecords, maxSize } = records.schema.definition.cache as CacheSettings;
@@ -59,7 +57,7 @@ export class Eviction {
     for (let use = usage.next(); use !== undefined; use = usage.next()) {
       this.taken.push(use);
       if (use === newest) continue;
-      if (kept.length < MAX_KEPT && this.isKept(editor, use)) kept.push(use);
+      if (kept.length < MAX_SPARED_RECORDS && this.isKept(editor, use)) kept.push(use);
       else yield use;
     }
     yield* kept;
@@ -87,7 +85,7 @@ export class Eviction {
 
 /** Negative if the record has gone. Nothing if a prepared transaction holds it. */
 function rankOf(editor: Editor, { id }: Use): number | undefined {
-  const stored = storedKeyOf(id);
+  const stored = pieceOf(id);
   try {
     editor.draft.noteKey(editor.tree, stored);
   } catch (error) {

@@ -2,6 +2,7 @@ import { idOf, type Slice } from '../../common/bytes.js';
 import { Level } from '../../common/durability.js';
 import { bestEffort, ignore } from '../../common/ignore.js';
 import type { KeyRange } from '../../common/key-range.js';
+import { pieceOf } from '../../common/strings.js';
 import { largeLength } from '../btree/large-value.js';
 import { Change, ChangeReader } from '../log/redo-format.js';
 import { type CacheSettings, listDefinitions } from '../methods/definition.js';
@@ -16,7 +17,7 @@ import { rootOf } from '../txn/view.js';
 import type { Writer } from '../writer.js';
 import { Eviction, isOverLimit } from './eviction.js';
 import { Leases } from './leases.js';
-import { loadUsage, matchUsage, saveUsage, storedKeyOf } from './saved-usage.js';
+import { loadUsage, matchUsage, saveUsage } from './saved-usage.js';
 import type { Usage, Use } from './usage.js';
 
 /** Expired records go before any others, this many at a time. */
@@ -189,7 +190,7 @@ export class Evictor {
     const now = Date.now();
     let newest: Use | undefined;
     for (const id of written) {
-      if (!lookup.has(root, storedKeyOf(id))) continue;
+      if (!lookup.has(root, pieceOf(id))) continue;
       const size = id.length + (lookup.isLarge ? largeLength(lookup.stored) : lookup.stored.length);
       newest = usage.written(id, size, cache.inherited.get(id) ?? 0, now);
     }

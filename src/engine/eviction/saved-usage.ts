@@ -21,10 +21,6 @@ import { Usage, Use } from './usage.js';
 
 const PART_BYTES = 2 ** 16;
 
-export function storedKeyOf(id: string): Slice {
-  return Slice.of(Buffer.from(id, 'latin1'));
-}
-
 export function saveUsage(draft: Draft, tree: TreeId, usage: Usage): void {
   const out = new ByteWriter(2 * PART_BYTES);
   let part = 0;

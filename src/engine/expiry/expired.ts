@@ -1,3 +1,4 @@
+import { firstWhere } from '../../common/bisect.js';
 import type { Slice } from '../../common/bytes.js';
 import { deadlineKey } from '../../common/deadline-keys.js';
 import { indexKeys, Source } from '../methods/index-keys.js';
@@ -116,11 +117,5 @@ export class Expired {
 }
 
 function countBelow(sorted: Float64Array, bound: number): number {
-  let low = 0;
-  for (let high = sorted.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (sorted[middle] < bound) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return firstWhere(0, sorted.length, (at) => sorted[at] >= bound);
 }

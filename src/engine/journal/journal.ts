@@ -1,3 +1,4 @@
+import { firstWhere } from '../../common/bisect.js';
 import { bestEffort } from '../../common/ignore.js';
 import { ALL_TREES } from '../../common/journal-entries.js';
 import { KeyRange } from '../../common/key-range.js';
@@ -193,18 +194,12 @@ export class Journal implements CommitObserver {
   private commitAt(offset: number): number {
     const root = rootOf(this.writer.committer.roots, JOURNAL_TREE);
     const cursor = this.cursor.resume(root);
-    let commit = 0;
-    for (let low = FIRST_RUN, high = root.records; low < high && offset >= 0; ) {
-      const middle = Math.floor((low + high) / 2);
-      cursor.moveTo(middle);
-      const position = positionIn(cursor.key);
-      if (position.offset > offset) {
-        high = middle;
-      } else {
-        low = middle + 1;
-        commit = position.commit;
-      }
-    }
-    return commit;
+    const positionAt = (rank: number): Position => {
+      cursor.moveTo(rank);
+      return positionIn(cursor.key);
+    };
+    const next =
+      offset < 0 ? FIRST_RUN : firstWhere(FIRST_RUN, root.records, (rank) => positionAt(rank).offset > offset);
+    return next > FIRST_RUN ? positionAt(next - 1).commit : 0;
   }
 }

@@ -1,3 +1,4 @@
+import { firstWhere } from '../../common/bisect.js';
 import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
 import { FrameKind, SEGMENT_HEADER_BYTES } from '../log/log-format.js';
@@ -42,13 +43,8 @@ export class KeptLog {
 
   /** The segment that a commit is in. */
   segmentOf(commit: number): number | undefined {
-    let low = this.first;
-    for (let high = this.last + 1; low < high; ) {
-      const middle = Math.floor((low + high) / 2);
-      if (this.baseOf(middle) < commit) low = middle + 1;
-      else high = middle;
-    }
-    return low > this.first ? low - 1 : undefined;
+    const next = firstWhere(this.first, this.last + 1, (segment) => this.baseOf(segment) >= commit);
+    return next > this.first ? next - 1 : undefined;
   }
 
   /** The runs from a position in that segment up to `lastCommit`. It holds a file open until it ends or is returned. */

@@ -7,7 +7,7 @@ import { Cursor } from '../btree/cursor.js';
 import { sizeProblem } from '../eviction/accounting.js';
 import { deadlineProblem, strayDeadlines } from '../expiry/check-deadlines.js';
 import { listUnits } from '../layers/catalog.js';
-import { listNames } from '../methods/databases.js';
+import { listNames, namesByTree } from '../methods/databases.js';
 import { type Definition, listDefinitions } from '../methods/definition.js';
 import { showKey } from '../methods/index-entries.js';
 import { indexKeys, Source } from '../methods/index-keys.js';
@@ -121,7 +121,7 @@ export function* checkContents(methods: Methods, roots: Roots, beginPhase: Begin
   }
   const problems: string[] = [];
   const cursor = new Cursor(methods.pager);
-  const names = new Map([...listNames(cursor, roots)].map(([name, tree]) => [tree, name]));
+  const names = namesByTree(cursor, roots);
   const isUsable = (tree: TreeId | undefined): boolean => {
     const schema = tree === undefined ? undefined : methods.findSchema(roots, tree);
     return !schema || (['compare', 'compareDuplicates', 'hash', 'extract'] as const).every((role) => schema.has(role));

@@ -44,6 +44,10 @@ export function listNames(cursor: Cursor, roots: Roots): Map<string, TreeId> {
   return trees;
 }
 
+export function namesByTree(cursor: Cursor, roots: Roots): Map<TreeId, string> {
+  return new Map([...listNames(cursor, roots)].map(([name, tree]) => [tree, name]));
+}
+
 export function listDatabases(cursor: Cursor, roots: Roots): Map<string, Definition> {
   const definitions = listDefinitions(cursor, roots);
   return new Map([...listNames(cursor, roots)].map(([name, tree]) => [name, definitions.get(tree) as Definition]));

@@ -2,7 +2,7 @@
 
 import { ByteWriter } from '../../common/byte-writer.js';
 import { Slice } from '../../common/bytes.js';
-import { KeyRange, keyAfterPrefix } from '../../common/key-range.js';
+import { KeyRange } from '../../common/key-range.js';
 import { newPiece } from '../../common/pieces.js';
 import type { Cursor } from '../btree/cursor.js';
 import type { Lookup } from '../btree/lookup.js';
@@ -23,7 +23,6 @@ export interface CodeMark {
   readonly fingerprint: string;
 }
 
-/** The functions on which the order of a tree depends. */
 /** The options of a database that are functions, and decide where its records lie. */
 export type OrderingRole = 'compare' | 'compareDuplicates' | 'hash';
 export const ORDERING_ROLES: readonly OrderingRole[] = ['compare', 'compareDuplicates', 'hash'];
@@ -106,8 +105,7 @@ export function treeKey(tree: TreeId): Slice {
 
 /** All keys that begin with `prefix`. */
 export function prefixRange(prefix: Slice): KeyRange {
-  const bytes = prefix.toBuffer();
-  return KeyRange.of(bytes, keyAfterPrefix(bytes));
+  return KeyRange.withPrefix(prefix.toBuffer());
 }
 
 /** The value that a cursor or a lookup has found. */

@@ -1,3 +1,4 @@
+import { firstWhere } from '../../common/bisect.js';
 import { ByteWriter } from '../../common/byte-writer.js';
 import { compareSlices, type Slice } from '../../common/bytes.js';
 import { KeyRange, keyAfter } from '../../common/key-range.js';
@@ -142,18 +143,12 @@ export class Records {
     return duplicates === 'sorted' && compareDuplicates === undefined && length <= MAX_TAIL_DATA_BYTES;
   }
 
-  /** The first rank from `from` up to `to` for which `reached` holds, as it does for all later ones. Otherwise `to`. */
+  /** As `firstWhere`. Its moves count as uses of the cache, unlike those of a scan. */
   firstRank(from: number, to: number, reached: (rank: number) => boolean): number {
-    let low = from;
-    let high = to;
     this.access = Access.normal;
-    while (low < high) {
-      const middle = Math.floor((low + high) / 2);
-      if (reached(middle)) high = middle;
-      else low = middle + 1;
-    }
+    const rank = firstWhere(from, to, reached);
     this.access = undefined;
-    return low;
+    return rank;
   }
 
   storedKeyAt(rank: number): Slice {

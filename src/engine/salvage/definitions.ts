@@ -1,6 +1,7 @@
 /** Makes the trees, their definitions and their names agree again, after any of the three has lost entries. */
 
 import { Slice } from '../../common/bytes.js';
+import { toBytes } from '../../common/strings.js';
 import { isUnit, nameKey, PLAIN } from '../layers/catalog.js';
 import { Counter, raiseCounter } from '../methods/counters.js';
 import { EVERYTHING } from '../methods/databases.js';
@@ -173,7 +174,7 @@ class Mender {
     const { definitions } = this;
     const { target, holes, findings } = this.site;
     const isOld = (name: string): boolean => {
-      const id = Buffer.from(name).toString('latin1');
+      const id = toBytes(name);
       return holes.loses(NAMES_TREE, id, `${id}\0`);
     };
     const unnamed = new Set(

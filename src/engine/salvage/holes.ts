@@ -1,14 +1,10 @@
 /** Where a salvage could not follow the source's pointers. Keys are Latin-1 strings, which compare as their bytes do. */
 
-import { Slice } from '../../common/bytes.js';
+import { firstWhere } from '../../common/bisect.js';
 import type { Stamp, TreeId } from '../storage/page-format.js';
 
 export const PAST_ALL_KEYS = '\u0100';
 export const ANY_TIME: Stamp = Number.POSITIVE_INFINITY;
-
-export function sliceOf(key: string): Slice {
-  return Slice.of(Buffer.from(key, 'latin1'));
-}
 
 /** The keys of one tree from `lower` up to `upper`. */
 export class Hole {
@@ -99,11 +95,5 @@ function prefixOf(tree: TreeId): string {
 }
 
 function firstEndingAfter(holes: readonly Hole[], key: string): number {
-  let low = 0;
-  for (let high = holes.length; low < high; ) {
-    const middle = (low + high) >> 1;
-    if (holes[middle].upper > key) high = middle;
-    else low = middle + 1;
-  }
-  return low;
+  return firstWhere(0, holes.length, (at) => holes[at].upper > key);
 }

@@ -4,11 +4,12 @@ import { Block } from '../../common/bytes.js';
 import { hasCode } from '../../common/errors.js';
 import { MIN_PAGE_BYTES } from '../../common/limits.js';
 import type { Steps } from '../../common/progress.js';
+import { isPageSize } from '../../common/validate.js';
 import type { Cipher } from '../storage/cipher.js';
 import type { Directory, DiskFile } from '../storage/files.js';
 import { HEADER_BYTES, type Header, HeaderCopies, KEY_SLOT_AT } from '../storage/header.js';
 import { KEY_SLOT_BYTES, looksLikeSlot, readSpareSlot } from '../storage/key-slot.js';
-import { findPageFormat, isPageSize, readFully } from './source.js';
+import { findPageFormat, readFully } from './source.js';
 
 export interface Identity {
   readonly pageSize: number;

@@ -3,12 +3,13 @@
 import { describeKey } from '../../common/errors.js';
 import { MAX_SALVAGE_RANGES } from '../../common/limits.js';
 import type { Steps } from '../../common/progress.js';
+import { pieceOf } from '../../common/strings.js';
 import type { Definition } from '../methods/definition.js';
 import { decode } from '../methods/schema.js';
 import { COUNTERS_TREE, DEFINITIONS_TREE, NAMES_TREE, SEQUENCES_TREE } from '../txn/system-trees.js';
 import { readDefinitions } from './definitions.js';
 import type { SalvageRange } from './findings.js';
-import { Hole, PAST_ALL_KEYS, sliceOf } from './holes.js';
+import { Hole, PAST_ALL_KEYS } from './holes.js';
 import type { Site } from './site.js';
 import type { Target } from './target.js';
 
@@ -79,13 +80,13 @@ function rangeOf(target: Target, definition: Definition, { lower, upper }: Hole)
   const records = target.methods.read(target.fork, undefined, tree);
   const { form, keyCodec } = records.schema;
   try {
-    if (upper === `${lower}\0` && !form.carries(sliceOf(lower))) {
-      const key = decode(keyCodec, form.keyOf(records, sliceOf(lower), 0));
+    if (upper === `${lower}\0` && !form.carries(pieceOf(lower))) {
+      const key = decode(keyCodec, form.keyOf(records, pieceOf(lower), 0));
       return { gte: key, lte: key };
     }
     if (type === 'hash') return undefined;
-    const before = records.cursor.rankOf(sliceOf(lower)) - 1;
-    const after = upper === PAST_ALL_KEYS ? records.size : records.cursor.rankOf(sliceOf(upper));
+    const before = records.cursor.rankOf(pieceOf(lower)) - 1;
+    const after = upper === PAST_ALL_KEYS ? records.size : records.cursor.rankOf(pieceOf(upper));
     if (before < 0 && after === records.size) return undefined;
     return {
       ...(before >= 0 && { [duplicates ? 'gte' : 'gt']: decode(keyCodec, records.keyAt(before)) }),

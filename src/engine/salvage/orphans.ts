@@ -8,13 +8,14 @@
 import { Block, idOf, Slice } from '../../common/bytes.js';
 import { EMPTY, newPiece } from '../../common/pieces.js';
 import type { BeginPhase, Steps } from '../../common/progress.js';
+import { pieceOf } from '../../common/strings.js';
 import { cellAt, cellCount, keyOf } from '../btree/node.js';
 import { treeKey, valueFound } from '../methods/definition.js';
 import { birthOf, levelOf, type PageNumber, type Stamp, type TreeId } from '../storage/page-format.js';
 import { PageSet } from '../storage/page-set.js';
 import type { Checkpoint } from './checkpoint.js';
 import type { Copier, Link } from './copier.js';
-import { type Holes, sliceOf } from './holes.js';
+import type { Holes } from './holes.js';
 import { type SourceFile, treeOf } from './source.js';
 import { FIRST_SCRATCH_TREE, type Target } from './target.js';
 
@@ -156,7 +157,7 @@ export class Orphans {
     const { target } = this;
     const cursor = target.cursor(COVERED);
     const stretches: [string, string][] = [];
-    const found = cursor.locate(sliceOf(last));
+    const found = cursor.locate(pieceOf(last));
     const to = found >= 0 ? found + 1 : -1 - found;
     for (let rank = to - 1; rank >= 0; rank--) {
       cursor.moveTo(rank);
@@ -166,7 +167,7 @@ export class Orphans {
     }
     const bounds = [first, last, ...stretches.flat()].sort();
     target.fork.remove(COVERED, to - stretches.length, to);
-    target.fork.put(COVERED, sliceOf(bounds[0]), sliceOf(bounds[bounds.length - 1]));
+    target.fork.put(COVERED, pieceOf(bounds[0]), pieceOf(bounds[bounds.length - 1]));
     return stretches;
   }
 }

@@ -2,11 +2,12 @@
 
 import { idOf, type Slice } from '../../common/bytes.js';
 import type { Steps } from '../../common/progress.js';
+import { fromBytes, pieceOf } from '../../common/strings.js';
 import { Change, ChangeReader, hasKey } from '../log/redo-format.js';
 import { prefixRange, valueFound } from '../methods/definition.js';
 import type { TreeId } from '../storage/page-format.js';
 import { DEFINITIONS_TREE, FIRST_USER_TREE, NAMES_TREE, PREPARED_TREE } from '../txn/system-trees.js';
-import { PAST_ALL_KEYS, sliceOf } from './holes.js';
+import { PAST_ALL_KEYS } from './holes.js';
 import type { Site } from './site.js';
 
 const ID_AT = 2;
@@ -21,7 +22,7 @@ export function* mendPrepared(site: Site, disturbed: ReadonlySet<TreeId>): Steps
     const cursor = target.cursor(PREPARED_TREE);
     cursor.moveTo(rank);
     const prefix = idOf(cursor.key).slice(0, -PART_NUMBER_BYTES);
-    const end = cursor.endOf(prefixRange(sliceOf(prefix)));
+    const end = cursor.endOf(prefixRange(pieceOf(prefix)));
     const created = new Set<TreeId>();
     let isSound = !holes.loses(PREPARED_TREE, prefix + '\0'.repeat(PART_NUMBER_BYTES), prefix + PAST_ALL_KEYS);
     for (let part = rank + 1; isSound && part < end; part++) {
@@ -34,7 +35,7 @@ export function* mendPrepared(site: Site, disturbed: ReadonlySet<TreeId>): Steps
       continue;
     }
     target.fork.remove(PREPARED_TREE, rank, end);
-    const id = JSON.stringify(sliceOf(prefix.slice(ID_AT)).toString());
+    const id = JSON.stringify(fromBytes(prefix.slice(ID_AT)));
     const text = `The prepared transaction ${id} was rolled back, since it or what it changes was damaged`;
     findings.add('lost', 'prepared', undefined, text);
   }

@@ -10,7 +10,7 @@ import { SpindleError } from '../../common/errors.js';
 import type { BeginPhase, Steps } from '../../common/progress.js';
 import { isUnit, type Unit } from '../layers/catalog.js';
 import type { Layer, Workplace } from '../layers/layer.js';
-import { listNames } from '../methods/databases.js';
+import { namesByTree } from '../methods/databases.js';
 import type { Definition } from '../methods/definition.js';
 import type { Directory, DiskFile } from '../storage/files.js';
 import type { TreeId } from '../storage/page-format.js';
@@ -136,8 +136,7 @@ function reportOf(
   states: Map<TreeId, IndexState>,
 ): SalvageReport {
   const definitions = readDefinitions(target);
-  const trees = listNames(target.cursor(NAMES_TREE), target.fork);
-  const names = new Map([...trees].map(([name, tree]) => [tree, name]));
+  const names = namesByTree(target.cursor(NAMES_TREE), target.fork);
   const subjectOf = (tree: TreeId): Subject | undefined => {
     const { index, layer } = definitions.get(tree) ?? {};
     if (layer !== undefined) {
@@ -149,7 +148,7 @@ function reportOf(
     const phrase = index === undefined ? 'The database' : `The index ${JSON.stringify(index.name)} of`;
     return { database, phrase: `${phrase} ${JSON.stringify(database)}` };
   };
-  const databases = [...trees].map(([name, tree]) => {
+  const databases = [...names].map(([tree, name]) => {
     const { type, indexes = [] } = definitions.get(tree) as Definition;
     const described = indexes.map((index) => ({
       name: definitions.get(index)?.index?.name as string,

@@ -4,6 +4,7 @@ import { Block, type Slice } from '../../common/bytes.js';
 import { hasCode } from '../../common/errors.js';
 import { MAX_KEY_BYTES, MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../../common/limits.js';
 import type { BeginPhase, Steps } from '../../common/progress.js';
+import { isPageSize } from '../../common/validate.js';
 import { HEAD_AT, headLength, largeLength, TOP_POINTER_AT, ValueGeometry } from '../btree/large-value.js';
 import { cellAt, cellBytes, cellCount, keyLength, MAX_DEPTH } from '../btree/node.js';
 import { nodeProblem } from '../maintenance/check-node.js';
@@ -47,10 +48,6 @@ export function readFully(file: DiskFile | undefined, into: Block, length: numbe
     if (hasCode(error, 'SPINDLE_IO')) return false;
     throw error;
   }
-}
-
-export function isPageSize(bytes: number): boolean {
-  return Number.isInteger(Math.log2(bytes)) && bytes >= MIN_PAGE_BYTES && bytes <= MAX_PAGE_BYTES;
 }
 
 function isSound(block: Block, pageSize: number, page: PageNumber): boolean {

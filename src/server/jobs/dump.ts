@@ -6,8 +6,9 @@ import { invalid, SpindleError } from '../../common/errors.js';
 import { numberIn } from '../../common/pieces.js';
 import type { Steps } from '../../common/progress.js';
 import { checkChoice } from '../../common/validate.js';
-import { listDatabases, noDatabase } from '../../engine/methods/databases.js';
-import { type Definition, ORDERING_ROLES } from '../../engine/methods/definition.js';
+import { readPinned } from '../../engine/layers/pinned.js';
+import { listNames, namesByTree, noDatabase } from '../../engine/methods/databases.js';
+import { ORDERING_ROLES } from '../../engine/methods/definition.js';
 import { indexesOf } from '../../engine/methods/index-builder.js';
 import { showKey } from '../../engine/methods/index-entries.js';
 import { storedDeadline } from '../../engine/methods/loading.js';
@@ -17,7 +18,7 @@ import { listSequences } from '../../engine/methods/sequences.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { Encoding, isText, StoredRecord } from '../../interchange/conversion.js';
 import { WRITERS } from '../../interchange/formats.js';
-import { MAX_DUMP_RECORD_BYTES } from '../../interchange/limits.js';
+import { LISTED_NAMES, MAX_DUMP_RECORD_BYTES } from '../../interchange/limits.js';
 import { type CarriedIndex, DEFAULT_DATABASE, type Heading, type RecordWriter } from '../../interchange/records.js';
 import type { DumpInput } from '../../protocol/interchange.js';
 import type { Job } from './job.js';
@@ -26,33 +27,22 @@ const CHUNK_BYTES = 2 ** 18;
 const RECORDS_IN_A_STEP = 64;
 
 export function* dump(job: Job, { database, format }: DumpInput): Steps<null> {
-  const { writer, methods } = job.home;
-  const { store } = writer;
-  const recordWriter = checkChoice<RecordWriter>('format', format, WRITERS);
-  const pin = store.versions.pinCurrent();
-  try {
-    const roots = store.viewOf(pin);
-    const all = listDatabases(store.cursor, roots);
-    if (database !== undefined && !all.has(database)) throw noDatabase(database);
-    const names = database === undefined ? [...all.keys()] : [database];
-    if (names.length > 1 && !recordWriter.holdsSeveral) {
-      const some = names.slice(0, 20).map((name) => JSON.stringify(name));
+  const writer = checkChoice<RecordWriter>('format', format, WRITERS);
+  yield* readPinned(job.home.writer.store, undefined, ({ store, methods, roots }) => {
+    const trees = listNames(store.cursor, roots);
+    if (database !== undefined && !trees.has(database)) throw noDatabase(database);
+    const names = database === undefined ? [...trees.keys()] : [database];
+    if (names.length > 1 && !writer.holdsSeveral) {
+      const some = names.slice(0, LISTED_NAMES).map((name) => JSON.stringify(name));
       throw invalid(
         `A ${format} dump holds one database, and the store has ${names.length}. Name one: ${some.join(', ')}`,
       );
     }
-    const chosen = new Map(
-      names.map((name) => [name, methods.read(roots, undefined, (all.get(name) as Definition).tree)]),
-    );
+    const chosen = new Map(names.map((name) => [name, methods.read(roots, undefined, trees.get(name) as TreeId)]));
     const needsNames = database === undefined && (names.length > 1 || names[0] !== DEFAULT_DATABASE);
-    yield* new Dump(job, recordWriter, new Map([...all].map(([name, { tree }]) => [tree, name]))).run(
-      chosen,
-      needsNames,
-    );
-    return null;
-  } finally {
-    store.versions.unpin(pin);
-  }
+    return new Dump(job, writer, namesByTree(store.cursor, roots)).run(chosen, needsNames);
+  });
+  return null;
 }
 
 class Dump {

@@ -7,7 +7,7 @@ import { findDatabase } from '../../engine/methods/databases.js';
 import { Sequence, type SequenceState } from '../../engine/methods/sequences.js';
 import { BATCH_BYTES } from '../../interchange/batch.js';
 import type { Input } from '../../interchange/input.js';
-import { MAX_LOADED_DATABASES } from '../../interchange/limits.js';
+import { LISTED_NAMES, MAX_LOADED_DATABASES } from '../../interchange/limits.js';
 import { DEFAULT_DATABASE, type Heading, type RecordSink } from '../../interchange/records.js';
 import type { LoadInput } from '../../protocol/interchange.js';
 import type { Scratch } from './load-scratch.js';
@@ -15,7 +15,6 @@ import { Stage } from './load-stage.js';
 
 /** The records of a database that is not wanted, between two pauses. */
 const SKIPPED_RECORDS = 1000;
-const LISTED_NAMES = 20;
 
 /**
  * Sends each database of a file to its stage. Where the caller has named a database, that takes the file's only one, or

@@ -5,7 +5,7 @@ import { Slice } from '../../common/bytes.js';
 import { invalid } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
 import type { Layer, Reading } from '../../engine/layers/layer.js';
-import { methodsOf } from '../../engine/methods/methods.js';
+import { readPinned } from '../../engine/layers/pinned.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import type { Store } from '../../engine/store.js';
 import { Scope } from '../../protocol/messages.js';
@@ -45,7 +45,7 @@ export function readLayer(reads: LongReads, storeOf: () => Store, request: Incom
   const order = orderOf(request);
   const start = (layer: Layer): undefined => {
     const store = storeOf();
-    if (request.claim()) reads.start(request, store, readPinned(store, request, layer, order));
+    if (request.claim()) reads.start(request, store, answerRead(store, request, layer, order));
     else request.settle();
     return undefined;
   };
@@ -53,19 +53,10 @@ export function readLayer(reads: LongReads, storeOf: () => Store, request: Incom
   return layer === undefined ? loadLayer(order.kind).then(start) : start(layer);
 }
 
-function* readPinned(store: Store, request: Incoming, layer: Layer, order: Order): Steps {
-  const { versions } = store;
-  const isSnapshot = request.scope === Scope.snapshot;
-  const pin = isSnapshot ? request.context : versions.pinCurrent();
-  let output: unknown;
-  if (isSnapshot) versions.pinAgain(pin);
-  try {
-    const reading = { store, methods: methodsOf(store), roots: store.viewOf(pin), draft: undefined };
-    output = yield* handlerIn(layer.reads, order)(reading, order.main, order.input);
-  } finally {
-    versions.unpin(pin);
-  }
-  answer(request, pack(output));
+function* answerRead(store: Store, request: Incoming, layer: Layer, order: Order): Steps {
+  const snapshot = request.scope === Scope.snapshot ? request.context : undefined;
+  const read = handlerIn(layer.reads, order);
+  answer(request, pack(yield* readPinned(store, snapshot, (reading) => read(reading, order.main, order.input))));
 }
 
 /** A write, or a read in a transaction. Gives a promise if the layer has to be loaded first. */

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { SpindleError, toSpindleError } from '../../common/errors.js';
+import { environmentClosed, SpindleError, toSpindleError } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
 import type { Store } from '../../engine/store.js';
 import type { Incoming } from '../incoming.js';
@@ -42,7 +42,7 @@ export class LongReads {
   end(store: Store): void {
     const ending = this.reads.filter((read) => read.store === store);
     this.reads = this.reads.filter((read) => read.store !== store);
-    for (const read of ending) this.run(read, new SpindleError('SPINDLE_CLOSED', 'The environment is closed'));
+    for (const read of ending) this.run(read, environmentClosed());
   }
 
   private run(read: LongRead, reason: SpindleError | undefined): void {

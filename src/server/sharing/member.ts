@@ -1,8 +1,9 @@
 import { performance } from 'node:perf_hooks';
 import { clearInterval, setInterval } from 'node:timers';
 import { setTimeout as pause } from 'node:timers/promises';
-import { hasCode, invalid, SpindleError, toSpindleError } from '../../common/errors.js';
+import { environmentClosed, hasCode, invalid, SpindleError, toSpindleError } from '../../common/errors.js';
 import { ignore } from '../../common/ignore.js';
+import { OWNER_TIMEOUT_MS } from '../../common/limits.js';
 import type { StoreOptions } from '../../engine/open.js';
 import type { StoreKey } from '../../engine/storage/key-slot.js';
 import { NodeStorage } from '../../engine/storage/node-storage.js';
@@ -22,8 +23,7 @@ const RETRY_MS = 15;
 const READER_DELAY_MS = 150;
 const FAILURE_DELAY_MS = 1000;
 const TICK_MS = 1000;
-/** How long requests wait for an owner, or for one that says nothing. */
-const PATIENCE_TICKS = 30;
+const PATIENCE_TICKS = OWNER_TIMEOUT_MS / TICK_MS;
 
 /**
  * One calling thread's share in a store. It finds the owner, or becomes it, and does so again whenever the owner goes.
@@ -243,7 +243,7 @@ export class Member implements RelayListener {
     if (relay.isConnected && this.ownership === undefined && relay.silentTicks > PATIENCE_TICKS)
       relay.disconnect(false);
     if (!relay.isServed) {
-      const message = `No owner of ${this.input.directory} has answered for ${PATIENCE_TICKS * TICK_MS} ms. The process that holds it may be stopped, or may not share it`;
+      const message = `No owner of ${this.input.directory} has answered for ${OWNER_TIMEOUT_MS} ms. The process that holds it may be stopped, or may not share it`;
       const error = new SpindleError('SPINDLE_LOCKED', message);
       relay.giveUp(PATIENCE_TICKS, error);
       if (this.opening !== undefined && ++this.ticks >= PATIENCE_TICKS) this.fail(error);
@@ -258,7 +258,7 @@ export class Member implements RelayListener {
     clearInterval(this.timer);
     await this.seeking;
     if (this.relay.isConnected) this.relay.disconnect(true);
-    this.relay.giveUp(0, new SpindleError('SPINDLE_CLOSED', 'The environment is closed'));
+    this.relay.giveUp(0, environmentClosed());
     await this.resign().catch((cause) => {
       failure ??= toSpindleError(cause);
     });

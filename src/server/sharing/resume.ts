@@ -3,7 +3,7 @@
 import { ByteReader } from '../../common/byte-reader.js';
 import { Block } from '../../common/bytes.js';
 import { bestEffort } from '../../common/ignore.js';
-import { listNames } from '../../engine/methods/databases.js';
+import { namesByTree } from '../../engine/methods/databases.js';
 import { SlotState } from '../../protocol/board.js';
 import { ENVIRONMENT_AT, OPERATION_AT, REQUEST_HEADER_BYTES } from '../../protocol/messages.js';
 import { type Call, Op } from '../../protocol/operations.js';
@@ -51,9 +51,7 @@ function readerOf(input: Uint8Array): ByteReader {
 
 async function reopen(service: Service, client: Client, hello: Hello): Promise<void> {
   const { writer } = service.home;
-  const names = new Map(
-    [...listNames(writer.workshop.cursor, writer.committer.roots)].map(([name, tree]) => [tree, name]),
-  );
+  const names = namesByTree(writer.workshop.cursor, writer.committer.roots);
   for (const [tree, call] of hello.openings) {
     // A tree that a lost transaction made must not lend its id to another.
     writer.workshop.lastTree = Math.max(writer.workshop.lastTree, tree);

@@ -1,11 +1,11 @@
 import type { Environment } from '../../api/environment.js';
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
 import { same } from '../../common/ignore.js';
-import { checkChoice, checkInteger } from '../../common/validate.js';
+import { checkChoice, checkInteger, checkString } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import { LAST_NUMBER } from '../limits.js';
 import type { DefinitionKey, DefinitionKind, XmlDefinition } from '../protocol.js';
-import { checkString, type XmlLink } from './link.js';
+import type { XmlLink } from './link.js';
 import { checkValue } from './new-nodes.js';
 import { linkTo } from './open.js';
 

@@ -2,7 +2,7 @@ import type { Connection } from '../../api/connection.js';
 import { LayerLink } from '../../api/layer-link.js';
 import type { Context } from '../../api/message.js';
 import type { Signature } from '../../api/options.js';
-import { describeType, invalid, SpindleError } from '../../common/errors.js';
+import { SpindleError } from '../../common/errors.js';
 import { checkInteger, checkName } from '../../common/validate.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { attempt, type Request } from '../../requests/request.js';
@@ -63,9 +63,4 @@ export function checkId(what: string, value: unknown): number {
 
 export function checkKey(value: unknown): DocumentKey {
   return typeof value === 'string' ? checkName('The name of a document', value) : checkId('An id', value);
-}
-
-export function checkString(what: string, value: unknown): string {
-  if (typeof value === 'string') return value;
-  throw invalid(`${what} must be a string, not ${describeType(value)}`);
 }

@@ -2,11 +2,10 @@
 
 import { describeType, invalid, SpindleError } from '../../common/errors.js';
 import { MAX_NESTING_DEPTH } from '../../common/limits.js';
-import { checkChoice, checkOptions } from '../../common/validate.js';
+import { checkArray, checkChoice, checkEntries, checkOptions, checkString } from '../../common/validate.js';
 import { MAX_FRAGMENT_CHARACTERS, MAX_VALUE_CHARACTERS } from '../limits.js';
 import type { NodeValue } from '../nodes.js';
 import type { NodeOrder } from '../protocol.js';
-import { checkString } from './link.js';
 
 /** Text, a whole number of up to 64 bits, or bytes. */
 export type ValueInput = NodeValue | number;
@@ -85,15 +84,13 @@ export function checkNewNode(node: unknown, depth = 1): NodeOrder {
   if (type === 'processing-instruction')
     return { type, name: checkString('name', name), value: checkValue(value ?? '') };
   if (type !== 'element') return { type, value: checkValue(value) };
-  if (!Array.isArray(children)) throw invalid(`children must be an array, not ${describeType(children)}`);
-  if (describeType(attributes) !== 'an object')
-    throw invalid(`attributes must be an object, not ${describeType(attributes)}`);
+
   const text: NodeOrder[] = value === undefined || value === '' ? [] : [{ type: 'text', value: checkValue(value) }];
   return {
     type,
     name: checkString('name', name),
     namespace: namespace === undefined ? undefined : checkString('namespace', namespace),
-    attributes: Object.entries(attributes as object).map(([key, item]) => [key, checkValue(item)]),
-    children: [...text, ...Array.from(children, (child) => checkNewNode(child, depth + 1))],
+    attributes: checkEntries('attributes', attributes).map(([key, item]) => [key, checkValue(item)]),
+    children: [...text, ...checkArray('children', children).map((child) => checkNewNode(child, depth + 1))],
   };
 }

@@ -1,13 +1,13 @@
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
 import { invalid } from '../../common/errors.js';
 import { same } from '../../common/ignore.js';
-import { checkInteger } from '../../common/validate.js';
+import { checkInteger, checkString } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import type { NodeRecord, NodeType, NodeValue } from '../nodes.js';
 import type { XmlObject } from '../objects/shape.js';
 import type { AttributeKey, NodeOrder, Page, Placement, Step } from '../protocol.js';
 import { type ExportOptions, exportString } from './exporting.js';
-import { checkId, checkString, type XmlLink } from './link.js';
+import { checkId, type XmlLink } from './link.js';
 import { checkFragment, checkNewNode, checkValue, type NewNode, type ValueInput } from './new-nodes.js';
 import { type ExportObjectOptions, exportObject } from './objects.js';
 

@@ -3,14 +3,22 @@
 import type { Context } from '../../api/message.js';
 import { READ_OPTIONS, type ReadOptions, type Signature, signature } from '../../api/options.js';
 import { describeType, invalid, SpindleError } from '../../common/errors.js';
-import { checkBoolean, checkChoice, checkDuration, checkName, checkOptions } from '../../common/validate.js';
+import {
+  checkBoolean,
+  checkChoice,
+  checkDuration,
+  checkEntries,
+  checkName,
+  checkOptions,
+  checkString,
+} from '../../common/validate.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { XML_URI } from '../read/events.js';
 import { type ComparisonRules, RULE_NAMES } from '../xpath/comparison-rules.js';
 import { MAX_HELD_NODES, MAX_QUERY_NESTING } from '../xpath/limits.js';
 import type { QueryOrder } from '../xpath/orders.js';
 import type { DocumentReference } from './collection.js';
-import { checkId, checkKey, checkString, type XmlLink } from './link.js';
+import { checkId, checkKey, type XmlLink } from './link.js';
 import type { XmlNode } from './node.js';
 import type { XmlQuery } from './query.js';
 
@@ -65,9 +73,9 @@ export class QueryPlan {
     call: Signature,
   ) {
     this.context = link.context(options, call);
-    const { variables, namespaces, comparison = {}, timeout = Number.POSITIVE_INFINITY } = options ?? {};
+    const { variables = {}, namespaces = {}, comparison = {}, timeout = Number.POSITIVE_INFINITY } = options ?? {};
     checkOptions(comparison, RULES, 'comparison');
-    for (const [name, value] of entriesOf('variables', variables)) this.addVariable(name, value);
+    for (const [name, value] of checkEntries('variables', variables)) this.addVariable(name, value);
     this.order = {
       expression: checkString('An XPath expression', expression),
       origin: this.originOf(options ?? {}),
@@ -160,15 +168,9 @@ function indexOf({ index, order }: QueryOptions): Pick<QueryOrder, 'index' | 'or
   return { index, order: checked };
 }
 
-function entriesOf(option: string, object: unknown): [string, unknown][] {
-  if (object === undefined) return [];
-  if (describeType(object) === 'an object') return Object.entries(object as object);
-  throw invalid(`${option} must be an object, not ${describeType(object)}`);
-}
-
 function namespacesOf(given: unknown): Map<string, string> {
   const namespaces = new Map([['xml', XML_URI]]);
-  for (const [prefix, uri] of entriesOf('namespaces', given)) {
+  for (const [prefix, uri] of checkEntries('namespaces', given)) {
     const what = `The namespace of the prefix ${JSON.stringify(prefix)}`;
     if (prefix === 'xml' && uri !== XML_URI) throw invalid(`${what} is always ${XML_URI}`);
     namespaces.set(prefix, checkString(what, uri));

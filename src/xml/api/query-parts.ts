@@ -9,7 +9,7 @@ import type { Table } from '../../api/table.js';
 import { TransactionState } from '../../api/transaction-state.js';
 import type { ByteReader } from '../../common/byte-reader.js';
 import type { ByteWriter } from '../../common/byte-writer.js';
-import { ignore } from '../../common/ignore.js';
+import { ignore, same } from '../../common/ignore.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { Scope } from '../../protocol/messages.js';
 import { Op, TreeFlag } from '../../protocol/operations.js';
@@ -118,7 +118,7 @@ export class ResultParts {
         takesValue: false,
         spentMs: use === 'stream' ? (last?.spentMs ?? 0) : 0,
       };
-      this.running = link.layer.read('query', homeOf(link), order, this.context, (output) => output);
+      this.running = link.layer.read('query', homeOf(link), order, this.context, same);
       part = yield* outcomeOf(this.running);
       this.last = part;
     } while (part.nodes.length === 0 && part.total === undefined);

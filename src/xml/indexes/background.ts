@@ -3,6 +3,7 @@
 import { Level } from '../../common/durability.js';
 import type { SpindleError } from '../../common/errors.js';
 import { bestEffort } from '../../common/ignore.js';
+import { DEFAULT_LOCK_TIMEOUT_MS } from '../../common/limits.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import { methodsOf } from '../../engine/methods/methods.js';
 import type { Draft } from '../../engine/txn/draft.js';
@@ -11,8 +12,6 @@ import type { Writer } from '../../engine/writer.js';
 import { type Collection, listCollections } from '../store/collection.js';
 import { needsWork, workOn } from './build.js';
 import { type Index, indexesOf } from './catalog.js';
-
-const LOCK_WAIT_MS = 5000;
 
 const atWork = new WeakSet<Writer>();
 
@@ -41,7 +40,7 @@ function step(writer: Writer): void {
   };
   atWork.add(writer);
   // Whoever waits for a prepared transaction holds up all who are behind it.
-  writer.write(ownJob(Level.none, prepared.count > 0 ? 0 : LOCK_WAIT_MS, goOn), work);
+  writer.write(ownJob(Level.none, prepared.count > 0 ? 0 : DEFAULT_LOCK_TIMEOUT_MS, goOn), work);
 }
 
 /** Has it look for work soon, outside any commit. */

@@ -4,12 +4,14 @@
  * keys are labels: u48 numbers with gaps between them. Nothing else refers to a label, so labels can be spread out anew.
  */
 
+import { firstWhere } from '../../common/bisect.js';
+import { compareStrings, pieceOf } from '../../common/strings.js';
 import type { Reading } from '../../engine/layers/layer.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import { NUMBERS_END } from '../store/format.js';
 import type { Index } from './catalog.js';
-import { type Bounds, type Bytes, decodePart, encodeId, idIn, rangeOf, sliceOf, splitHead, TEXT } from './format.js';
+import { type Bounds, type Bytes, decodePart, encodeId, idIn, rangeOf, splitHead, TEXT } from './format.js';
 import { IndexTree } from './tree.js';
 
 /** The gap left beside a new first or last label. */
@@ -32,7 +34,6 @@ function collatorOf(language: string): Intl.Collator {
   return collator;
 }
 
-const compareBytes = (a: Bytes, b: Bytes): number => (a < b ? -1 : Number(a > b));
 const labels = (first: number, last: number): Bounds => [encodeId(first), `${encodeId(last)}\0`];
 
 export class Collation {
@@ -50,13 +51,13 @@ export class Collation {
     for (const [at, part] of parts.entries()) {
       const collator = part[0] === TEXT && own[at][0] === TEXT ? this.collators[at] : undefined;
       const order = collator?.compare(decodePart(own[at]) as string, decodePart(part) as string);
-      if (order ?? own[at] !== part) return order ?? compareBytes(own[at], part);
+      if (order ?? own[at] !== part) return order ?? compareStrings(own[at], part);
     }
     return 0;
   }
 
   compare(a: Bytes, b: Bytes): number {
-    return this.compareStart(a, splitHead(b)) || compareBytes(a, b);
+    return this.compareStart(a, splitHead(b)) || compareStrings(a, b);
   }
 
   /** How many heads come before those that begin like `parts`, or with `isAfter` before the first beyond them. */
@@ -87,7 +88,7 @@ export class Collation {
   remove(draft: Draft, head: Bytes): void {
     const { heads } = this;
     const rank = this.rankOf(head);
-    if (rank < heads.size && heads.valueAt(rank) === head) draft.delete(heads.id, sliceOf(heads.keyAt(rank)));
+    if (rank < heads.size && heads.valueAt(rank) === head) draft.delete(heads.id, pieceOf(heads.keyAt(rank)));
   }
 
   /** Labels anew the least stretch around `label` that has room for one more head, at `rank`. */
@@ -109,16 +110,10 @@ export class Collation {
   }
 
   private put(draft: Draft, label: number, head: Bytes): void {
-    draft.put(this.heads.id, sliceOf(encodeId(label)), sliceOf(head));
+    draft.put(this.heads.id, pieceOf(encodeId(label)), pieceOf(head));
   }
 
   private search(isBefore: (head: Bytes) => boolean): number {
-    let [low, high] = [0, this.heads.size];
-    while (low < high) {
-      const middle = Math.floor((low + high) / 2);
-      if (isBefore(this.heads.valueAt(middle))) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return firstWhere(0, this.heads.size, (rank) => !isBefore(this.heads.valueAt(rank)));
   }
 }

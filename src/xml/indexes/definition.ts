@@ -1,7 +1,8 @@
 /** What an index is declared with, and the one form in which that is stored. Both sides of the pool load this. */
 
-import { describeType, invalid, SpindleError } from '../../common/errors.js';
-import { checkBoolean, checkChoice, checkName, checkOptions } from '../../common/validate.js';
+import { invalid } from '../../common/errors.js';
+import { compareStrings } from '../../common/strings.js';
+import { checkArray, checkBoolean, checkChoice, checkEntries, checkName, checkOptions } from '../../common/validate.js';
 import { type ComparisonRules, RULE_NAMES } from '../xpath/comparison-rules.js';
 import { MAX_PARTS } from './limits.js';
 
@@ -67,12 +68,6 @@ const TYPES: Readonly<Record<XmlKeyType, boolean>> = {
 
 export const rulesIn = (rules: ComparisonRules): (keyof ComparisonRules)[] => RULE_NAMES.filter((name) => rules[name]);
 
-function checkList<T>(what: string, list: readonly T[]): readonly T[] {
-  if (!Array.isArray(list)) throw invalid(`${what} must be an array, not ${describeType(list)}`);
-  if (list.length <= MAX_PARTS) return Array.from(list);
-  throw new SpindleError('SPINDLE_LIMIT', `${what} has ${list.length} items, and the limit is ${MAX_PARTS}`);
-}
-
 function checkLanguage(language: unknown): string {
   const tag = checkName('language', language);
   try {
@@ -82,8 +77,8 @@ function checkLanguage(language: unknown): string {
   }
 }
 
-function checkPart(given: string | XmlPartOptions): StoredPart {
-  const part = typeof given === 'string' ? { path: given } : given;
+function checkPart(given: unknown): StoredPart {
+  const part = (typeof given === 'string' ? { path: given } : given) as XmlPartOptions;
   checkOptions(part, PART_FIELDS, 'a part');
   const { path, type = 'text', comparison = {}, language, optional = false } = part;
   const isText = checkChoice('type', type, TYPES);
@@ -105,16 +100,14 @@ export function checkDefinition(definition: Partial<XmlIndexDefinition>): Stored
   const { on, parts, data = [], namespaces = {}, type, comparison, language } = definition;
   const misplaced = parts && KEY_FIELDS.find((field) => definition[field] !== undefined);
   if (misplaced) throw invalid(`An index with parts takes ${misplaced} in each of them`);
-  if (describeType(namespaces) !== 'an object') {
-    throw invalid(`namespaces must be an object, not ${describeType(namespaces)}`);
-  }
-  const checked = checkList('parts', parts ?? [{ path: '.', type, comparison, language }]).map(checkPart);
+  const bindings = checkEntries('namespaces', namespaces).sort(([a], [b]) => compareStrings(a, b));
+  const checked = checkArray('parts', parts ?? [{ path: '.', type, comparison, language }], MAX_PARTS).map(checkPart);
   if (checked.length === 0) throw invalid('parts must not be empty');
-  const prefixes = Object.keys(namespaces).sort();
+
   return {
     on: checkName('on', on),
     parts: checked,
-    data: checkList('data', data).map((path) => checkName('Each path of data', path)),
-    namespaces: Object.fromEntries(prefixes.map((prefix) => [prefix, checkName('A namespace', namespaces[prefix])])),
+    data: checkArray('data', data, MAX_PARTS).map((path) => checkName('Each path of data', path)),
+    namespaces: Object.fromEntries(bindings.map(([prefix, uri]) => [prefix, checkName('A namespace', uri)])),
   };
 }

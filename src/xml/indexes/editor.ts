@@ -1,8 +1,9 @@
+import { pieceOf } from '../../common/strings.js';
 import type { Writing } from '../../engine/layers/layer.js';
 import type { Collection } from '../store/collection.js';
 import type { Index } from './catalog.js';
 import { Collation } from './collation.js';
-import { type Bytes, type Entry, OVERSIZED, sliceOf, withPrefix } from './format.js';
+import { type Bytes, type Entry, OVERSIZED, withPrefix } from './format.js';
 import { type Notes, readNotes, restart } from './notes.js';
 import { IndexTree } from './tree.js';
 
@@ -43,7 +44,7 @@ export class IndexEditor {
     let last: Bytes = OVERSIZED;
     for (const { head, key, value } of this.added.sort(byKey)) {
       if (this.collation && head !== last && head !== OVERSIZED && !this.has(head)) this.collation.add(draft, head);
-      draft.put(this.index.keys, sliceOf(key), sliceOf(value));
+      draft.put(this.index.keys, pieceOf(key), pieceOf(value));
       last = head;
     }
     this.added = [];
@@ -51,7 +52,7 @@ export class IndexEditor {
 
   remove(key: Bytes): void {
     const { draft } = this.writing;
-    if (!draft.delete(this.index.keys, sliceOf(key)) || this.collation === undefined) return;
+    if (!draft.delete(this.index.keys, pieceOf(key)) || this.collation === undefined) return;
     const head = key.slice(0, this.index.tailOf(key));
     if (head !== OVERSIZED && !this.has(head)) this.collation.remove(draft, head);
   }

@@ -3,6 +3,7 @@
  * the work for them is bounded, so that a change deep in a huge element costs no more than in a small one.
  */
 
+import { toBytes } from '../../common/strings.js';
 import { HEAD_KINDS, isAmong, Kind } from '../store/format.js';
 import { parentOf } from '../store/inspect.js';
 import type { NodeCursor } from '../store/node-cursor.js';
@@ -12,7 +13,6 @@ import { soundsOf, wordsOf } from '../xpath/words.js';
 import { type Index, type Part, SUBJECT_SLOT } from './catalog.js';
 import {
   type Bytes,
-  bytesOf,
   type Carried,
   cut,
   type Entry,
@@ -138,7 +138,7 @@ export function entriesOf(index: Index, subject: NodeCursor): Entry[] {
   const count = choices?.reduce((product, each) => product * each.length, 1);
   if (count === 0) return [];
   const ids = encodeId(subject.document) + encodeId(subject.id);
-  const extra = data.length === 0 ? '' : bytesOf(JSON.stringify(data.map((pattern) => carried(subject, pattern))));
+  const extra = data.length === 0 ? '' : toBytes(JSON.stringify(data.map((pattern) => carried(subject, pattern))));
   const value = encodeId((parentOf(subject) as NodeCursor).id) + extra;
   if (choices === undefined || count === undefined || count > MAX_ENTRIES || count * value.length > MAX_ENTRY_BYTES) {
     return [{ head: OVERSIZED, key: OVERSIZED + ids, value }];

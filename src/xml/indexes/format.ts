@@ -20,9 +20,8 @@
  * In memory, keys and values are strings with one character for each byte, which compare as the bytes do.
  */
 
-import type { Slice } from '../../common/bytes.js';
 import { KeyRange } from '../../common/key-range.js';
-import { newPiece } from '../../common/pieces.js';
+import { fromBytes, toBytes } from '../../common/strings.js';
 import { damaged, NUMBER_BYTES } from '../store/format.js';
 
 export type Bytes = string;
@@ -54,19 +53,7 @@ export interface Entry {
   readonly value: Bytes;
 }
 
-const NOT_ASCII = /[^\0-\x7f]/;
 const scratch = Buffer.alloc(8);
-
-export const bytesOf = (text: string): Bytes => (NOT_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text);
-export const textOf = (bytes: Bytes): string =>
-  NOT_ASCII.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
-
-export function sliceOf(bytes: Bytes): Slice {
-  const piece = newPiece(bytes.length);
-  const target = piece.block.bytes;
-  for (let at = 0; at < bytes.length; at++) target[piece.start + at] = bytes.charCodeAt(at);
-  return piece;
-}
 
 export function rangeOf([lower, upper]: Bounds): KeyRange {
   return KeyRange.of(Buffer.from(lower, 'latin1'), Buffer.from(upper, 'latin1'));
@@ -101,7 +88,7 @@ export function cut(text: string, characters: number): string {
 
 /** What the encodings of all texts that begin with `text` begin with. */
 export function encodeStart(text: string, characters: number): Bytes {
-  return TEXT + bytesOf(cut(text, characters));
+  return TEXT + toBytes(cut(text, characters));
 }
 
 export function encodeText(text: string, characters: number): Bytes {
@@ -121,7 +108,7 @@ export function encodeNumber(number: number): Bytes {
 }
 
 export function decodePart(part: Bytes): XmlKeyValue {
-  if (part[0] === TEXT) return textOf(part.slice(1, -2));
+  if (part[0] === TEXT) return fromBytes(part.slice(1, -2));
   if (part[0] !== NUMBER) return part === NOT_A_NUMBER ? Number.NaN : part === PRESENT || null;
   scratch.write(part.slice(1), 'latin1');
   if (scratch[0] < 0x80) flipNegative();

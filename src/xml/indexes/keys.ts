@@ -2,6 +2,7 @@
 
 import { invalid } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
+import { fromBytes } from '../../common/strings.js';
 import { NUMBER_BYTES } from '../store/format.js';
 import { soundsOf } from '../xpath/words.js';
 import { type Index, type Part, SUBJECT_SLOT } from './catalog.js';
@@ -21,7 +22,6 @@ import {
   OVERSIZED,
   PRESENT,
   splitHead,
-  textOf,
   UNKEYED,
   withPrefix,
   type XmlKeyValue,
@@ -77,7 +77,7 @@ function spansOf(scanner: IndexScanner, { bounds, reverse, oversized }: KeySelec
 
 function decodeEntry(index: Index, key: Bytes, value: Bytes): XmlIndexEntry {
   const tail = index.tailOf(key);
-  const data: Carried[] = value.length > NUMBER_BYTES ? JSON.parse(textOf(value.slice(NUMBER_BYTES))) : [];
+  const data: Carried[] = value.length > NUMBER_BYTES ? JSON.parse(fromBytes(value.slice(NUMBER_BYTES))) : [];
   return {
     document: idIn(key, tail),
     node: idIn(key, tail, SUBJECT_SLOT),

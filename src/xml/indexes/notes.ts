@@ -1,7 +1,8 @@
 /** What an index's tree says of the index itself. Unlike settings, notes can change without upsetting transactions. */
 
-import { KeyRange } from '../../common/key-range.js';
+import { pieceOf } from '../../common/strings.js';
 import type { Writing } from '../../engine/layers/layer.js';
+import { EVERYTHING } from '../../engine/methods/databases.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import { rootOf } from '../../engine/txn/view.js';
 import { LAST_ID } from '../limits.js';
@@ -11,7 +12,7 @@ import { NUMBER_BYTES } from '../store/format.js';
 import { idSourceOf } from '../store/ids.js';
 import type { Index } from './catalog.js';
 import { ICU_VERSION } from './collation.js';
-import { type Bytes, encodeId, idIn, MARKER_PREFIX, NOTES, PROGRESS_KEY, sliceOf, VERSION_KEY } from './format.js';
+import { type Bytes, encodeId, idIn, MARKER_PREFIX, NOTES, PROGRESS_KEY, VERSION_KEY } from './format.js';
 import type { IndexTree } from './tree.js';
 
 /**
@@ -30,8 +31,6 @@ export interface Notes {
   readonly isStale: boolean;
   readonly markers: readonly Marker[];
 }
-
-const EVERYTHING = new KeyRange();
 
 export function readNotes(index: Index, tree: IndexTree): Notes {
   const markers: Marker[] = [];
@@ -59,16 +58,16 @@ export function markerOf({ markers }: Notes, document: number): Marker | undefin
 }
 
 export function saveBacklog(draft: Draft, { keys }: Index, { first, last }: IdBlock): void {
-  if (first > last) draft.delete(keys, sliceOf(PROGRESS_KEY));
-  else draft.put(keys, sliceOf(PROGRESS_KEY), sliceOf(encodeId(first) + encodeId(last)));
+  if (first > last) draft.delete(keys, pieceOf(PROGRESS_KEY));
+  else draft.put(keys, pieceOf(PROGRESS_KEY), pieceOf(encodeId(first) + encodeId(last)));
 }
 
 export function saveMarker(draft: Draft, { keys }: Index, { first, last, next, swept }: Marker): void {
-  draft.put(keys, sliceOf(MARKER_PREFIX + encodeId(last)), sliceOf(encodeId(first) + encodeId(next) + swept));
+  draft.put(keys, pieceOf(MARKER_PREFIX + encodeId(last)), pieceOf(encodeId(first) + encodeId(next) + swept));
 }
 
 export function deleteMarker(draft: Draft, { keys }: Index, { last }: IdBlock): void {
-  draft.delete(keys, sliceOf(MARKER_PREFIX + encodeId(last)));
+  draft.delete(keys, pieceOf(MARKER_PREFIX + encodeId(last)));
 }
 
 /** Leaves the nodes from `first` on to be indexed. Later ones are left to the writes that make them. */
@@ -83,6 +82,6 @@ export function leaveToBuild({ draft, writer }: Writing, { ids }: Collection, in
 export function restart(writing: Writing, collection: Collection, index: Index): void {
   const { draft } = writing;
   for (const tree of index.trees) draft.clear(tree, EVERYTHING);
-  if (index.needsIcu) draft.put(index.keys, sliceOf(VERSION_KEY), sliceOf(ICU_VERSION));
+  if (index.needsIcu) draft.put(index.keys, pieceOf(VERSION_KEY), pieceOf(ICU_VERSION));
   leaveToBuild(writing, collection, index, 1);
 }

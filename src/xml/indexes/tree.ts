@@ -1,10 +1,11 @@
 import { idOf } from '../../common/bytes.js';
+import { pieceOf } from '../../common/strings.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Reading } from '../../engine/layers/layer.js';
 import { valueFound } from '../../engine/methods/definition.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
 import { rootOf } from '../../engine/txn/view.js';
-import { type Bounds, type Bytes, rangeOf, sliceOf } from './format.js';
+import { type Bounds, type Bytes, rangeOf } from './format.js';
 
 /** Ranks, from the first up to but not including the second. */
 export type Span = readonly [from: number, to: number];
@@ -26,7 +27,7 @@ export class IndexTree {
 
   /** How many keys are less. */
   rankOf(key: Bytes): number {
-    return this.present().rankOf(sliceOf(key));
+    return this.present().rankOf(pieceOf(key));
   }
 
   spanOf([lower, upper]: Bounds): Span {
@@ -49,7 +50,7 @@ export class IndexTree {
   }
 
   get(key: Bytes): Bytes | undefined {
-    const rank = this.present().locate(sliceOf(key));
+    const rank = this.present().locate(pieceOf(key));
     return rank < 0 ? undefined : this.valueAt(rank);
   }
 

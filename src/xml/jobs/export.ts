@@ -1,4 +1,5 @@
 import type { Steps } from '../../common/progress.js';
+import { readPinned } from '../../engine/layers/pinned.js';
 import type { Roots } from '../../engine/txn/view.js';
 import type { Job } from '../../server/jobs/job.js';
 import { requireTarget } from '../operations/documents.js';
@@ -8,6 +9,8 @@ import { Exporter } from '../store/exporter.js';
 import { Navigator } from '../store/navigator.js';
 
 const CHUNK_BYTES = 2 ** 18;
+/** Negative, unlike the ids of ranges. */
+let lastScan = 0;
 
 function* send(job: Job, roots: Roots, collection: Collection, { target, indent }: ExportJob): Steps {
   const { writer, methods } = job.home;
@@ -35,14 +38,9 @@ export function* exportXml(job: Job, input: ExportJob): Steps<null> {
   const { methods } = job.home;
   const { store } = job.home.writer;
   if (transaction === undefined) {
-    const pin = snapshot ?? store.versions.pinCurrent();
-    if (snapshot !== undefined) store.versions.pinAgain(pin);
-    try {
-      const roots = store.viewOf(pin);
-      yield* send(job, roots, collectionToRead({ store, methods, roots, draft: undefined }, input.main), input);
-    } finally {
-      store.versions.unpin(pin);
-    }
+    yield* readPinned(store, snapshot, (reading) =>
+      send(job, reading.roots, collectionToRead(reading, input.main), input),
+    );
     return null;
   }
   transaction.admitRead();
@@ -62,6 +60,3 @@ export function* exportXml(job: Job, input: ExportJob): Steps<null> {
   }
   return null;
 }
-
-/** Negative, unlike the ids of ranges. */
-let lastScan = 0;

@@ -1,5 +1,6 @@
 import { invalid, SpindleError } from '../../common/errors.js';
 import type { Steps } from '../../common/progress.js';
+import { compareStrings } from '../../common/strings.js';
 import { checkName } from '../../common/validate.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
@@ -95,8 +96,6 @@ function inUse({ kind, name }: XmlDefinition, how: string): SpindleError {
   return new SpindleError('SPINDLE_CONSTRAINT', `The ${kind} ${JSON.stringify(name)} is in use: ${how}`);
 }
 
-const compareText = (a: string, b: string): number => (a < b ? -1 : Number(a > b));
-
 export const dictionaryReads = {
   *definition(reading: Reading, _: TreeId, key: DefinitionKey): Steps<XmlDefinition | undefined> {
     yield;
@@ -106,7 +105,7 @@ export const dictionaryReads = {
   *definitions(reading: Reading, _: TreeId, input: { kind: DefinitionKind; byName: boolean }): Steps<XmlDefinition[]> {
     const found = yield* list(reading, [input.kind]);
     return input.byName
-      ? found.sort((a, b) => compareText(a.name, b.name) || compareText(a.namespace, b.namespace))
+      ? found.sort((a, b) => compareStrings(a.name, b.name) || compareStrings(a.namespace, b.namespace))
       : found;
   },
 

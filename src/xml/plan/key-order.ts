@@ -6,6 +6,7 @@ import { ANY } from '../indexes/patterns.js';
 import { ranksOf } from '../indexes/scan.js';
 import type { Span } from '../indexes/tree.js';
 import { Kind } from '../store/format.js';
+import { IdSet } from '../store/id-set.js';
 import { Compiler } from '../xpath/compiler.js';
 import type { XNode } from '../xpath/model.js';
 import type { Stream } from '../xpath/pausing.js';
@@ -16,21 +17,11 @@ import { type Path, relativePath, type Step } from '../xpath/syntax.js';
 import type { Candidates, Work } from './candidates.js';
 import type { Probe } from './sources.js';
 
-const IDS_IN_PAGE = 4096;
-
 /** Gives a test that each key passes once. */
 function onceEach(): (key: XNode['key']) => boolean {
-  const pages = new Map<number, Uint8Array>();
+  const ids = new IdSet();
   const others = new Set<string>();
-  return (key) => {
-    if (typeof key === 'string') return others.size < others.add(key).size;
-    const [number, at] = [Math.floor(key / IDS_IN_PAGE), key % IDS_IN_PAGE];
-    const page = pages.get(number) ?? new Uint8Array(IDS_IN_PAGE / 8);
-    const isNew = (page[at >> 3] & (1 << (at & 7))) === 0;
-    page[at >> 3] |= 1 << (at & 7);
-    pages.set(number, page);
-    return isNew;
-  };
+  return (key) => (typeof key === 'string' ? others.size < others.add(key).size : ids.add(key));
 }
 
 /** Whether no two entries lead to the same node. */

@@ -1,5 +1,6 @@
 /** Finds what indexes can do for conditions. A source that it gives has every node that meets them. */
 
+import { joinRanges } from '../../common/strings.js';
 import { type Part, SUBJECT_SLOT } from '../indexes/catalog.js';
 import { type Bounds, type Bytes, encodeId, KEYED, PRESENT, withPrefix } from '../indexes/format.js';
 import { ANY, covers, includes, type Link, type Pattern } from '../indexes/patterns.js';
@@ -9,7 +10,7 @@ import type { ComparisonRules } from '../xpath/comparison-rules.js';
 import { type Choice, type Condition, type Demand, EXISTS } from './conditions.js';
 import { both, type Constraint, constraintsOf, IS_THERE } from './constraints.js';
 import type { Costs } from './costs.js';
-import { cheapest, either, joinBounds, lifted, type Probe, type Source, together } from './sources.js';
+import { cheapest, either, lifted, type Probe, type Source, together } from './sources.js';
 
 /** What is known of the nodes that a step gives. */
 export interface Place {
@@ -103,7 +104,7 @@ export class Matcher {
     const constraints = parts.map((part, at) => this.constraintsOn(part, demands[at]));
     const probes: Probe[] = [];
     const add = (all: readonly Bounds[], fixed: readonly Bytes[], says: readonly string[]): void => {
-      const bounds = joinBounds(all);
+      const bounds = joinRanges(all);
       const keys = scanner.count(bounds);
       const said = says.join(' and ') || 'all keys';
       probes.push({ type: 'index', scanner, bounds, fixed, says: said, keys, slot, levels: 0, isOpen: false });

@@ -1,5 +1,6 @@
 /** Ways to get a step's candidates from indexes, and what they cost. See costs.ts for the unit. */
 
+import { joinRanges } from '../../common/strings.js';
 import { SUBJECT_SLOT } from '../indexes/catalog.js';
 import type { Bounds, Bytes } from '../indexes/format.js';
 import { MAX_GATHERED_NODES } from '../indexes/limits.js';
@@ -41,17 +42,6 @@ export function lifted(source: Source, link: Link): Source {
   return { ...source, levels: source.levels + 1, isOpen: source.isOpen || link.isDeep };
 }
 
-export function joinBounds(all: readonly Bounds[]): Bounds[] {
-  const joined: [Bytes, Bytes][] = [];
-  for (const [lower, upper] of all.toSorted(([a], [b]) => (a < b ? -1 : Number(a > b)))) {
-    const last = joined.at(-1);
-    if (lower >= upper) continue;
-    if (last === undefined || last[1] < lower) joined.push([lower, upper]);
-    else if (last[1] < upper) last[1] = upper;
-  }
-  return joined;
-}
-
 const isAlike = (a: Probe, b: Probe): boolean =>
   a.scanner === b.scanner && a.slot === b.slot && a.levels === b.levels && a.isOpen === b.isOpen;
 
@@ -66,7 +56,7 @@ export function either(sources: readonly Source[]): Source {
     else group.push(source);
   }
   for (const group of groups) {
-    const bounds = joinBounds(group.flatMap((probe) => probe.bounds));
+    const bounds = joinRanges(group.flatMap((probe) => probe.bounds));
     const says = group.map((probe) => probe.says).join(' or ');
     rest.push(
       group.length === 1 ? group[0] : { ...group[0], bounds, says, fixed: [], keys: group[0].scanner.count(bounds) },

@@ -80,8 +80,3 @@ const FORBIDDEN_OR_UNPAIRED = new RegExp(`${FORBIDDEN.source}|\\p{Surrogate}`, '
 export function findForbidden(text: string): number {
   return text.search(text.isWellFormed() ? FORBIDDEN : FORBIDDEN_OR_UNPAIRED);
 }
-
-/** A copy that does not keep alive the chunk that `text` was cut from. */
-export function detached(text: string): string {
-  return text.length < 13 ? text : Buffer.from(text).toString();
-}

@@ -1,6 +1,7 @@
 /** Names, and the namespaces that their prefixes stand for (Namespaces in XML 1.0). */
 
-import { detached, isName } from './characters.js';
+import { detached } from '../../common/strings.js';
+import { isName } from './characters.js';
 import { XML_URI, XMLNS_URI, type XmlName } from './events.js';
 import { Fault, pastLimit, quoted } from './fault.js';
 import { MAX_NAME_CHARACTERS, MAX_OPEN_DECLARATIONS } from './limits.js';

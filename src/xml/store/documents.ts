@@ -7,17 +7,16 @@
  */
 
 import { Slice } from '../../common/bytes.js';
-import { KeyRange } from '../../common/key-range.js';
 import { beginPiece, endPiece } from '../../common/pieces.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Reading } from '../../engine/layers/layer.js';
+import { EVERYTHING } from '../../engine/methods/databases.js';
 import { rootOf } from '../../engine/txn/view.js';
 import type { Collection } from './collection.js';
 import { idKey, idRange, numberAt } from './format.js';
 
 export const Declared = { version: 1, encoding: 2, standalone: 4, notStandalone: 8 } as const;
 const NAME_AT = 3;
-const EVERYTHING = new KeyRange();
 
 export interface DocumentRecord {
   readonly id: number;

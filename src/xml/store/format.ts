@@ -52,6 +52,7 @@ export const Kind = {
 export type Kind = (typeof Kind)[keyof typeof Kind];
 
 /** Sets of kinds, with a bit for each. */
+export const ALL_KINDS = -1;
 export const TEXT_KINDS = (1 << Kind.text) | (1 << Kind.cdata);
 export const CHILD_KINDS = TEXT_KINDS | (1 << Kind.element) | (1 << Kind.comment) | (1 << Kind.instruction);
 /** The items that come before a node's children. */

@@ -7,6 +7,7 @@ import type { Placement } from '../protocol.js';
 import { MAX_ELEMENT_DEPTH } from '../read/index.js';
 import { checkRoomFor, type NewAttribute } from './attributes.js';
 import { encodeRun, rangeOfNode, runsOf } from './content-changes.js';
+import { containsNode } from './document-order.js';
 import type { DocumentRecord } from './documents.js';
 import { checkDepth, deepen, destination, onlyBesideRoot, put, removalOf } from './edits.js';
 import { CHILD_KINDS, contentKey, idKey, isAmong, Kind, numberAt, VALUE_POSITION } from './format.js';
@@ -71,7 +72,7 @@ export function move(workbench: Workbench, node: NodeCursor, target: NodeCursor,
   const [parent] = destination(target, placement);
   const isElement = kind === Kind.element;
   if (isElement && node.depth === 1) throw invalid('A root element cannot be moved. Insert what its export gives');
-  if (node.contains(parent)) throw invalid('A node cannot be moved into itself');
+  if (containsNode(node, parent)) throw invalid('A node cannot be moved into itself');
   if (parent.depth === 0 && kind !== Kind.comment && kind !== Kind.instruction) throw onlyBesideRoot();
   if (node.isSame(target)) return;
   const depth = isElement ? depthAfterMove(node, parent) : 0;

@@ -3,6 +3,7 @@
 import { Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
 import { newPiece } from '../../common/pieces.js';
+import { detached } from '../../common/strings.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
@@ -10,7 +11,6 @@ import type { Store } from '../../engine/store.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import { rootOf } from '../../engine/txn/view.js';
 import { LAST_NUMBER, MAX_NAMES_IN_IMPORT } from '../limits.js';
-import { detached } from '../read/characters.js';
 import {
   Dictionary,
   type NameKind,

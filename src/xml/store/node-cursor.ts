@@ -12,7 +12,7 @@
 
 import { Slice } from '../../common/bytes.js';
 import { NameKind } from './dictionary.js';
-import { CHILD_KINDS, Form, HEAD_KINDS, isAmong, Kind, TEXT_KINDS } from './format.js';
+import { ALL_KINDS, CHILD_KINDS, Form, HEAD_KINDS, isAmong, Kind, TEXT_KINDS } from './format.js';
 import type { Navigator, Segment } from './navigator.js';
 import {
   APART,
@@ -140,36 +140,6 @@ export class NodeCursor {
 
   isSame(other: NodeCursor): boolean {
     return this.row === other.row && this.segment.rank === other.segment.rank;
-  }
-
-  /** Negative if it comes before `other` in document order, and 0 if it is that node. */
-  compare(other: NodeCursor): number {
-    let { segment: left, row: leftRow } = this as NodeCursor;
-    let { segment: right, row: rightRow } = other;
-    if (left.document !== right.document) return left.document - right.document;
-    let tie = 0;
-    while (left.parent !== right.parent) {
-      tie = left.depth >= right.depth ? 1 : -1;
-      if (tie > 0) {
-        leftRow = left.ownerRow;
-        left = left.owner as Segment;
-      } else {
-        rightRow = right.ownerRow;
-        right = right.owner as Segment;
-      }
-    }
-    return left.rank - right.rank || leftRow - rightRow || tie;
-  }
-
-  /** Whether `other` is this node, or lies within it. */
-  contains(other: NodeCursor): boolean {
-    let { segment, row } = other;
-    while (segment.rank !== this.segment.rank) {
-      if (segment.owner === undefined) return false;
-      row = segment.ownerRow;
-      segment = segment.owner;
-    }
-    return row >= this.row && row < this.table.cell(this.row, END);
   }
 
   toParent(): boolean {
@@ -322,5 +292,3 @@ export class NodeCursor {
     return (this.kind !== Kind.doctype || this.toPreviousItem()) && isAmong(this.kind, CHILD_KINDS);
   }
 }
-
-const ALL_KINDS = -1;

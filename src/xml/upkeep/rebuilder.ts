@@ -11,6 +11,7 @@ import { LAST_NUMBER } from '../limits.js';
 import { XML_URI } from '../read/index.js';
 import { type Name, NameKind, NO_NAME, spell } from '../store/dictionary.js';
 import { contentKey, idRange, Kind, numberAt, VALUE_POSITION } from '../store/format.js';
+import { IdSet } from '../store/id-set.js';
 import type { IdSource } from '../store/ids.js';
 import { attributesOf } from '../store/inspect.js';
 import { putName } from '../store/name-book.js';
@@ -24,7 +25,6 @@ import { mayStand } from './verify.js';
 const LOST = 'lost';
 const LOST_NAMESPACE = 'urn:lost';
 const NODES_BETWEEN_YIELDS = 256;
-const IDS_IN_BITMAP = 2 ** 15;
 /** Numbers for the names that a repair needs come from here on, since lower ones may be lost names' that are yet to be met. */
 const SPARE_NUMBERS = (LAST_NUMBER + 1) / 2;
 
@@ -43,7 +43,7 @@ interface Rebuilt {
 
 export class Rebuilder {
   private readonly packer = new Packer();
-  private readonly seen = new Map<number, Uint8Array>();
+  private readonly seen = new IdSet();
   private readonly known = new Map<number, Name>();
   private open: OpenNode[] = [];
   /** The nodes of this document whose segments have been reached. */
@@ -206,14 +206,7 @@ export class Rebuilder {
 
   /** A store that was put together from several states may have one node twice. */
   private unique(id: number): number {
-    const index = Math.floor(id / IDS_IN_BITMAP);
-    const bits = this.seen.get(index) ?? new Uint8Array(IDS_IN_BITMAP / 8);
-    const at = (id % IDS_IN_BITMAP) >> 3;
-    const bit = 1 << (id % 8);
-    this.seen.set(index, bits);
-    if ((bits[at] & bit) !== 0) return this.ids.take();
-    bits[at] |= bit;
-    return id;
+    return this.seen.add(id) ? id : this.ids.take();
   }
 
   /** One that the dictionary has lost is made up, in the namespace `uri`. */

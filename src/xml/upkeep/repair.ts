@@ -1,12 +1,12 @@
 /** Mends what salvage has left of the dictionary or of a collection. The dictionary is the older, and comes first. */
 
 import { Slice } from '../../common/bytes.js';
-import { KeyRange } from '../../common/key-range.js';
 import type { Steps } from '../../common/progress.js';
 import { Cursor } from '../../engine/btree/cursor.js';
 import { addPart, dropPart, saveSettings, type Unit } from '../../engine/layers/catalog.js';
 import type { Reading, Workplace, Writing } from '../../engine/layers/layer.js';
 import { Counter, raiseCounter } from '../../engine/methods/counters.js';
+import { EVERYTHING } from '../../engine/methods/databases.js';
 import { valueFound, writeDefinition } from '../../engine/methods/definition.js';
 import { methodsOf } from '../../engine/methods/methods.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
@@ -35,7 +35,6 @@ import { Rebuilder } from './rebuilder.js';
 import { recordsOf } from './records.js';
 import { verifyNodes } from './verify.js';
 
-const EVERYTHING = new KeyRange();
 const SPARE_PART = 'rebuilt';
 const LISTED_DOCUMENTS = 20;
 

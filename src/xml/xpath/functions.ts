@@ -1,6 +1,7 @@
 /** The function library, section 4 of XPath 1.0. ids.ts has `id()`. */
 
 import type { Steps } from '../../common/progress.js';
+import { finish } from '../../common/progress.js';
 import { signatureOf } from './analysis.js';
 import type { Compiler } from './compiler.js';
 import type { NodeName, XNode } from './model.js';
@@ -105,12 +106,7 @@ function startsWithin({ run }: Compiler, node: XNode, start: string): boolean | 
 /** A test of a string for words, which are alike if they share one of their `forms`. */
 function searchWords(forms: (word: string) => string[]): Builder {
   const slowly = (text: string, sought: string): Steps<boolean> => hasAll(text, sought, forms);
-  const atOnce = (text: string, sought: string): boolean => {
-    for (const steps = slowly(text, sought); ; ) {
-      const { done, value } = steps.next();
-      if (done) return value;
-    }
-  };
+  const atOnce = (text: string, sought: string): boolean => finish(slowly(text, sought));
   return (compiler, operands) => {
     const inputs = allOf(operands.map((operand) => compiler.folded(operand))) as Scalar<[string, string]>;
     return chained(inputs, strings.metered(compiler.run.meter, atOnce, slowly));

@@ -3,6 +3,7 @@
 import type { NodeRecord } from '../nodes.js';
 import { XML_URI } from '../read/index.js';
 import { NameKind, NO_NAME } from '../store/dictionary.js';
+import { compareNodes, containsNode } from '../store/document-order.js';
 import { Kind as Stored } from '../store/format.js';
 import { recordOf } from '../store/inspect.js';
 import type { Navigator, Segment } from '../store/navigator.js';
@@ -94,7 +95,7 @@ export class StoredModel implements Model {
   }
 
   compare(a: XNode, b: XNode): number {
-    const order = placeAt(this.left, a).compare(placeAt(this.right, b));
+    const order = compareNodes(placeAt(this.left, a), placeAt(this.right, b));
     if (order !== 0 || a.key === b.key) return order;
     // An element's key begins those of its namespace nodes.
     return String(a.key) < String(b.key) ? -1 : 1;
@@ -102,7 +103,7 @@ export class StoredModel implements Model {
 
   contains(outer: XNode, inner: XNode): boolean {
     if (outer.kind > Kind.element || outer.document !== inner.document || outer.key === inner.key) return false;
-    return placeAt(this.left, outer).contains(placeAt(this.right, inner));
+    return containsNode(placeAt(this.left, outer), placeAt(this.right, inner));
   }
 
   walk(axis: BasicAxis, matcher: Matcher): Walk {

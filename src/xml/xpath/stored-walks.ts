@@ -1,6 +1,6 @@
 /** The walks over a stored document. Each moves one cursor, and makes an object only for a node that passes its test. */
 
-import { HEAD_KINDS, isAmong } from '../store/format.js';
+import { ALL_KINDS, HEAD_KINDS, isAmong } from '../store/format.js';
 import type { Segment } from '../store/navigator.js';
 import type { NodeCursor } from '../store/node-cursor.js';
 import { APART, END, FLAGS, KIND_MASK, LEVEL, NAME, NO_ROW, type NodeTable, PARENT, ROW } from '../store/node-table.js';
@@ -30,7 +30,6 @@ function mayPass(cells: Int32Array, at: number, kinds: number, name: number): bo
   return isAmong(cells[at + FLAGS] & KIND_MASK, kinds) && (name === ANY_NAME || cells[at + NAME] === name);
 }
 
-const ALL_KINDS = -1;
 const Move = { none: 0, firstItem: 1, nextItem: 2, previousItem: 3, after: 4, onward: 5, backward: 6 } as const;
 
 export class StoredWalk implements Walk {

@@ -3,7 +3,6 @@ import { headLength, largeLength, TOP_POINTER_AT, ValueGeometry } from '../btree
 import { cellAt, cellCount, childAt, isLarge, storedOf } from '../btree/node.js';
 import { ROOT_BYTES, TreeRoot } from '../btree/tree-root.js';
 import { Access, type Pager } from '../cache/pager.js';
-import { nodeProblem } from '../maintenance/check-node.js';
 import {
   BODY_AT,
   levelOf,
@@ -15,6 +14,7 @@ import {
   type Stamp,
 } from '../storage/page-format.js';
 import { FIRST_USER_TREE } from '../txn/system-trees.js';
+import { nodeProblem } from './check-node.js';
 
 /** What the leaves of a tree point to. */
 const Leaves = { nothing: 0, values: 1, trees: 2 } as const;
