@@ -98,10 +98,27 @@ test('an edit that would spoil the XML is refused, and its transaction goes on',
     ];
     await Promise.all(refused.map((request) => assert.rejects(request, failure('INVALID'))));
     await assert.rejects(element.append('<a b=1/>', { txn }), failure('PARSE', /line 1, column 6/));
-    await assert.rejects(element.append('</fragment><fragment>', { txn }), failure('PARSE'));
+    await assert.rejects(element.append('</spindle-fragment><spindle-fragment>', { txn }), failure('PARSE'));
+    await assert.rejects(
+      element.append('<a><b/>', { txn }),
+      failure('PARSE', /column 8: the input ends before <\/a>$/),
+    );
+    await assert.rejects(
+      element.append('<b/></a>', { txn }),
+      failure('PARSE', /column 5: the end tag "a" has no start tag$/),
+    );
     await document.prepend(comment, { txn });
   });
   assert.equal(await books.export(document), '<!--c-->\n<r xmlns:p="urn:p" a="1"><e>t</e></r>');
+});
+
+test('a page of children begins after a child, and after nothing else', async (t) => {
+  const { root } = await rootOf(t, '<r a="1"><x><z/></x><y/></r>');
+  const [x, y] = await root.children();
+  assert.deepEqual(await root.children({ after: x }), [y]);
+  for (const after of [await root.attribute('a'), await x.firstChild(), root]) {
+    await assert.rejects(root.children({ after }), failure('INVALID', /is no child of/));
+  }
 });
 
 test('an edit writes no more to the log in a large document than a few segments', async (t) => {

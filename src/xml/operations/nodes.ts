@@ -6,7 +6,7 @@ import { MAX_EXPORT_BYTES } from '../limits.js';
 import type { NodeRecord, NodeValue } from '../nodes.js';
 import type { AttributeKey, DocumentKey, Page, Step } from '../protocol.js';
 import { collectionToRead } from '../store/collection.js';
-import { isAmong, Kind, TEXT_KINDS } from '../store/format.js';
+import { CHILD_KINDS, isAmong, Kind, TEXT_KINDS } from '../store/format.js';
 import { attributesOf, findAttribute, namespacesAt, recordOf, valueOfLeaf } from '../store/inspect.js';
 import { Navigator } from '../store/navigator.js';
 import type { NodeCursor } from '../store/node-cursor.js';
@@ -70,7 +70,7 @@ export const nodeReads = {
     const parent = nodeAt(reading, main, id);
     const child = after === 0 ? parent : requireTarget(parent.navigator, after);
     const above = child.clone();
-    if (after !== 0 && !(above.toParent() && above.isSame(parent)))
+    if (after !== 0 && !(isAmong(child.kind, CHILD_KINDS) && above.toParent() && above.isSame(parent)))
       throw invalid(`Node ${after} is no child of node ${id}`);
     const found: NodeRecord[] = [];
     let more = after === 0 ? child.toFirstChild() : child.toNextSibling();

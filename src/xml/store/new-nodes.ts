@@ -97,11 +97,22 @@ function writeElement(builder: NodeBuilder, element: ElementOrder, outer: Scope)
   builder.endElement();
 }
 
+/** The element that a fragment is read within. */
+const WRAPPER = 'spindle-fragment';
+
+/** The reader's message, as if it had been given the fragment alone. */
+function withoutWrapper(message: string, opening: string): string {
+  return message
+    .replace(/line 1, column (\d+)/, (_, column) => `line 1, column ${Number(column) - [...opening].length}`)
+    .replace(new RegExp(`expected </${WRAPPER}>, but found (.*)`), '$1 has no start tag')
+    .replace(new RegExp(`expected (</.*>), but found the end tag "${WRAPPER}"`), 'the input ends before $1');
+}
+
 /** Reads XML that could stand within an element where `scope` holds. */
 export function writeXml(builder: NodeBuilder, xml: string, scope: Scope): void {
   const bound = [...scope].filter(([prefix]) => prefix !== 'xml');
   const declarations = bound.map(([prefix, uri]) => ` ${declarationOf(prefix).qualified}="${escapeAttribute(uri)}"`);
-  const opening = `<fragment${declarations.join('')}>`;
+  const opening = `<${WRAPPER}${declarations.join('')}>`;
   let depth = 0;
   const handler: XmlHandler = {
     startElement: (...element) => depth++ > 0 && builder.startElement(...element),
@@ -113,11 +124,10 @@ export function writeXml(builder: NodeBuilder, xml: string, scope: Scope): void 
   };
   try {
     const reader = new XmlReader(handler, { name: 'the fragment' });
-    reader.write(`${opening}${xml}</fragment>`);
+    reader.write(`${opening}${xml}</${WRAPPER}>`);
     reader.end();
   } catch (error) {
     if (!(error instanceof SpindleError)) throw error;
-    const shifted = (_: string, column: string): string => `line 1, column ${Number(column) - [...opening].length}`;
-    throw new SpindleError(error.code, error.message.replace(/line 1, column (\d+)/, shifted));
+    throw new SpindleError(error.code, withoutWrapper(error.message, opening));
   }
 }
