@@ -11,7 +11,7 @@ import type { Home } from './home.js';
 import type { Incoming } from './incoming.js';
 import { READ_HANDLERS } from './reads.js';
 import { change, transactionOf } from './scopes.js';
-import { WRITE_HANDLERS } from './writes.js';
+import { put, WRITE_HANDLERS } from './writes.js';
 
 /** A read outside a transaction, on any thread. */
 export function executeRead(store: Store, request: Incoming): void {
@@ -41,6 +41,8 @@ export function executeOnWriter(home: Home, request: Incoming): void {
     home.locks.unlock(request);
   } else if (op >= Op.follow && op <= Op.unfollow) {
     home.feeds.execute(request);
+  } else if (op === Op.put && request.scope === Scope.optimistic) {
+    putOptimistically(home, request);
   } else if (isWrite(op)) {
     change(home, request, (draft) => {
       const input = request.input();
@@ -49,7 +51,8 @@ export function executeOnWriter(home: Home, request: Incoming): void {
   } else if (op === Op.begin) {
     begin(writer, request);
   } else if (op === Op.commit) {
-    transactions.commit(transactionOf(writer, request.scope, context), request);
+    const isOptimistic = request.scope === Scope.optimistic;
+    transactions.commit(isOptimistic ? transactions.ensureAsItIs(context) : transactions.get(context), request);
   } else if (op === Op.prepare) {
     transactions.prepare(transactionOf(writer, request.scope, context), request.input().textField(), request);
   } else if (!request.claim()) {
@@ -59,6 +62,18 @@ export function executeOnWriter(home: Home, request: Incoming): void {
   } else {
     executeInTransaction(writer, transactionOf(writer, request.scope, context), request);
   }
+}
+
+function putOptimistically({ writer, methods }: Home, request: Incoming): void {
+  const transaction = writer.transactions.ensureAsItIs(request.context);
+  if (request.claim()) {
+    transaction.write((draft) => {
+      writer.assertWritable();
+      const input = request.input();
+      request.output = put(methods, draft, input.u32(), input, transaction);
+    }, request.length);
+  }
+  request.settle();
 }
 
 function executeInTransaction(writer: Writer, transaction: Transaction, request: Incoming): void {

@@ -15,6 +15,7 @@ import { Sequence } from '../engine/methods/sequences.js';
 import { discardStaged, finishStaged, stage } from '../engine/methods/staging.js';
 import { deleteKey, deletePair, deleteThrough, pushRecord, putRecord } from '../engine/methods/updates.js';
 import type { Draft } from '../engine/txn/draft.js';
+import type { Transaction } from '../engine/txn/transaction.js';
 import { readLastPart } from '../protocol/commands.js';
 import { BatchStep, Op, Stage, TREE_MASK, TreeFlag } from '../protocol/operations.js';
 import type { Client } from './client.js';
@@ -33,17 +34,20 @@ const key = new Slice();
 const value = new Slice();
 const range = new KeyRange();
 
-const put: WriteHandler = (methods, draft, word, input) => {
+/** With the `transaction` whose draft it is, a plain put is deferred. */
+export function put(methods: Methods, draft: Draft, word: number, input: ByteReader, transaction?: Transaction): number {
   const tree = word & TREE_MASK;
   const mode = input.u8() as PutMode;
   input.field(key);
   input.field(value);
   if (mode !== PutMode.replace || !input.done || !methods.schemaToWrite(draft, tree).isSimple) {
+    transaction?.applyDeferred();
     return putRecord(methods.edit(draft, tree), key, value, mode, input.done ? NEVER : input.f64()) ? 1 : 0;
   }
-  draft.put(tree, key, value);
+  if (transaction === undefined) draft.put(tree, key, value);
+  else transaction.deferPut(tree, key, value);
   return 1;
-};
+}
 
 const remove: WriteHandler = (methods, draft, word, input) => {
   const editor = methods.edit(draft, word & TREE_MASK);
@@ -127,7 +131,7 @@ const nextValues: WriteHandler = (methods, draft, word, input) => {
 
 export const WRITE_HANDLERS: Readonly<Record<number, WriteHandler>> = {
   ...RECORD_WRITES,
-  [Op.put]: put,
+  [Op.put]: (methods, draft, word, input) => put(methods, draft, word, input),
   [Op.delete]: remove,
   [Op.batch]: (...order) => followTogether(() => batch(...order)),
   [Op.clear]: clear,

@@ -1,3 +1,4 @@
+import type { Slice } from '../../common/bytes.js';
 import { type ErrorCode, invalid, overLimit, SpindleError, toSpindleError } from '../../common/errors.js';
 import { MAX_OPTIMISTIC_BYTES } from '../../common/limits.js';
 import type { TreeId } from '../storage/page-format.js';
@@ -7,6 +8,8 @@ import type { Version } from './history.js';
 import type { Roots } from './view.js';
 
 const REFUSALS = new Set<ErrorCode>(['SPINDLE_INVALID', 'SPINDLE_CONSTRAINT', 'SPINDLE_LIMIT', 'SPINDLE_PARSE']);
+/** Puts are deferred only while all changes are this small, and so lie in one chunk. */
+const MAX_DEFERRED_BYTES = 2 ** 14;
 
 /** An open transaction, at any depth. A family shares one base, one record of changes and one of reads. */
 export class Transaction {
@@ -20,6 +23,8 @@ export class Transaction {
   private readonly mark: number;
   /** The states that its unfinished ranges are reading. */
   private frozen: Map<number, Roots> | undefined;
+  /** The end of its record of changes, which its fork has yet to get. */
+  private deferredBytes = 0;
   private endings: (() => void)[] | undefined;
 
   constructor(
@@ -71,6 +76,37 @@ export class Transaction {
       const refused = error instanceof SpindleError && REFUSALS.has(error.code);
       throw refused && draft.edits === edits ? error : this.fail(toSpindleError(error));
     }
+  }
+
+  /**
+   * Within `write`: a put that the fork gets only when something needs it. Beside other transactions the commit replays
+   * the changes and drops the fork, so a last put would have copied its pages for nothing.
+   */
+  deferPut(tree: TreeId, key: Slice, value: Slice): void {
+    const { draft } = this;
+    const { bytes } = draft.redo;
+    if (bytes + key.length + value.length > MAX_DEFERRED_BYTES) {
+      this.applyDeferred().draft.put(tree, key, value);
+      return;
+    }
+    draft.fork.require(tree);
+    draft.edits++;
+    draft.redo.put(tree, key, value);
+    this.deferredBytes += draft.redo.bytes - bytes;
+  }
+
+  applyDeferred(): this {
+    if (this.deferredBytes === 0) return this;
+    const { fork, redo } = this.draft;
+    const changes = redo.chunk(redo.chunkCount - 1);
+    changes.start = changes.end - this.deferredBytes;
+    this.deferredBytes = 0;
+    try {
+      fork.replay(changes);
+    } catch (error) {
+      throw this.fail(toSpindleError(error));
+    }
+    return this;
   }
 
   assertUsable(): void {

@@ -54,11 +54,16 @@ export class Transactions {
   get(id: number): Transaction {
     const transaction = this.open.get(id);
     if (transaction === undefined) throw new SpindleError('SPINDLE_CLOSED', 'The transaction has already ended');
-    return transaction;
+    return transaction.applyDeferred();
   }
 
   /** Begins an optimistic transaction, unless it has begun. */
   ensure(id: number): Transaction {
+    return this.ensureAsItIs(id).applyDeferred();
+  }
+
+  /** The same, but its fork may lack the puts that it has deferred. Only for another such put, or its commit. */
+  ensureAsItIs(id: number): Transaction {
     return this.open.get(id) ?? this.begin(id, new ReadSet());
   }
 
@@ -233,6 +238,7 @@ export class Transactions {
     const { committer, history, prepared } = writer;
     const { draft } = transaction;
     const isOnTip = committer.isEmpty && history.tip === transaction.base && prepared.count === 0;
+    if (isOnTip) transaction.applyDeferred();
     if (isOnTip && !committer.observer?.mustSee(draft.fork)) {
       committer.adopt(draft);
       return true;
