@@ -12,7 +12,7 @@ import { Access } from '../engine/cache/pager.js';
 import type { Store } from '../engine/store.js';
 import type { Pin } from '../engine/txn/version-table.js';
 import { dispatcher } from '../requests/dispatcher.js';
-import { settings } from '../requests/settings.js';
+import { CORES, settings } from '../requests/settings.js';
 import type { Tree, TreeState } from './tree.js';
 
 /** The answer of a read that would have to touch the disk. */
@@ -23,7 +23,7 @@ const TURN_MS = 1;
 const READS_BETWEEN_LOOKS = 16;
 /** With this many requests out, the pool has enough to work beside us, and turns are kept short so that it is fed. */
 const CROWD = 32;
-const CROWDED_TURN_MS = 0.2;
+const CROWDED_TURN_MS = 0.05;
 
 let turnEndsAt = 0;
 let readsLeft = 0;
@@ -39,7 +39,8 @@ export function mayReadInline(): boolean {
   if (readsLeft-- > 0) return true;
   const now = performance.now();
   if (turnEndsAt === 0) {
-    turnEndsAt = now + (dispatcher.outCount >= CROWD ? CROWDED_TURN_MS : TURN_MS);
+    const isCrowded = CORES > 1 && dispatcher.outCount + dispatcher.listener.lastDelivered >= CROWD;
+    turnEndsAt = now + (isCrowded ? CROWDED_TURN_MS : TURN_MS);
     setImmediate(endTurn);
   }
   readsLeft = now < turnEndsAt ? READS_BETWEEN_LOOKS : 0;

@@ -4,6 +4,8 @@ import { abortError } from '../requests/task.js';
 /** One way through some items. Only the last batch may be empty. */
 export interface Pass<T> {
   readonly finished: boolean;
+  /** It may call this when a batch has come that is not the last, before it decodes that. `next` is allowed by then. */
+  whenAdvanced?: (() => void) | undefined;
   next(): Promise<T[]>;
   end(): void;
 }
@@ -49,9 +51,14 @@ export class BatchIterator<T> implements AsyncIterableIterator<T[]> {
       const first = this.scan === undefined;
       this.scan ??= this.start();
       const { scan } = this;
-      const batch = await (this.ahead ?? scan.next());
+      const coming = this.ahead ?? scan.next();
       this.ahead = undefined;
-      if (scan.finished) this.stopped = true;
+      // Decoding takes longer than the pool needs for the next batch.
+      if (!first) scan.whenAdvanced = () => this.fetchAhead(scan);
+      const batch = await coming;
+      scan.whenAdvanced = undefined;
+      // The batch ahead may have come as well, and be the last.
+      if (scan.finished) this.stopped ||= this.ahead === undefined;
       else if (first) abandoned.register(this, scan);
       else this.fetchAhead(scan);
       return batch.length === 0 ? DONE : { done: false, value: batch };
@@ -62,6 +69,8 @@ export class BatchIterator<T> implements AsyncIterableIterator<T[]> {
   }
 
   private fetchAhead(scan: Pass<T>): void {
+    scan.whenAdvanced = undefined;
+    if (this.ahead !== undefined) return;
     try {
       this.ahead = scan.next();
     } catch (error) {

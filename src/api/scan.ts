@@ -27,6 +27,7 @@ export interface Selection {
 
 /** One pass over a selection. `parts` holds the `ScanFlag`s for what it gives; with several its items are entries. */
 export class Scan<T> extends Reading<T> {
+  whenAdvanced: (() => void) | undefined = undefined;
   private readonly id: number;
   private taken = 0;
   /** The records to skip. After the first part, that includes those that had expired, or did not match a join. */
@@ -70,9 +71,10 @@ export class Scan<T> extends Reading<T> {
   protected decode(input: ByteReader, items: T[]): boolean {
     const { keys, primaryKeys, values } = this.table;
     const { parts } = this;
-    const before = items.length;
     const finished = input.u8() === 1;
     this.passed = input.f64();
+    this.taken += input.u32();
+    if (!finished && !this.finished) this.whenAdvanced?.();
     if (parts === (ScanFlag.keys | ScanFlag.values)) {
       while (!input.done) items.push({ key: readField(keys, input), value: readField(values, input) } as T);
     } else if (parts === (ScanFlag.keys | ScanFlag.primaryKeys | ScanFlag.values)) {
@@ -84,7 +86,6 @@ export class Scan<T> extends Reading<T> {
       const codec = parts === ScanFlag.keys ? keys : parts === ScanFlag.values ? values : primaryKeys;
       while (!input.done) items.push(readField(codec, input) as T);
     }
-    this.taken += items.length - before;
     return finished;
   }
 }

@@ -105,9 +105,24 @@ export function copyBytes(from: Block, fromAt: number, to: Block, toAt: number, 
   }
   const source = from.view;
   const target = to.view;
-  let done = 0;
-  for (; done + 4 <= length; done += 4) target.setInt32(toAt + done, source.getInt32(fromAt + done, true), true);
-  for (; done < length; done++) target.setUint8(toAt + done, source.getUint8(fromAt + done));
+  const last = length - 8;
+  if (last < 0) {
+    for (let done = 0; done < length; done++) target.setUint8(toAt + done, source.getUint8(fromAt + done));
+    return;
+  }
+  for (let done = 0; done < length; done += 8) {
+    // The last word overlaps the one before it.
+    const at = done < last ? done : last;
+    const word = source.getFloat64(fromAt + at, true);
+    // A float is the widest word that needs no allocation, and keeps its bits unless it is a NaN.
+    if (Number.isNaN(word)) copyHalves(source, fromAt + at, target, toAt + at);
+    else target.setFloat64(toAt + at, word, true);
+  }
+}
+
+function copyHalves(source: DataView, fromAt: number, target: DataView, toAt: number): void {
+  target.setInt32(toAt, source.getInt32(fromAt, true), true);
+  target.setInt32(toAt + 4, source.getInt32(fromAt + 4, true), true);
 }
 
 /** Orders two runs as `memcmp` does, the shorter first on a tie. */

@@ -27,7 +27,7 @@ export const Op = {
   /** range → f64 */
   count: 3,
   /**
-   * range, a batch → u8 finished, f64 records to skip next, then key, primary key and value fields of each record, as
+   * range, a batch → u8 finished, f64 records to skip next, u32 records, then key, primary key and value fields of each, as
    * asked for. A later part skips stored records, and the first only those that have not expired. A batch is:
    * u8 `ScanFlag`s, u32 scan id, f64 records to skip, f64 limit, u32 records and u32 bytes after which to stop.
    */

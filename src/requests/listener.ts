@@ -24,6 +24,8 @@ const nap = new Int32Array(new SharedArrayBuffer(4));
 
 /** Waits for results on the calling thread: through the event loop, or by blocking. */
 export class Listener {
+  /** How many results the latest turn delivered. Their callers are about to make their next requests. */
+  lastDelivered = 0;
   private scheduled = false;
   private readonly spin = new Spin(SPIN_MS);
   /** When the spin under way gives up, or 0. */
@@ -139,7 +141,7 @@ export class Listener {
       this.clearWrecks();
       if (!settings.autoPoll || deliveries.events.listenerCount('pending') > 0) this.announce();
       if (settings.autoPoll) {
-        this.poll(
+        this.lastDelivered = this.poll(
           Math.min(settings.maxPollRequests || TURN_REQUESTS, TURN_REQUESTS),
           Math.min(settings.maxPollTime || TURN_MS, TURN_MS),
         );

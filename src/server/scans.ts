@@ -30,7 +30,20 @@ interface Batch {
   readonly maxBytes: number;
 }
 
+const PART_HEAD_BYTES = 13;
 const bounds = new KeyRange();
+
+function fillHead(
+  { block: { view } }: ByteWriter,
+  at: number,
+  finished: boolean,
+  passed: number,
+  copied: number,
+): void {
+  view.setUint8(at, finished ? 1 : 0);
+  view.setFloat64(at + 1, passed, true);
+  view.setUint32(at + 9, copied, true);
+}
 
 function readBatch(input: ByteReader): Batch {
   const flags = input.u8();
@@ -101,13 +114,12 @@ export const scan: ReadHandler = (store, present, transaction, word, input, out)
   const first = expired && isFirst ? expired.passOver(skip, origin, stop, step) : origin + step * skip;
   const left = Math.max((stop - first) * step, 0);
   const most = Math.min(left, limit, maxRecords);
-  const headAt = out.skip(9);
+  const headAt = out.skip(PART_HEAD_BYTES);
   const { copied, passed } = target
     ? copyLayered(target, expired, first, left, most, batch, out)
     : allOf(copyStored(cursor, first, most, batch, out));
   const finished = copied === limit || passed === left;
-  out.block.view.setUint8(headAt, finished ? 1 : 0);
-  out.block.view.setFloat64(headAt + 1, (first - origin) * step + passed, true);
+  fillHead(out, headAt, finished, (first - origin) * step + passed, copied);
   if (transaction === undefined) return;
 
   // A scan that was stopped, by its limit or its batch, has learnt nothing of what lies beyond its last record.
@@ -191,7 +203,7 @@ export const join: ReadHandler = (store, present, transaction, word, input, out)
   for (const { tree } of wanted) primary.methods.readIndex(primary.roots, primary.observer, tree);
   const terms = openTerms(primary, wanted).sort((a, b) => a.to - a.from - (b.to - b.from));
   const [{ records, from, to }] = terms;
-  const headAt = out.skip(9);
+  const headAt = out.skip(PART_HEAD_BYTES);
   let rank = from + skip;
   let copied = 0;
   for (; copied < Math.min(limit, maxRecords) && (copied === 0 || out.length < maxBytes); copied++, rank++) {
@@ -205,7 +217,6 @@ export const join: ReadHandler = (store, present, transaction, word, input, out)
     out.endField(start);
   }
   const finished = rank === to || copied === limit;
-  out.block.view.setUint8(headAt, finished ? 1 : 0);
-  out.block.view.setFloat64(headAt + 1, rank - from, true);
+  fillHead(out, headAt, finished, rank - from, copied);
   if (transaction) endPart(transaction, batch, finished, treesOf(primary, ...terms.map((term) => term.records)));
 };

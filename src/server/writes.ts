@@ -35,7 +35,13 @@ const value = new Slice();
 const range = new KeyRange();
 
 /** With the `transaction` whose draft it is, a plain put is deferred. */
-export function put(methods: Methods, draft: Draft, word: number, input: ByteReader, transaction?: Transaction): number {
+export function put(
+  methods: Methods,
+  draft: Draft,
+  word: number,
+  input: ByteReader,
+  transaction?: Transaction,
+): number {
   const tree = word & TREE_MASK;
   const mode = input.u8() as PutMode;
   input.field(key);

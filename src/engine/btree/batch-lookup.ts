@@ -3,11 +3,20 @@ import { Slice } from '../../common/bytes.js';
 import { NO_FRAME, type PageCache } from '../cache/page-cache.js';
 import { levelOf, NO_PAGE, pointerBirth, pointerPage } from '../storage/page-format.js';
 import { Found } from './lookup.js';
-import { cellAt, childAt, isLarge, likelyCell, MAX_DEPTH, search, searchBranch, valueAt, valueLength } from './node.js';
+import {
+  cellAt,
+  childAt,
+  isLarge,
+  MAX_DEPTH,
+  search,
+  searchBranch,
+  touchLikelyCells,
+  valueAt,
+  valueLength,
+} from './node.js';
 import type { TreeRoot } from './tree-root.js';
 
 export const MAX_BATCH = 32;
-const LINE_BYTES = 64;
 
 /**
  * Point reads from the cache, several at a time. In a large tree a look-up spends most of its time waiting for memory,
@@ -15,8 +24,6 @@ const LINE_BYTES = 64;
  * what the searches will read, so that the processor has many misses under way at once.
  */
 export class BatchLookup {
-  /** What the touches have read. Nothing depends on it, but the compiler must not know that. */
-  sink = 0;
   private count = 0;
   /** Whether some have just stepped down to their leaves. Touching branches, which are few, gains nothing. */
   private atLeaves = false;
@@ -28,7 +35,6 @@ export class BatchLookup {
   private readonly descending = new Int32Array(MAX_BATCH);
   /** The branches that each has passed. */
   private readonly depths = new Uint8Array(MAX_BATCH);
-  private readonly cells = new Int32Array(MAX_BATCH);
 
   constructor(private readonly cache: PageCache) {}
 
@@ -90,28 +96,12 @@ export class BatchLookup {
 
   /** The frames may be changing, which does no harm: every offset stays within their segment's slack. */
   private touch(count: number): void {
-    const { cache, descending, frames, cells } = this;
-    let sink = 0;
+    const { cache, descending, frames, keys } = this;
+    for (let at = 0; at < count; at++) cache.prefetch(frames[descending[at]]);
     for (let at = 0; at < count; at++) {
       const frame = frames[descending[at]];
-      if (frame === NO_FRAME) continue;
-      const { view } = cache.blockOf(frame);
-      const base = cache.baseOf(frame);
-      sink ^= view.getUint8(base) ^ view.getUint8(base + LINE_BYTES) ^ view.getUint8(base + 2 * LINE_BYTES);
+      if (frame !== NO_FRAME) touchLikelyCells(cache.blockOf(frame).view, cache.baseOf(frame), keys[descending[at]]);
     }
-    for (let at = 0; at < count; at++) {
-      const frame = frames[descending[at]];
-      if (frame !== NO_FRAME)
-        cells[at] = likelyCell(cache.blockOf(frame).view, cache.baseOf(frame), this.keys[descending[at]]);
-    }
-    for (let at = 0; at < count; at++) {
-      const frame = frames[descending[at]];
-      if (frame === NO_FRAME) continue;
-      const { view } = cache.blockOf(frame);
-      sink ^=
-        view.getUint8(cells[at]) ^ view.getUint8(cells[at] + LINE_BYTES) ^ view.getUint8(cells[at] + 2 * LINE_BYTES);
-    }
-    this.sink = sink;
   }
 
   /** Says whether the look-up has moved to a child. One that cannot is left to `copyValue` to judge. */

@@ -33,6 +33,7 @@ export class Lookup {
     let hits = 0;
     for (let depth = 0; depth < MAX_DEPTH; ) {
       const frame = cache.find(page);
+      cache.prefetch(frame);
       const version = frame === NO_FRAME ? 0 : cache.open(frame, birth);
       let block = this.page;
       let base = 0;
@@ -78,7 +79,7 @@ export class Lookup {
 
   protected searchLeaf(block: Block, base: number, key: Slice): Found {
     const { view } = block;
-    const index = search(view, base, 0, key);
+    const index = search(view, base, 0, key, block !== this.page);
     if (index < 0) return Found.no;
     this.keepValue(block, cellAt(view, base, index));
     return Found.yes;

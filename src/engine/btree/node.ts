@@ -18,6 +18,7 @@
  */
 
 import { type Block, compareBytes, getUint48, type Slice, sharedLength } from '../../common/bytes.js';
+import { touchLines } from '../cache/touch.js';
 import { BODY_AT, bodyBytes, levelOf, POINTER_BYTES } from '../storage/page-format.js';
 
 export const COUNT_AT = 18;
@@ -47,6 +48,10 @@ export function slotAt(base: number, index: number): number {
 
 export function cellAt(view: DataView, base: number, index: number): number {
   return base + view.getUint16(slotAt(base, index), true);
+}
+
+function headAt(view: DataView, base: number, index: number): number {
+  return view.getUint16(slotAt(base, index) + 2, true);
 }
 
 export function keyLength(view: DataView, cell: number): number {
@@ -108,8 +113,9 @@ export function headOf(view: DataView, keyAt: number, length: number, shared: nu
 /**
  * Finds `key` among the cells from `first` on. Gives its index, or else the complement (`~`) of the index that it
  * would take. On a frame that changes meanwhile the answer is wrong, but comes, and without an exception.
+ * `forValue` is for a reader of a cache frame, and has the value fetched from memory along with the key.
  */
-export function search(view: DataView, base: number, first: number, key: Slice): number {
+export function search(view: DataView, base: number, first: number, key: Slice, forValue = false): number {
   const count = cellCount(view, base);
   if (count <= first) return ~first;
   const probe = key.block.view;
@@ -117,18 +123,22 @@ export function search(view: DataView, base: number, first: number, key: Slice):
   const length = key.end - probeAt;
   const shared = view.getUint16(base + SHARED_AT, true);
   const head = headOf(probe, probeAt, length, shared);
+  // First the run of slots with this head. Without a branch, which the processor would mispredict every other time.
   let low = first;
-  let high = count;
+  let high = first;
+  for (let span = count - first + 1; span > 1; ) {
+    const half = span >> 1;
+    low += half & ((headAt(view, base, low + half - 1) - head) >> 31);
+    high += half & ((headAt(view, base, high + half - 1) - head - 1) >> 31);
+    span -= half;
+  }
   let cell = 0;
   while (low < high) {
     const middle = (low + high) >> 1;
-    const slot = slotAt(base, middle);
-    let order = head - view.getUint16(slot + 2, true);
-    if (order === 0) {
-      cell = base + view.getUint16(slot, true);
-      order = compareBytes(probe, probeAt, length, view, cell + CELL_HEADER_BYTES, keyLength(view, cell));
-      if (order === 0) return middle;
-    }
+    cell = cellAt(view, base, middle);
+    if (forValue) touchLines(view, cell);
+    const order = compareBytes(probe, probeAt, length, view, cell + CELL_HEADER_BYTES, keyLength(view, cell));
+    if (order === 0) return middle;
     if (order < 0) high = middle;
     else low = middle + 1;
   }
@@ -139,17 +149,19 @@ export function search(view: DataView, base: number, first: number, key: Slice):
   return order < 0 ? ~first : ~count;
 }
 
-/** The cell that a search for `key` will probably read, as far as the heads alone can tell. */
-export function likelyCell(view: DataView, base: number, key: Slice): number {
+/** Has the cells fetched from memory that a search of a leaf for `key` will probably read. Only for the cache's frames. */
+export function touchLikelyCells(view: DataView, base: number, key: Slice): void {
   const head = headOf(key.block.view, key.start, key.end - key.start, view.getUint16(base + SHARED_AT, true));
-  let low = 0;
+  let last = 0;
   for (let span = cellCount(view, base); span > 1; ) {
     const half = span >> 1;
-    // Without a branch, which the processor would mispredict every other time.
-    low += half & ((view.getUint16(slotAt(base, low + half) + 2, true) - head - 1) >> 31);
+    last += half & ((headAt(view, base, last + half) - head - 1) >> 31);
     span -= half;
   }
-  return cellAt(view, base, low);
+  touchLines(view, cellAt(view, base, last));
+  // The one before it if that has the same head, and otherwise the same again.
+  const before = Math.max(last - 1, 0);
+  touchLines(view, cellAt(view, base, before + (((headAt(view, base, before) - head) >>> 31) & (last - before))));
 }
 
 /** The child of a branch under which `key` belongs. */

@@ -17,6 +17,7 @@ import { MIN_CACHE_PAGES } from '../../common/limits.js';
 import { Counter } from '../monitoring/tally.js';
 import { birthOf, IDENTITY_AT, NO_PAGE, type PageNumber, type Stamp, setPointer } from '../storage/page-format.js';
 import { Latch } from './latch.js';
+import { touchLines } from './touch.js';
 
 export type Frame = number;
 export const NO_FRAME: Frame = -1;
@@ -141,6 +142,16 @@ export class PageCache {
       frame = entries[frame * ENTRY_WORDS + NEXT] - 1;
     }
     return NO_FRAME;
+  }
+
+  /** Has the head of a frame, if there is one, fetched from memory. */
+  prefetch(frame: Frame): void {
+    if (frame !== NO_FRAME) touchLines(this.blockOf(frame).view, this.baseOf(frame));
+  }
+
+  /** The frame that `allocate` will probably give, unless it has to make room. */
+  get nextFree(): Frame {
+    return this.words[FREE_LIST] - 1;
   }
 
   /** As `find`, but a miss is certain. */

@@ -71,6 +71,13 @@ export class PageWriter {
     return this.hold(frame);
   }
 
+  /** Waits for the memory of both ends of a copy at once. The latch that `allocate` takes would keep the waits apart. */
+  prepareToCopy(page: PageNumber): void {
+    const { cache } = this;
+    cache.prefetch(cache.nextFree);
+    cache.prefetch(cache.find(page));
+  }
+
   /** Fills a new frame with the content of a page. */
   fill(frame: Frame, page: PageNumber, birth: Stamp): void {
     const { cache, staging } = this;

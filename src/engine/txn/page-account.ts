@@ -64,6 +64,7 @@ export class PageAccount implements PageOwner {
     const { pages } = this.workshop;
     let frame = birth > this.frozenStamp ? pages.findUnwritten(page, birth) : NO_FRAME;
     if (frame === NO_FRAME) {
+      pages.prepareToCopy(page);
       frame = this.allocate();
       pages.fill(frame, page, birth);
       this.retire(page, birth);
