@@ -112,7 +112,7 @@ export function copyBytes(from: Block, fromAt: number, to: Block, toAt: number, 
   }
   for (let done = 0; done < length; done += 8) {
     // The last word overlaps the one before it.
-    const at = done < last ? done : last;
+    const at = Math.min(done, last);
     const word = source.getFloat64(fromAt + at, true);
     // A float is the widest word that needs no allocation, and keeps its bits unless it is a NaN.
     if (Number.isNaN(word)) copyHalves(source, fromAt + at, target, toAt + at);
