@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
 import { inspect } from 'node:util';
 import { runInNewContext } from 'node:vm';
+import { encode as encodeByLibrary } from '@msgpack/msgpack';
 import { customCodec, KEY_CODECS, VALUE_CODECS } from '../dist/src/codecs/index.js';
 import { ByteWriter } from '../dist/src/common/byte-writer.js';
 import { Block } from '../dist/src/common/bytes.js';
@@ -228,14 +228,55 @@ test('values of another realm are recognised', () => {
   refuses(msgpack, runInNewContext('new Map()'), /a Map/);
 });
 
-test('nested bytes are Buffers where the global Uint8Array is of another realm', () => {
-  const script = `
-    globalThis.Uint8Array = require('node:vm').runInNewContext('Uint8Array');
-    import(process.argv[1]).then(({ decodeOwned }) => {
-      process.stdout.write(String(Buffer.isBuffer(decodeOwned(Buffer.from('91c40107', 'hex'))[0])));
-    });`;
-  const module = new URL('../dist/src/codecs/msgpack-decode.js', import.meta.url).href;
-  assert.equal(execFileSync(process.execPath, ['-e', script, module], { encoding: 'utf8' }), 'true');
+function randomValue(random, depth = 0) {
+  const some = (make) => Array.from({ length: random.pick([0, 1, 2, 3, depth === 0 ? 17 : 4]) }, make);
+  const text = () => random.pick(['', 'a', 'é', '€x', 'name']).repeat(random.pick([1, 1, 2, 8, 16, 32, 300]));
+  const nearPower = () => random.pick([1, -1]) * 2 ** random.below(40) + random.below(3) - 1;
+  const makers = [
+    () => random.pick([null, true, false, 0.5, Number.NaN]),
+    nearPower,
+    () => BigInt(nearPower()) << 20n,
+    () => new Date(nearPower() * random.pick([1, 1000])),
+    () => random.bytes(random.pick([0, 1, 255, 256])),
+    text,
+    () => some(() => randomValue(random, depth + 1)),
+    () => Object.fromEntries(some(() => [`${text()}${random.below(3000)}`, randomValue(random, depth + 1)])),
+  ];
+  return random.pick(depth < 3 ? makers : makers.slice(0, -2))();
+}
+
+test('msgpack agrees with the reference library, byte for byte', (t) => {
+  const random = Random.for(t);
+  const wide = Object.fromEntries(Array.from({ length: 70_000 }, (_, index) => [`n${index}`, index]));
+  for (const value of [wide, Object.values(wide), ...Array.from({ length: 1500 }, () => randomValue(random))]) {
+    const bytes = Buffer.from(encodeByLibrary(value, { useBigInt64: true }));
+    assert.ok(encode(msgpack, value).equals(bytes), `the bytes of ${inspect(value)}`);
+    assert.deepEqual(decode(msgpack, bytes), value);
+  }
+  assert.deepEqual(decode(msgpack, Buffer.from('8201ca3fc00000d90161d000', 'hex')), { 1: 1.5, a: 0 });
+});
+
+test('msgpack decodes or refuses changed bytes', (t) => {
+  const random = Random.for(t);
+  for (let trial = 0; trial < 2000; trial++) {
+    const bytes = encode(msgpack, [randomValue(random, 1), { a: 1 }]);
+    bytes[random.below(Math.min(bytes.length, 40))] = random.below(256);
+    try {
+      decode(msgpack, bytes);
+    } catch (error) {
+      assert.equal(error.code, 'SPINDLE_CORRUPT', bytes.toString('hex'));
+    }
+  }
+  for (const hex of ['81a95f5f70726f746f5f5f80', 'ddffffffff', `${'91'.repeat(101)}01`, 'd60100000000', '81c001']) {
+    assert.throws(() => decode(msgpack, Buffer.from(hex, 'hex')), { code: 'SPINDLE_CORRUPT' });
+  }
+});
+
+test('a copy keeps the bits of what would be a NaN', () => {
+  for (const word of ['010000000000f07f', 'fffff7fffffff7ff', '0000000000000080', '0100000000000000']) {
+    const bytes = Buffer.from(`${word.repeat(3)}0102`, 'hex');
+    assert.deepEqual(roundTrip(binary, bytes), bytes);
+  }
 });
 
 test('oversized bytes are refused before they are copied', () => {

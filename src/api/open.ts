@@ -1,7 +1,5 @@
-import { msgpackLibrary } from '../codecs/msgpack-library.js';
 import type { Durability } from '../common/durability.js';
 import { invalid, toSpindleError } from '../common/errors.js';
-import { bestEffort } from '../common/ignore.js';
 import { DEFAULT_LOCK_TIMEOUT_MS, MAX_PAGE_BYTES, MIN_PAGE_BYTES } from '../common/limits.js';
 import { checkBoolean, checkDuration, checkInteger, isPageSize } from '../common/validate.js';
 import type { StoreOptions } from '../engine/open.js';
@@ -59,10 +57,7 @@ const DEFAULT_CACHE_BYTES = 2 ** 26;
  * Without `shared`, one thread at a time may have a directory open. Opening it again in that thread gives another handle.
  */
 export function open(path: string | URL | null, options: OpenOptions = {}): Request<Environment> {
-  const request = openAs(path, options, undefined, (connection) => new Environment(connection));
-  // While the pool's thread starts, and not when the first value comes.
-  bestEffort(msgpackLibrary);
-  return request;
+  return openAs(path, options, undefined, (connection) => new Environment(connection));
 }
 
 /** What opening a Berkeley DB home adds. Such a directory may hold other files beside the store. */

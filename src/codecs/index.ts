@@ -1,5 +1,6 @@
 import type { Codec, KeyCodec, KeyEncodingName, ValueEncodingName } from './codec.js';
-import { msgpackCodec } from './msgpack.js';
+import { readMsgpack } from './msgpack-decode.js';
+import { writeMsgpack } from './msgpack-encode.js';
 import { numberCodec } from './number.js';
 import { orderedCodec } from './ordered.js';
 import { binaryCodec, jsonCodec, utf8Codec } from './plain.js';
@@ -15,7 +16,7 @@ export const KEY_CODECS: Record<KeyEncodingName, KeyCodec> = {
 };
 
 export const VALUE_CODECS: Record<ValueEncodingName, Codec> = {
-  msgpack: msgpackCodec,
+  msgpack: { write: writeMsgpack, read: readMsgpack },
   json: jsonCodec,
   utf8: utf8Codec('value'),
   binary: binaryCodec('value'),

@@ -1,15 +1,8 @@
-/** Finds a field of an encoded object, so that an index need not decode all the rest. See msgpack.ts for the formats. */
+/** Finds a field of an encoded object, so that an index need not decode all the rest. See msgpack-formats.ts. */
 
 import { compareBytes, Slice } from '../common/bytes.js';
+import { FIXARRAY, FIXMAP, FIXSTR, MAP_16, MAP_32, NIL, STR_32 } from './msgpack-formats.js';
 import { undecodable } from './raw.js';
-
-const FIXMAP = 0x80;
-const FIXARRAY = 0x90;
-const FIXSTR = 0xa0;
-const NIL = 0xc0;
-const STR_8 = 0xd9;
-const MAP_16 = 0xde;
-const MAP_32 = 0xdf;
 
 /** For each format from C0 to DF: the bytes of its count or length, and the bytes that follow whatever that is. */
 const COUNT_BYTES = [0, 0, 0, 0, 1, 2, 4, 1, 2, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 4, 2, 4, 2, 4];
@@ -33,7 +26,7 @@ function itemEnd(view: DataView, start: number, end: number): number {
     else {
       const count = countAt(view, at, COUNT_BYTES[format - NIL], end);
       at += COUNT_BYTES[format - NIL] + FIXED_BYTES[format - NIL];
-      if (format <= STR_8 + 2) at += count;
+      if (format <= STR_32) at += count;
       else items += format < MAP_16 ? count : 2 * count;
     }
   }
