@@ -1,22 +1,34 @@
 /** Reads of one key: from the cache on this thread where that can be, and otherwise through the pool. */
 
+import { VALUE_CODECS } from '../codecs/index.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import { Slice } from '../common/bytes.js';
 import { Op } from '../protocol/operations.js';
 import { answered, type Request } from '../requests/request.js';
-import type { Decoder } from '../requests/task.js';
+import { type Decoder, TaskFlag } from '../requests/task.js';
 import { pinOf } from './connection.js';
 import { mayReadInline, readBlocking, readCached, UNCACHED } from './local-reads.js';
 import { type Context, recycle } from './message.js';
 import type { Table } from './table.js';
 import { TransactionState } from './transaction-state.js';
 
+/** A binary value that fills this much of a block of its own is handed over in it. */
+const ADOPTED_SHARE = 0.9;
+
 const encodedKey = new Slice();
 
 export const asFound = (input: ByteReader): boolean => input.u8() === 1;
 
 export function valueDecoder<V>({ values }: Table): Decoder<V | undefined> {
-  return (input) => (asFound(input) ? (values.read(input.block, input.at, input.end) as V) : undefined);
+  return (input, task) => {
+    if (!asFound(input)) return undefined;
+    const { block, at, end } = input;
+    const mayAdopt = task.has(TaskFlag.ownsBytes) && end - at > ADOPTED_SHARE * block.bytes.length;
+    if (!mayAdopt || values !== VALUE_CODECS.binary) return values.read(block, at, end) as V;
+    // Moved to the start, so that any typed array can be laid over it. New memory would cost several times as much.
+    block.bytes.copyWithin(0, at, end);
+    return block.bufferPart(0, end - at) as V;
+  };
 }
 
 /** `op` is `get` or `has`. With `asOfNow`, it sees no write that is made after this call. */

@@ -116,8 +116,9 @@ class Decoder {
 
   private array(count: number, depth: number): unknown[] {
     checkDepth(depth);
-    const items: unknown[] = [];
-    for (let index = 0; index < count; index++) items.push(this.item(depth + 1));
+    // An array that grows begins with room for 17.
+    const items: unknown[] = count <= Format.MAX_FIX_ITEMS ? new Array(count) : [];
+    for (let index = 0; index < count; index++) items[index] = this.item(depth + 1);
     return items;
   }
 

@@ -253,6 +253,7 @@ export class Dispatcher implements CrewListener, Acceptor {
     } else {
       task.bytes = deliver || owned ? block : Block.allocate(length);
       task.length = length;
+      task.flags = owned ? task.flags | TaskFlag.ownsBytes : task.flags & ~TaskFlag.ownsBytes;
       if (task.bytes !== block) copyBytes(block, 0, task.bytes, 0, length);
     }
     this.arrive(task, error);

@@ -8,6 +8,8 @@ import { settings } from './settings.js';
 
 /** The calling thread may look for results for this long before it sleeps: enough for a quick disk's sync. */
 const SPIN_MS = 0.4;
+/** A wait that begins this long after the last result is not part of a burst, and is not worth a core. */
+const LULL_MS = 1.5;
 /** What one turn of the event loop delivers at most. The callers' own code runs afterwards, so both are bounded. */
 const TURN_MS = 1;
 const TURN_REQUESTS = 512;
@@ -32,6 +34,7 @@ export class Listener {
   private spinUntil = 0;
   /** The dispatcher's count of results as it was last seen, and since when none has come. */
   private received = 0;
+  private receivedAt = 0;
   private quietSince = Number.POSITIVE_INFINITY;
   private waiting = false;
   private timerSet = false;
@@ -197,13 +200,14 @@ export class Listener {
     const { received } = this.dispatcher;
     if (received !== this.received || !expecting) {
       if (this.spinUntil > 0) this.spin.ended(true);
+      if (received !== this.received) this.receivedAt = now;
       this.received = received;
       this.spinUntil = 0;
       this.quietSince = Number.POSITIVE_INFINITY;
       return expecting;
     }
     if (this.quietSince > now) {
-      const allowanceMs = this.spin.allowanceMs();
+      const allowanceMs = now - this.receivedAt < LULL_MS ? this.spin.allowanceMs() : 0;
       this.quietSince = now;
       this.spinUntil = allowanceMs > 0 ? now + allowanceMs : 0;
     } else if (this.spinUntil > 0 && now >= this.spinUntil) {

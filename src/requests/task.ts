@@ -32,6 +32,8 @@ export const TaskFlag = {
   step: 32,
   /** Delivering it runs the user's code, so even when it is withdrawn it waits for a poll. */
   polled: 64,
+  /** The block that its result came in is its own, to give away. */
+  ownsBytes: 128,
 } as const;
 
 /** Hears when a task's outcome is known, whether or not anyone polls. */

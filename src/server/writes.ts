@@ -14,6 +14,7 @@ import { putPart, spliced } from '../engine/methods/parts.js';
 import { Sequence } from '../engine/methods/sequences.js';
 import { discardStaged, finishStaged, stage } from '../engine/methods/staging.js';
 import { deleteKey, deletePair, deleteThrough, pushRecord, putRecord } from '../engine/methods/updates.js';
+import type { TreeId } from '../engine/storage/page-format.js';
 import type { Draft } from '../engine/txn/draft.js';
 import type { Transaction } from '../engine/txn/transaction.js';
 import { readLastPart } from '../protocol/commands.js';
@@ -29,6 +30,10 @@ export type WriteHandler = (
   input: ByteReader,
   client: Client,
 ) => number | Slice;
+
+/** A batch of this size is taken to be in key order, until that has been wrong so many times in a row. */
+const APPENDED_BATCH_BYTES = 2048;
+const APPEND_TRIES = 2;
 
 const key = new Slice();
 const value = new Slice();
@@ -67,10 +72,27 @@ const remove: WriteHandler = (methods, draft, word, input) => {
   return draft.delete(editor.tree, key) ? Outcome.done : Outcome.notFound;
 };
 
+/** Stores the next steps of a batch for as long as they are puts that go at the end of the last leaf. Says whether any did. */
+function appendPuts(draft: Draft, tree: TreeId, input: ByteReader): boolean {
+  const start = input.at;
+  let storedTo = start;
+  const next = (): boolean => {
+    storedTo = input.at;
+    if (input.done || input.u8() !== BatchStep.put) return false;
+    input.field(key);
+    input.field(value);
+    return true;
+  };
+  if (next()) draft.append(tree, { key, value, next });
+  input.at = storedTo;
+  return storedTo > start;
+}
+
 const batch: WriteHandler = (methods, draft, word, input) => {
   const tree = word & TREE_MASK;
   let editor = methods.edit(draft, tree);
   let removed = 0;
+  let appendTries = input.end - input.at >= APPENDED_BATCH_BYTES ? APPEND_TRIES : 0;
   while (!input.done) {
     const step = input.u8();
     const { isSimple } = editor.schema;
@@ -80,6 +102,7 @@ const batch: WriteHandler = (methods, draft, word, input) => {
       else deleteKey(editor, key);
     } else if (step === BatchStep.put && isSimple) {
       draft.put(tree, key, input.field(value));
+      if (appendTries > 0) appendTries = appendPuts(draft, tree, input) ? APPEND_TRIES : appendTries - 1;
     } else if (step === BatchStep.deletePair) {
       if (deletePair(editor, key, input.field(value)) === Outcome.done) removed++;
     } else if (

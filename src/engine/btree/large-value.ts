@@ -125,8 +125,11 @@ export class LargeValueReader {
     length: number,
     access: Access,
   ): boolean {
+    const page = pointerPage(view, pointer);
+    const birth = pointerBirth(view, pointer);
+    if (level === 0 && this.pager.readCached(page, birth, BODY_AT + offset, length, into, at, access)) return true;
     const block = this.blockFor(level);
-    if (!this.pager.read(pointerPage(view, pointer), pointerBirth(view, pointer), block, access)) return false;
+    if (!this.pager.read(page, birth, block, access)) return false;
     if (level === 0) {
       copyBytes(block, BODY_AT + offset, into, at, length);
       return true;

@@ -21,6 +21,8 @@ export class PageWriter {
   spills = 0;
   private readonly maxDirtyFrames: number;
   private readonly staging: Block;
+  /** Filling shared memory with a number goes a byte at a time, and takes ten times as long as copying these. */
+  private readonly zeros: Block;
   private readonly holds: Uint8Array;
   /** A write that failed may have landed all the same, so such a frame must not change under its stamp either. */
   private readonly offeredToDisk: Uint8Array;
@@ -32,6 +34,7 @@ export class PageWriter {
     this.cache = pager.cache;
     this.maxDirtyFrames = Math.floor(this.cache.frameCount * MAX_DIRTY_SHARE);
     this.staging = Block.allocate(pager.pageSize);
+    this.zeros = Block.zeroed(pager.pageSize);
     this.holds = new Uint8Array(this.cache.frameCount);
     this.offeredToDisk = new Uint8Array(this.cache.frameCount);
   }
@@ -69,6 +72,12 @@ export class PageWriter {
     cache.touch(frame);
     cache.countHits(1);
     return this.hold(frame);
+  }
+
+  /** Gives a new frame no content. */
+  clear(frame: Frame): void {
+    const { cache } = this;
+    copyBytes(this.zeros, KIND_AT, cache.blockOf(frame), cache.baseOf(frame) + KIND_AT, cache.pageSize - KIND_AT);
   }
 
   /** Waits for the memory of both ends of a copy at once. The latch that `allocate` takes would keep the waits apart. */
@@ -109,8 +118,8 @@ export class PageWriter {
     const frame = Math.max(this.warmFrames, touchedFrames);
     if (frame >= Math.min(touchedFrames + Math.min(touchedFrames >> 4, MAX_WARM_FRAMES), cache.frameCount))
       return false;
-    // A write that changes nothing, since a reader may be filling the frame by now.
-    Atomics.or(cache.blockOf(frame).bytes, cache.baseOf(frame), 0);
+    // A write that changes nothing, since a reader may be filling the frame by now. `or` would read first, and fault twice.
+    Atomics.add(cache.blockOf(frame).bytes, cache.baseOf(frame), 0);
     this.warmFrames = frame + 1;
     return true;
   }

@@ -23,14 +23,26 @@ export class Pager {
 
   /** Copies a page to the start of `into`. Gives false only for a `cachedOnly` read that missed. */
   read(page: PageNumber, birth: Stamp, into: Block, access: Access): boolean {
-    const frame = this.cache.find(page);
-    if (this.copyFrame(frame, birth, into)) {
-      if (access !== Access.passing) this.cache.touch(frame);
-      this.cache.countHits(1);
-      return true;
-    }
+    if (this.readCached(page, birth, 0, this.pageSize, into, 0, access)) return true;
     if (access === Access.cachedOnly) return false;
     if (this.fault(page, birth, into)) this.cache.install(page, into, access === Access.normal);
+    return true;
+  }
+
+  /** Copies part of a page, and says whether the cache had it. If not, what it has copied may be anything. */
+  readCached(
+    page: PageNumber,
+    birth: Stamp,
+    offset: number,
+    length: number,
+    into: Block,
+    at: number,
+    access: Access,
+  ): boolean {
+    const frame = this.cache.find(page);
+    if (!this.copyFrame(frame, birth, into, at, offset, length)) return false;
+    if (access !== Access.passing) this.cache.touch(frame);
+    this.cache.countHits(1);
     return true;
   }
 
@@ -45,12 +57,12 @@ export class Pager {
     return true;
   }
 
-  copyFrame(frame: Frame, birth: Stamp, into: Block): boolean {
+  copyFrame(frame: Frame, birth: Stamp, into: Block, at = 0, offset = 0, length = this.pageSize): boolean {
     if (frame === NO_FRAME) return false;
     const { cache } = this;
     const version = cache.open(frame, birth);
     if (version === 0) return false;
-    copyBytes(cache.blockOf(frame), cache.baseOf(frame), into, 0, this.pageSize);
+    copyBytes(cache.blockOf(frame), cache.baseOf(frame) + offset, into, at, length);
     return cache.unchanged(frame, version);
   }
 }

@@ -49,11 +49,11 @@ export class PageAccount implements PageOwner {
   }
 
   create(kind: PageKind, level: number, tree: TreeId): Frame {
-    const { cache } = this.workshop.pages;
+    const { pages } = this.workshop;
     const frame = this.allocate();
-    const { bytes, view } = cache.blockOf(frame);
-    const base = cache.baseOf(frame);
-    bytes.fill(0, base + KIND_AT, base + cache.pageSize);
+    const { view } = pages.cache.blockOf(frame);
+    const base = pages.cache.baseOf(frame);
+    pages.clear(frame);
     view.setUint8(base + KIND_AT, kind);
     view.setUint8(base + LEVEL_AT, level);
     view.setUint32(base + TREE_AT, tree, true);
