@@ -8,6 +8,7 @@
 
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { parse } from 'acorn';
 
 const DIST = resolve('dist');
 const SOURCE = join(DIST, 'src');
@@ -18,6 +19,17 @@ const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
 const ENTRY_POINTS = Object.values(exports).flatMap((entry) => entry.default ?? []);
 
 const pathFrom = (folder, path) => relative(folder, path).replaceAll(sep, '/');
+
+/** Comments and indentation are nearly half of what a starting thread would have to scan. Names and lines of code stay. */
+function stripped(code, format) {
+  const tokens = [];
+  parse(code, { ecmaVersion: 'latest', sourceType: format === 'cjs' ? 'script' : 'module', onToken: tokens });
+  const spaceFor = (gap) => (gap.includes('\n') ? '\n' : gap && ' ');
+  const parts = tokens.map(
+    ({ start, end }, index) => spaceFor(code.slice(tokens[index - 1]?.end, start)) + code.slice(start, end),
+  );
+  return parts.join('');
+}
 
 /** One side of the rings. All that its first entry point loads at once goes into one file, which the rest share. */
 function side({ entryPoints, base = DIST, dir = DIST, folder, format = 'es' }) {
@@ -37,6 +49,7 @@ function side({ entryPoints, base = DIST, dir = DIST, folder, format = 'es' }) {
       if (!moduleId.endsWith('installation.js')) this.error(`${moduleId} moves, so it cannot use import.meta`);
       return format === 'cjs' ? '__filename' : null;
     },
+    renderChunk: (code, { name }) => (name === 'core' ? stripped(code, format) : null),
     generateBundle() {
       rmSync(format === 'cjs' ? dir : join(dir, folder), { recursive: true, force: true });
     },

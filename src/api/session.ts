@@ -88,12 +88,13 @@ export class Session implements Tenant, Watcher {
     this.requests = new RequestMeters(this.path);
     this.share = shared ? new Share() : undefined;
     if (exiting) this.share?.noteExit();
-    this.claim = place && stakeClaim(place.directory, options.readOnly, shared);
+    // The thread first, since it takes the longest to start.
+    this.crew = dispatcher.start();
+    this.home = this.crew.chooseHome();
     try {
-      this.crew = dispatcher.start();
-      this.home = this.crew.chooseHome();
+      this.claim = place && stakeClaim(place.directory, options.readOnly, shared);
     } catch (error) {
-      this.claim?.release();
+      this.crew.leaveHome(this.home);
       throw error;
     }
     if (place !== undefined) sessions.set(place.identity, this);
