@@ -224,6 +224,7 @@ test('synonyms widen a query', async (t) => {
   assert.deepEqual(await matching(index, 'car', { synonyms: false }), [1]);
   assert.deepEqual(await index.synonyms('CAR'), ['auto', 'automobiles']);
   assert.deepEqual(await index.synonymKeys().toArray(), ['big apple', 'car', 'nyc']);
+  assert.deepEqual(await index.synonymKeys({ prefix: 'Big Á' }).toArray(), ['big apple']);
   assert.deepEqual(
     [await index.removeSynonym('car', 'automobiles'), await index.removeSynonym('car', 'van')],
     [true, false],
@@ -261,6 +262,8 @@ for (const language of [null, 'english']) {
       { word: 'cat', frequency: 1 },
       { word: 'catches', frequency: 2 },
     ]);
+    assert.deepEqual(await index.spellings({ prefix: 'CÁTC' }).toArray(), [{ word: 'catches', frequency: 2 }]);
+    await assert.rejects(index.corrections('cat', { limit: Infinity }), failure('LIMIT', /10000/));
     assert.deepEqual([await index.spelling('caches'), await index.spelling('dictionary')], [0, 1]);
   });
 }

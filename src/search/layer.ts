@@ -3,6 +3,7 @@
 import { Slice } from '../common/bytes.js';
 import { invalid } from '../common/errors.js';
 import type { Steps } from '../common/progress.js';
+import { fromBytes, pieceOf, toBytes } from '../common/strings.js';
 import { Cursor } from '../engine/btree/cursor.js';
 import { hasExpired } from '../engine/expiry/deadlines.js';
 import { listUnits } from '../engine/layers/catalog.js';
@@ -15,9 +16,10 @@ import { packFound } from './common/found.js';
 import { KIND, type Reads, type Writes } from './common/protocol.js';
 import { buildPart, followedBy, follower } from './following.js';
 import {
-  listKeys,
+  listMetadataKeys,
   listPostings,
   listSpellings,
+  listSynonymKeys,
   listTerms,
   listTermsOf,
   referenceOf,
@@ -35,7 +37,6 @@ import { findDocument } from './storage/documents.js';
 import { IndexView } from './storage/index-view.js';
 import { Indexer } from './storage/indexer.js';
 import { inheritNumbers } from './storage/numbers.js';
-import { pieceOf } from './storage/packing.js';
 import {
   addSpelling,
   addSynonym,
@@ -48,7 +49,6 @@ import {
 } from './storage/tables.js';
 import { spanAt } from './storage/term-list.js';
 import { compactStep, upkeepOf } from './storage/upkeep.js';
-import { fromBytes, toBytes } from './text/folding.js';
 import { verifyIndex } from './verify.js';
 
 type Read<Input, Output> = (reading: Reading, main: TreeId, input: Input) => Steps<Output>;
@@ -136,9 +136,9 @@ export const reads: Layer<Reads, Writes>['reads'] = {
     const start = `${Table.synonyms}${phraseOf(view, word).words}\0`;
     return Array.from(rowsOf(view, start), ({ key }) => fromBytes(key.slice(start.length)));
   }),
-  synonymKeys: long((view, order) => listKeys(view, Table.synonyms, true, order)),
+  synonymKeys: long(listSynonymKeys),
   metadata: quick((view, key) => view.read(view.tables, metadataKey(key))?.toBuffer()),
-  metadataKeys: long((view, order) => listKeys(view, Table.metadata, false, order)),
+  metadataKeys: long(listMetadataKeys),
 };
 
 export const writes: Layer<Reads, Writes>['writes'] = {

@@ -1,8 +1,10 @@
 /** The lists of an index, a page at a time. */
 
 import { Slice } from '../common/bytes.js';
+import { same } from '../common/ignore.js';
 import { numberPiece } from '../common/pieces.js';
 import type { Steps } from '../common/progress.js';
+import { fromBytes, toBytes } from '../common/strings.js';
 import type { Page, Reads, Reference } from './common/protocol.js';
 import { isTerm } from './query/planner.js';
 import { Spellings } from './query/spelling.js';
@@ -11,9 +13,9 @@ import { FIRST_TERM, termKey } from './storage/dictionary-keys.js';
 import { documentAt, findDocument, openTermList, SlotReader } from './storage/documents.js';
 import type { IndexView } from './storage/index-view.js';
 import { END, PostingReader } from './storage/postings.js';
-import { phraseOf, rowsOf } from './storage/tables.js';
+import { phraseOf, rowsOf, Table } from './storage/tables.js';
 import { occurrencesOf, TermListReader } from './storage/term-list.js';
-import { fromBytes, toBytes } from './text/folding.js';
+import { foldAccents, foldCase } from './text/folding.js';
 
 const PAGE_ITEMS = 1000;
 /** Each page of postings goes through them all, since replacing a document takes it out of the order of ids. */
@@ -34,6 +36,9 @@ export function termFor(view: IndexView, dictionary: Dictionary, text: string): 
 
 /** The least key with the prefix that comes after a page. */
 const startOf = (prefix: string, after: unknown): string => (after === undefined ? prefix : `${after}\x01`);
+
+/** Words are stored without case and accents. */
+const foldedPrefix = (prefix: string): string => foldAccents(foldCase(prefix));
 
 function* pageOf<Item>(entries: Iterable<readonly [key: string, item: Item]>): Steps<Page<Item>> {
   const items: Item[] = [];
@@ -61,7 +66,7 @@ export const listTerms: Lister<'terms'> = (view, { prefix, field, after }) => {
 
 export const listSpellings: Lister<'spellings'> = (view, { prefix, after }) => {
   const spellings = new Spellings(view);
-  const start = toBytes(prefix);
+  const start = foldedPrefix(prefix);
   function* entries(): Generator<[string, { word: string; frequency: number }]> {
     for (
       let more = spellings.seek(startOf(start, after));
@@ -74,24 +79,28 @@ export const listSpellings: Lister<'spellings'> = (view, { prefix, after }) => {
   return pageOf(entries());
 };
 
-/** The keys of a table, each once. With `inPairs`, a key is what comes before a NUL. */
-export function listKeys(
-  view: IndexView,
-  table: string,
-  inPairs: boolean,
-  { prefix, after }: Reads['metadataKeys']['input'],
-): Steps<Page<string>> {
-  const start = table + toBytes(prefix);
+/** The keys of a table that begin with `start`, from the key `from` on, each once. `keyOf` gives that of a row. */
+function listKeys(view: IndexView, start: string, from: string, keyOf: (row: string) => string): Steps<Page<string>> {
   function* entries(): Generator<[string, string]> {
     let last: string | undefined;
-    for (const row of rowsOf(view, start, after === undefined ? start : `${after}${inPairs ? '\x01' : '\0'}`)) {
-      const key = inPairs ? row.key.split('\0')[0] : row.key;
+    for (const row of rowsOf(view, start, from)) {
+      const key = keyOf(row.key);
       if (key !== last) yield [key, fromBytes(key.slice(1))];
       last = key;
     }
   }
   return pageOf(entries());
 }
+
+export const listSynonymKeys: Lister<'synonymKeys'> = (view, { prefix, after }) => {
+  const start = Table.synonyms + foldedPrefix(prefix);
+  return listKeys(view, start, startOf(start, after), (row) => row.split('\0')[0]);
+};
+
+export const listMetadataKeys: Lister<'metadataKeys'> = (view, { prefix, after }) => {
+  const start = Table.metadata + toBytes(prefix);
+  return listKeys(view, start, after === undefined ? start : `${after}\0`, same);
+};
 
 export function termListOf(view: IndexView, reference: Reference): TermListReader | undefined {
   const document = findDocument(view, referenceOf(reference));

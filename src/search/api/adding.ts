@@ -3,11 +3,11 @@
 import type { Context } from '../../api/message.js';
 import { ByteWriter } from '../../common/byte-writer.js';
 import { describeType, invalid, SpindleError, toSpindleError } from '../../common/errors.js';
-import { ignore } from '../../common/ignore.js';
+import { ignore, same } from '../../common/ignore.js';
 import type { Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { writeDocument } from './documents.js';
-import { type IndexLink, unchanged } from './link.js';
+import type { IndexLink } from './link.js';
 
 /** Some tens of milliseconds of the writer's time. */
 const PART_BYTES = 2 ** 19;
@@ -139,7 +139,7 @@ class Adding {
   }
 
   private send(part: Buffer): void {
-    const request = this.index.link.write('put', this.index.opened.main, part, this.context, unchanged);
+    const request = this.index.link.write('put', this.index.opened.main, part, this.context, same);
     // Its failure is reported when its turn comes.
     request.catch(ignore);
     this.sent.push(request);

@@ -6,7 +6,7 @@ import { ByteWriter } from '../../common/byte-writer.js';
 import { Block } from '../../common/bytes.js';
 import { describeType, invalid, overLimit } from '../../common/errors.js';
 import { MAX_VALUE_BYTES } from '../../common/limits.js';
-import { checkInteger, checkOptions } from '../../common/validate.js';
+import { checkEntries, checkInteger, checkOptions } from '../../common/validate.js';
 import {
   checkItemCount,
   checkPassages,
@@ -19,7 +19,7 @@ import {
 import type { FoundDocument } from '../common/found.js';
 import { MAX_ITEM_BYTES } from '../common/limits.js';
 import type { Reference } from '../common/protocol.js';
-import { checkEntries, checkField } from './arguments.js';
+import { checkField } from './arguments.js';
 import type { SearchDocument, StoredDocument, Value } from './types.js';
 
 const DOCUMENT_FIELDS = new Set(['text', 'data', 'key', 'values']);

@@ -1,13 +1,15 @@
 import type { ReadOptions } from '../../api/options.js';
+import { same } from '../../common/ignore.js';
+import { checkString } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import { unpackFound } from '../common/found.js';
 import type { Language } from '../common/languages.js';
 import { MAX_QUERY_LENGTH, MAX_TEXT_LENGTH } from '../common/limits.js';
 import type { SearchOrder, TermOrder } from '../common/protocol.js';
 import type { Query } from '../common/query.js';
-import { checkString, optionalField } from './arguments.js';
+import { checkWord, optionalField } from './arguments.js';
 import { documentOf, referenceOf } from './documents.js';
-import { type IndexLink, unchanged } from './link.js';
+import type { IndexLink } from './link.js';
 import type { Listing } from './listing.js';
 import { orderOf, questionOf, resultOf, shapeOf, snippetOf } from './searching.js';
 import type {
@@ -28,10 +30,6 @@ const READING = ['operator', 'synonyms'];
 const SEARCH = ['limit', 'offset', 'total', 'where', 'sort', 'facets', 'facetLimit', 'snippet', ...READING];
 const SNIPPET = ['field', 'length', ...READING];
 const FIELD = ['field'];
-/** Beyond what a document can hold, and within what a tree's key can. */
-const MAX_TERM_LENGTH = 500;
-
-export const checkWord = (what: string, value: unknown): string => checkString(what, value, MAX_TERM_LENGTH);
 
 export function prefixOf(options: ListOptions | undefined): { prefix: string } {
   return { prefix: checkWord('prefix', options?.prefix ?? '') };
@@ -112,7 +110,7 @@ export abstract class IndexReader<D, K> {
 
   /** How many documents there are, the last id, and their average length. */
   stats(options?: ReadOptions): Request<SearchStats> {
-    return this.#index.read(['stats', options], 'stats', () => null, unchanged);
+    return this.#index.read(['stats', options], 'stats', () => null, same);
   }
 
   /** The terms that a short text gives, with their positions and their offsets in it. */
@@ -124,13 +122,13 @@ export abstract class IndexReader<D, K> {
       ['analyze', options],
       'analyze',
       () => checkString('The text', text, MAX_QUERY_LENGTH),
-      unchanged,
+      same,
     );
   }
 
   /** How many documents have a word, and how often in all. The word is folded and stemmed, unless it is a term already. */
   term(word: string, options?: TermOptions): Request<TermStats> {
-    return this.#index.read(['term', options, FIELD], 'term', () => termOf(word, options), unchanged);
+    return this.#index.read(['term', options, FIELD], 'term', () => termOf(word, options), same);
   }
 
   /** All terms, or those with a prefix, in the order of their UTF-8. */
@@ -139,7 +137,7 @@ export abstract class IndexReader<D, K> {
       ...prefixOf(options),
       field: optionalField(options?.field),
     });
-    return this.#index.list(['terms', options, ['prefix', 'field']], 'terms', input, unchanged);
+    return this.#index.list(['terms', options, ['prefix', 'field']], 'terms', input, same);
   }
 
   /** The documents that have a word or term, in the order of their ids. */
@@ -163,12 +161,7 @@ export abstract class IndexReader<D, K> {
     options?: ReadOptions,
   ): Listing<{ term: string; occurrences: number; positions: number[] }> {
     const index = this.#index;
-    return index.list(
-      ['termsOf', options],
-      'termsOf',
-      () => ({ document: referenceOf(index.codecs, document) }),
-      unchanged,
-    );
+    return index.list(['termsOf', options], 'termsOf', () => ({ document: referenceOf(index.codecs, document) }), same);
   }
 
   /** Where a document has a word or term. */
@@ -178,7 +171,7 @@ export abstract class IndexReader<D, K> {
       ['positions', options, FIELD],
       'positions',
       () => ({ ...termOf(word, options), document: referenceOf(index.codecs, document) }),
-      unchanged,
+      same,
     );
   }
 }

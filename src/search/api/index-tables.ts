@@ -1,15 +1,15 @@
 import type { ReadOptions, WriteOptions } from '../../api/options.js';
 import { VALUE_CODECS } from '../../codecs/index.js';
-import { overLimit } from '../../common/errors.js';
-import { ignore } from '../../common/ignore.js';
+import { overLimit, SpindleError } from '../../common/errors.js';
+import { ignore, same } from '../../common/ignore.js';
 import { MAX_VALUE_BYTES } from '../../common/limits.js';
-import { checkInteger, checkName } from '../../common/validate.js';
+import { checkInteger, checkName, checkString } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
 import { MAX_HITS } from '../common/limits.js';
-import { checkString } from './arguments.js';
+import { checkWord } from './arguments.js';
 import { decoded, encoded } from './documents.js';
-import { checkWord, IndexReader, prefixOf } from './index-reader.js';
-import { type IndexLink, unchanged } from './link.js';
+import { IndexReader, prefixOf } from './index-reader.js';
+import type { IndexLink } from './link.js';
 import type { Listing } from './listing.js';
 import { shortened } from './searching.js';
 import type { ListOptions } from './types.js';
@@ -23,6 +23,12 @@ export interface SpellingOptions extends WriteOptions {
 const PREFIX = ['prefix'];
 const checkKey = (key: unknown): string => checkName('The key of metadata', key);
 
+function checkLimit(given: unknown): number {
+  const limit = checkInteger('limit', given, 0, Number.POSITIVE_INFINITY);
+  if (limit > MAX_HITS) throw new SpindleError('SPINDLE_LIMIT', `limit can be at most ${MAX_HITS}`);
+  return limit;
+}
+
 /** The spellings, synonyms and metadata of an index. Words are taken without regard to case and accents. */
 export abstract class IndexTables<D, K> extends IndexReader<D, K> {
   readonly #index: IndexLink;
@@ -35,12 +41,7 @@ export abstract class IndexTables<D, K> extends IndexReader<D, K> {
 
   /** "Did you mean": the query with its unknown words corrected, or `undefined` if there is nothing to correct. */
   suggest(query: string, options?: ReadOptions): Request<string | undefined> {
-    return this.#index.read(
-      ['suggest', options],
-      'suggest',
-      () => shortened(checkString('The query', query)),
-      unchanged,
-    );
+    return this.#index.read(['suggest', options], 'suggest', () => shortened(checkString('The query', query)), same);
   }
 
   /** The spellings within two edits of a word, the nearest and then the most frequent first. `limit` defaults to 10. */
@@ -51,19 +52,19 @@ export abstract class IndexTables<D, K> extends IndexReader<D, K> {
     return this.#index.read(
       ['corrections', options, ['limit']],
       'corrections',
-      () => ({ word: checkWord('A word', word), limit: checkInteger('limit', options?.limit ?? 10, 0, MAX_HITS) }),
-      unchanged,
+      () => ({ word: checkWord('A word', word), limit: checkLimit(options?.limit ?? 10) }),
+      same,
     );
   }
 
   /** A word's frequency as a spelling: the documents that have it, plus the times that it has been added. */
   spelling(word: string, options?: ReadOptions): Request<number> {
-    return this.#index.read(['spelling', options], 'spelling', () => checkWord('A word', word), unchanged);
+    return this.#index.read(['spelling', options], 'spelling', () => checkWord('A word', word), same);
   }
 
   /** All spellings, or those with a prefix, in order. */
   spellings(options?: ListOptions): Listing<{ word: string; frequency: number }> {
-    return this.#index.list(['spellings', options, PREFIX], 'spellings', () => prefixOf(options), unchanged);
+    return this.#index.list(['spellings', options, PREFIX], 'spellings', () => prefixOf(options), same);
   }
 
   /** Makes a word one to correct to, or a more frequent one. */
@@ -92,7 +93,7 @@ export abstract class IndexTables<D, K> extends IndexReader<D, K> {
       ['removeSynonym', options],
       'removeSynonyms',
       () => ({ word: checkWord('A word', word), synonym: checkWord('A synonym', synonym) }),
-      unchanged,
+      same,
     );
   }
 
@@ -102,18 +103,18 @@ export abstract class IndexTables<D, K> extends IndexReader<D, K> {
       ['clearSynonyms', options],
       'removeSynonyms',
       () => ({ word: checkWord('A word', word), synonym: undefined }),
-      unchanged,
+      same,
     );
   }
 
   /** The synonyms of a word, in order. */
   synonyms(word: string, options?: ReadOptions): Request<string[]> {
-    return this.#index.read(['synonyms', options], 'synonyms', () => checkWord('A word', word), unchanged);
+    return this.#index.read(['synonyms', options], 'synonyms', () => checkWord('A word', word), same);
   }
 
   /** The words that have synonyms, in order. */
   synonymKeys(options?: ListOptions): Listing<string> {
-    return this.#index.list(['synonymKeys', options, PREFIX], 'synonymKeys', () => prefixOf(options), unchanged);
+    return this.#index.list(['synonymKeys', options, PREFIX], 'synonymKeys', () => prefixOf(options), same);
   }
 
   /** What has been kept under a key, or `undefined`. */
@@ -142,13 +143,13 @@ export abstract class IndexTables<D, K> extends IndexReader<D, K> {
       ['deleteMetadata', options],
       'setMetadata',
       () => ({ key: checkKey(key), value: undefined }),
-      unchanged,
+      same,
     );
   }
 
   /** The keys of the metadata, in order. */
   metadataKeys(options?: ListOptions): Listing<string> {
-    return this.#index.list(['metadataKeys', options, PREFIX], 'metadataKeys', () => prefixOf(options), unchanged);
+    return this.#index.list(['metadataKeys', options, PREFIX], 'metadataKeys', () => prefixOf(options), same);
   }
 
   #changeSpelling(call: string, word: string, sign: number, options: SpellingOptions | undefined): Request<void> {

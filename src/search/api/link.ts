@@ -10,7 +10,6 @@ import { Listing } from './listing.js';
 
 export type SearchLink = LayerLink<Reads, Writes>;
 export const linkTo = (connection: Connection): SearchLink => new LayerLink(connection, KIND);
-export const unchanged = <T>(output: T): T => output;
 
 /** A method of the handle: its name, its options, and which of them are its own. */
 export type Call = readonly [name: string, options: unknown, own?: string[]];

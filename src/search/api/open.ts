@@ -8,16 +8,24 @@ import type { Table } from '../../api/table.js';
 import { KEY_CODECS, keyCodecOf, type OrderedKey, VALUE_CODECS, valueCodecOf } from '../../codecs/index.js';
 import { Level } from '../../common/durability.js';
 import { describeType, invalid, SpindleError } from '../../common/errors.js';
-import { checkBoolean, checkChoice, checkInteger, checkName } from '../../common/validate.js';
+import { same } from '../../common/ignore.js';
+import {
+  checkArray,
+  checkBoolean,
+  checkChoice,
+  checkCount,
+  checkEntries,
+  checkInteger,
+  checkName,
+} from '../../common/validate.js';
 import { Scope } from '../../protocol/messages.js';
 import { attempt, type Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { LANGUAGES } from '../common/languages.js';
 import { MAX_DECLARED, MAX_STOP_WORDS, MAX_WEIGHT } from '../common/limits.js';
 import type { Opened, Wish } from '../common/protocol.js';
-import { checkArray, checkCount, checkEntries, checkField } from './arguments.js';
-import { checkWord } from './index-reader.js';
-import { IndexLink, linkTo, unchanged } from './link.js';
+import { checkField, checkWord } from './arguments.js';
+import { IndexLink, linkTo } from './link.js';
 import { SearchIndex } from './search-index.js';
 import type { SearchIndexOptions } from './types.js';
 
@@ -82,15 +90,14 @@ function* findOrMake(
   const mayWrite = !connection.preferences.readOnly && txn?.scope !== Scope.snapshot;
   // An index that died with its owner could pass its id on to another, while a sharer still has a handle on it.
   const context = given.level === Level.none && txn === undefined ? { ...given, level: Level.write } : given;
-  let opened = yield* outcomeOf(link.read('find', 0, { name, wish }, context, unchanged));
+  let opened = yield* outcomeOf(link.read('find', 0, { name, wish }, context, same));
   if (opened === undefined && !(create && mayWrite)) {
     throw new SpindleError('SPINDLE_NOT_FOUND', `There is no search index called ${JSON.stringify(name)}`);
   }
-  opened ??= yield* outcomeOf(link.write('create', 0, { name, wish }, context, unchanged));
+  opened ??= yield* outcomeOf(link.write('create', 0, { name, wish }, context, same));
   if (!opened.settings.building || !mayWrite) return opened;
   let after: Buffer | undefined;
-  do
-    after = yield* outcomeOf(link.write('build', opened.main, { after, whole: txn !== undefined }, context, unchanged));
+  do after = yield* outcomeOf(link.write('build', opened.main, { after, whole: txn !== undefined }, context, same));
   while (after !== undefined);
   return opened;
 }
@@ -119,7 +126,7 @@ export function openSearch<D = unknown, K = OrderedKey>(
 export function dropSearch(env: Environment, name: string, options?: WriteOptions): Request<boolean> {
   return attempt(() => {
     const connection = Environment.connectionOf(env);
-    return linkTo(connection).write('drop', 0, checkIndexName(name), connection.context(options, DROP), unchanged);
+    return linkTo(connection).write('drop', 0, checkIndexName(name), connection.context(options, DROP), same);
   });
 }
 
@@ -127,6 +134,6 @@ export function dropSearch(env: Environment, name: string, options?: WriteOption
 export function listSearch(env: Environment, options?: ReadOptions): Request<string[]> {
   return attempt(() => {
     const connection = Environment.connectionOf(env);
-    return linkTo(connection).read('names', 0, null, connection.context(options, LIST), unchanged);
+    return linkTo(connection).read('names', 0, null, connection.context(options, LIST), same);
   });
 }

@@ -2,12 +2,13 @@ import type { Context } from '../../api/message.js';
 import { COMMIT_OPTIONS, type CommitOptions, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
 import type { OrderedKey } from '../../codecs/index.js';
 import { ByteWriter } from '../../common/byte-writer.js';
+import { same } from '../../common/ignore.js';
 import { answered, attempt, type Request } from '../../requests/request.js';
 import { outcomeOf, type Routine, runRoutine } from '../../requests/routine.js';
 import { addMany } from './adding.js';
 import { referenceOf, writeDocument } from './documents.js';
 import { IndexTables } from './index-tables.js';
-import { type IndexLink, unchanged } from './link.js';
+import type { IndexLink } from './link.js';
 import type { DocumentReference, SearchDocument } from './types.js';
 
 function packed(document: unknown, target?: DocumentReference<unknown>): Buffer {
@@ -62,7 +63,7 @@ export class SearchIndex<D = unknown, K = OrderedKey> extends IndexTables<D, K> 
 
   /** Gives whether the document existed. Its id is not given out again. */
   delete(document: DocumentReference<K>, options?: WriteOptions): Request<boolean> {
-    return this.#index.write(['delete', options], 'delete', () => referenceOf(this.#index.codecs, document), unchanged);
+    return this.#index.write(['delete', options], 'delete', () => referenceOf(this.#index.codecs, document), same);
   }
 
   /** Merges the index into one segment, while other requests go on. It is never needed, and makes searches a little quicker. */
@@ -83,7 +84,7 @@ export class SearchIndex<D = unknown, K = OrderedKey> extends IndexTables<D, K> 
   *#compact(context: Context): Routine<void> {
     const { link, opened } = this.#index;
     for (let last: number | undefined = 0; last !== undefined; ) {
-      last = yield* outcomeOf<number | undefined>(link.write('compact', opened.main, last, context, unchanged));
+      last = yield* outcomeOf<number | undefined>(link.write('compact', opened.main, last, context, same));
     }
   }
 }

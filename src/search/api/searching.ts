@@ -3,10 +3,21 @@
 import type { Codecs } from '../../api/table.js';
 import { KEY_CODECS } from '../../codecs/index.js';
 import { describeType, invalid, SpindleError } from '../../common/errors.js';
-import { checkBoolean, checkChoice, checkInteger, checkOptions } from '../../common/validate.js';
+import { joinRanges } from '../../common/strings.js';
+import {
+  checkArray,
+  checkBoolean,
+  checkChoice,
+  checkCount,
+  checkEntries,
+  checkInteger,
+  checkOptions,
+  checkString,
+} from '../../common/validate.js';
 import { isValue } from '../common/documents.js';
 import { unpackFound } from '../common/found.js';
 import {
+  MAX_BOOST,
   MAX_DECLARED,
   MAX_DOCUMENT_ITEMS,
   MAX_FACET_VALUES,
@@ -19,7 +30,7 @@ import {
 } from '../common/limits.js';
 import type { Condition, Excerpt, Findings, Question, SearchOrder, SnippetOrder } from '../common/protocol.js';
 import type { Query } from '../common/query.js';
-import { checkArray, checkCount, checkEntries, checkField, checkString, optionalField } from './arguments.js';
+import { checkField, optionalField } from './arguments.js';
 import { checkValue, decoded, documentOf, encoded } from './documents.js';
 import type {
   Hit,
@@ -36,7 +47,7 @@ const OPERATORS = { and: 'and', or: 'or' } as const;
 const BOUNDS = new Set(['gt', 'gte', 'lt', 'lte']);
 const SORT = new Set(['by', 'reverse']);
 const SHAPE = new Set(['field', 'length']);
-const MAX_BOOST = 1e6;
+
 const ESCAPES: Readonly<Record<string, string>> = {
   '&': '&amp;',
   '<': '&lt;',
@@ -122,21 +133,13 @@ function rangeOf(name: string, wanted: unknown): [lower: string, upper: string] 
   return range;
 }
 
-/** Its ranges are in order, and do not overlap. */
 function conditionOf([name, wanted]: [string, unknown]): Condition {
   const all = checkArray(
     `The condition on ${checkField(name)}`,
     Array.isArray(wanted) ? wanted : [wanted],
     MAX_DOCUMENT_ITEMS,
   );
-  const ranges: [string, string][] = [];
-  for (const range of all.map((item) => rangeOf(name, item)).sort((a, b) => (a[0] < b[0] ? -1 : 1))) {
-    const last = ranges.at(-1);
-    if (range[0] >= range[1]) continue;
-    if (last === undefined || range[0] > last[1]) ranges.push(range);
-    else if (range[1] > last[1]) last[1] = range[1];
-  }
-  return { name, ranges };
+  return { name, ranges: joinRanges(all.map((item) => rangeOf(name, item))) };
 }
 
 function sortOf(sort: unknown): SearchOrder['sort'][number] {

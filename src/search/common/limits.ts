@@ -8,6 +8,8 @@ export const MAX_DOCUMENT_ITEMS = 10_000;
 export const MAX_DOCUMENT_TERMS = 500_000;
 /** A longer word is cut, in documents and queries alike. */
 export const MAX_WORD_BYTES = 200;
+/** A word or a prefix that a call names: beyond what a document can hold, and within what a tree's key can. */
+export const MAX_TERM_LENGTH = 500;
 /** The name of a field or a value, as UTF-8. */
 export const MAX_FIELD_BYTES = 100;
 export const MAX_WEIGHT = 100;
@@ -24,6 +26,7 @@ export const MAX_QUERY_WORDS = 256;
 /** Deeper brackets are ignored, and a deeper object is refused. */
 export const MAX_QUERY_DEPTH = 32;
 export const MAX_QUERY_PARTS = 1024;
+export const MAX_BOOST = 1e6;
 /** A prefix stands for the most frequent of the words that it begins, among the first that it does. */
 export const MAX_PREFIX_TERMS = 512;
 /** The words that one query goes through for all its prefixes. */

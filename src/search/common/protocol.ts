@@ -40,6 +40,7 @@ export type Reference = number | Buffer;
 /** Met by a document that has a value of this name in one of the ranges, each of which leaves its upper end out. */
 export interface Condition {
   readonly name: string;
+  /** In order and apart. */
   readonly ranges: readonly (readonly [lower: string, upper: string])[];
 }
 
@@ -146,7 +147,7 @@ export type Writes = {
   delete: Operation<Reference, boolean>;
   /** One step towards a single segment, from 0 on. Gives the input of the next, unless it is done. */
   compact: Operation<number, number | undefined>;
-  addSpelling: Operation<{ word: string; count: number }, number>;
+  addSpelling: Operation<{ word: string; count: number }, void>;
   addSynonym: Operation<{ word: string; synonym: string }, void>;
   removeSynonyms: Operation<{ word: string; synonym: string | undefined }, boolean>;
   setMetadata: Operation<{ key: string; value: Buffer | undefined }, boolean>;

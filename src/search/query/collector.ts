@@ -1,14 +1,14 @@
 /** Keeps the best matches of a search, after its conditions on values, and counts what it was asked to. */
 
+import { firstWhere } from '../../common/bisect.js';
 import { idOf, Slice } from '../../common/bytes.js';
 import { SpindleError } from '../../common/errors.js';
+import { toBytes } from '../../common/strings.js';
 import { visitValues } from '../common/documents.js';
 import { MAX_FACET_VALUES } from '../common/limits.js';
 import type { Findings, SearchOrder } from '../common/protocol.js';
 import { SlotReader } from '../storage/documents.js';
 import type { IndexView } from '../storage/index-view.js';
-import { firstWhere } from '../storage/term-list.js';
-import { toBytes } from '../text/folding.js';
 import { BestScores } from './best-scores.js';
 
 /** Bounds are summed in another order than scores, so they may be lower by a rounding. */
@@ -135,7 +135,7 @@ export class Collector {
       this.values.get(idOf(part.set(block, nameStart, nameEnd)))?.push(idOf(part.set(block, valueStart, valueEnd)));
     });
     for (const { values, ranges } of this.conditions) {
-      if (!values.some((value) => ranges[firstWhere(ranges.length, (at) => value < ranges[at][1])]?.[0] <= value))
+      if (!values.some((value) => ranges[firstWhere(0, ranges.length, (at) => value < ranges[at][1])]?.[0] <= value))
         return false;
     }
     for (const { values, counts } of this.facets) {

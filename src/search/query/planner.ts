@@ -1,6 +1,7 @@
 /** Looks a query's words up. A part that holds no word gives no plan, and is left out of whatever it is a part of. */
 
 import type { Steps } from '../../common/progress.js';
+import { toBytes } from '../../common/strings.js';
 import {
   MAX_EXPANDED_TERMS,
   MAX_PREFIX_TERMS,
@@ -77,8 +78,7 @@ export class Planner {
     const cut = (text: string): string => (isCut ? text : this.cut(text));
     if ('text' in query) return yield* this.text(cut(query.text), query.operator ?? this.question.operator, scope);
     if ('near' in query) return yield* this.placed(cut(query.near), query.within ?? DEFAULT_WITHIN, scope);
-    if ('term' in query)
-      return yield* this.terms([Buffer.from(cut(query.term)).toString('latin1')].filter(isTerm), scope);
+    if ('term' in query) return yield* this.terms([toBytes(cut(query.term))].filter(isTerm), scope);
     return yield* this.placed('phrase' in query ? cut(query.phrase) : `${cut(query.prefix)}*`, undefined, scope);
   }
 

@@ -1,10 +1,11 @@
 /** Finds phrases, and words near each other, among the positions of their terms. */
 
-import { firstWhere, type Span, spanAt } from '../storage/term-list.js';
+import { firstWhere } from '../../common/bisect.js';
+import { type Span, spanAt } from '../storage/term-list.js';
 import type { PlacedPlan, TermsPlan } from './plan.js';
 
 const firstFrom = (sorted: readonly number[], least: number): number =>
-  firstWhere(sorted.length, (index) => sorted[index] >= least);
+  firstWhere(0, sorted.length, (index) => sorted[index] >= least);
 
 function sortedUnion(lists: readonly (readonly number[])[]): readonly number[] {
   return lists.length === 1 ? lists[0] : lists.flat().sort((a, b) => a - b);

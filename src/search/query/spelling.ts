@@ -3,14 +3,13 @@
 import { idOf } from '../../common/bytes.js';
 import { numberIn } from '../../common/pieces.js';
 import type { Steps } from '../../common/progress.js';
+import { fromBytes, pieceOf, toBytes } from '../../common/strings.js';
 import { prefixRange } from '../../engine/methods/definition.js';
 import { MAX_CORRECTED_WORDS, MAX_QUERY_LENGTH } from '../common/limits.js';
 import { Dictionary, PAST_ALL } from '../storage/dictionary.js';
 import { FIRST_TERM, WORD_KEYS } from '../storage/dictionary-keys.js';
 import type { IndexView } from '../storage/index-view.js';
-import { pieceOf } from '../storage/packing.js';
 import { rowsOf, Table } from '../storage/tables.js';
-import { fromBytes, toBytes } from '../text/folding.js';
 import { lex } from './parser.js';
 import { fieldTest } from './planner.js';
 import { queryWords } from './query-words.js';

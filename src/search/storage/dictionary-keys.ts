@@ -10,7 +10,7 @@
  * | term                  | A term in any field                             | yes          |
  */
 
-import { toBytes } from '../text/folding.js';
+import { toBytes } from '../../common/strings.js';
 import type { Key } from '../text/vocabulary.js';
 import { occurrencesOf, spanAt, type TermList } from './term-list.js';
 

@@ -9,8 +9,6 @@
  */
 
 import type { ByteWriter } from '../../common/byte-writer.js';
-import type { Slice } from '../../common/bytes.js';
-import { beginPiece, endPiece } from '../../common/pieces.js';
 import { VarintReader, writeVarint } from '../../common/varints.js';
 import { MAX_FIELD_BYTES, MAX_WORD_BYTES } from '../common/limits.js';
 
@@ -43,11 +41,6 @@ export function writeTerm(out: ByteWriter, previous: string, term: string): void
   writeVarint(out, (term.length - shared) * 8 + Math.min(shared, SHARED_BITS));
   if (shared >= SHARED_BITS) writeVarint(out, shared - SHARED_BITS);
   writeBytes(out, term, shared);
-}
-
-export function pieceOf(text: string): Slice {
-  writeBytes(beginPiece(), text);
-  return endPiece();
 }
 
 export class Unpacker extends VarintReader {

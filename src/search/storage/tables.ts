@@ -14,10 +14,10 @@
 import { idOf, Slice } from '../../common/bytes.js';
 import { invalid, overLimit, SpindleError } from '../../common/errors.js';
 import { EMPTY, numberIn, numberPiece } from '../../common/pieces.js';
+import { pieceOf } from '../../common/strings.js';
 import { prefixRange } from '../../engine/methods/definition.js';
 import { MAX_SYNONYM_WORDS, MAX_WORD_BYTES } from '../common/limits.js';
 import type { IndexView } from './index-view.js';
-import { pieceOf } from './packing.js';
 
 export const Table = { metadata: 'm', spellings: 's', synonyms: 'w', expansions: 'y' } as const;
 export const DELETED_ID: Slice = Slice.ofText('i');
@@ -65,13 +65,12 @@ function checkedPhrase(view: IndexView, text: string, mostWords: number): Return
   return phrase;
 }
 
-/** `count` may be negative. Gives the new count. */
-export function addSpelling(view: IndexView, word: string, count: number): number {
+/** `count` may be negative. */
+export function addSpelling(view: IndexView, word: string, count: number): void {
   const key = pieceOf(Table.spellings + checkedPhrase(view, word, 1).words);
   const total = Math.max(numberIn(view.read(view.tables, key) ?? numberPiece(0)) + count, 0);
   if (total === 0) view.draft.delete(view.tables.tree, key);
   else view.draft.put(view.tables.tree, key, numberPiece(total));
-  return total;
 }
 
 export function addSynonym(view: IndexView, word: string, synonym: string): void {

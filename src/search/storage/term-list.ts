@@ -8,10 +8,11 @@
  *                and if entries have words, a varint count, and each word as a term that follows the entry's
  */
 
+import { firstWhere } from '../../common/bisect.js';
 import type { ByteWriter } from '../../common/byte-writer.js';
 import type { Slice } from '../../common/bytes.js';
+import { fromBytes, toBytes } from '../../common/strings.js';
 import { writeVarint } from '../../common/varints.js';
-import { fromBytes, toBytes } from '../text/folding.js';
 import type { Key } from '../text/vocabulary.js';
 import { TermBuffer, Unpacker, writeString, writeTerm } from './packing.js';
 
@@ -129,18 +130,7 @@ export class TermListReader {
 }
 
 export function spanAt(spans: readonly Span[], position: number): Span {
-  return spans[firstWhere(spans.length - 1, (index) => spans[index].end > position)];
-}
-
-/** The first index below `count` for which `holds` does, as it does for all later ones. Otherwise `count`. */
-export function firstWhere(count: number, holds: (index: number) => boolean): number {
-  let low = 0;
-  for (let high = count; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (holds(middle)) high = middle;
-    else low = middle + 1;
-  }
-  return low;
+  return spans[firstWhere(0, spans.length - 1, (index) => spans[index].end > position)];
 }
 
 /** How often a term occurs, each time counted by the weight of its field. */

@@ -1,8 +1,8 @@
 /** Words are kept as the bytes of their UTF-8, in Latin-1 strings. Those sort as the trees do, and cost ASCII nothing. */
 
+import { isAsciiText, toBytes } from '../../common/strings.js';
 import { MAX_WORD_BYTES } from '../common/limits.js';
 
-const ASCII = /^[^\x80-\uffff]*$/;
 const INVISIBLE = /\xad|\u200c|\u200d|\p{Variation_Selector}/gu;
 /** Accents on Latin and Greek, stress on Cyrillic, the points of Hebrew and Arabic, and Arabic's stretching stroke. */
 const ACCENTS =
@@ -24,14 +24,6 @@ const PLAIN: Readonly<Record<string, string>> = {
 };
 const SPECIAL = new RegExp(`[${Object.keys(PLAIN).join('')}]`, 'g');
 
-export function toBytes(text: string): string {
-  return ASCII.test(text) ? text : Buffer.from(text).toString('latin1');
-}
-
-export function fromBytes(bytes: string): string {
-  return ASCII.test(bytes) ? bytes : Buffer.from(bytes, 'latin1').toString();
-}
-
 /** Cuts between characters. */
 export function shortened(bytes: string): string {
   if (bytes.length <= MAX_WORD_BYTES) return bytes;
@@ -47,7 +39,7 @@ export function foldCase(word: string): string {
 
 /** Gives the bytes of a word in lower case, without its accents. */
 export function foldAccents(word: string): string {
-  if (ASCII.test(word)) return shortened(word);
+  if (isAsciiText(word)) return shortened(word);
   const bare = word.normalize('NFD').replace(ACCENTS, '').normalize('NFC');
   return shortened(toBytes(bare.replace(SPECIAL, (letter) => PLAIN[letter])));
 }

@@ -3,14 +3,13 @@
  * and with these that is done once for each, straight from the text, and never again in a map.
  */
 
+import { detached } from '../../common/strings.js';
 import type { Language } from '../common/languages.js';
 import { foldAccents, foldCase } from './folding.js';
 import { type Stemmer, stemmerOf } from './libraries.js';
 
 const MAX_REMEMBERED = 2 ** 16;
 const FIRST_CAPACITY = 2 ** 10;
-/** From this length on, V8 makes a part of a string a view that keeps all of it alive. */
-const SHARING_LENGTH = 13;
 /** Up to here, sorting by insertion is quicker than the runtime's sort. */
 const FEW_KEYS = 96;
 /** With 30 bits of head, an index below this fits a double. */
@@ -42,8 +41,6 @@ export interface Reduced {
   readonly word: Key;
   readonly term: Key;
 }
-
-const own = (part: string): string => (part.length < SHARING_LENGTH ? part : Buffer.from(part).toString());
 
 export class Vocabulary {
   /** Pairs of a hash and 1 plus an index into `keys`, at most half in use. */
@@ -81,7 +78,7 @@ export class Vocabulary {
   reduce(text: string, isUnit: boolean): Reduced {
     let reduced = this.written.get(text);
     if (reduced !== undefined) return reduced;
-    const copy = own(text);
+    const copy = detached(text);
     const lower = foldCase(copy);
     const word = this.keyOf(foldAccents(lower));
     const stem = isUnit || this.stem === undefined ? '' : foldAccents(this.stem(lower));
@@ -112,7 +109,7 @@ export class Vocabulary {
         same++;
       if (same === bytes.length && start + same === end) return key;
     }
-    const key = new Key(caseBit === 0 ? text : own(text.slice(start, end)).toLowerCase());
+    const key = new Key(caseBit === 0 ? text : detached(text.slice(start, end)).toLowerCase());
     table[place] = hash;
     table[place + 1] = keys.push(key);
     if (4 * keys.length > table.length) this.grow();
