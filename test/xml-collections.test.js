@@ -46,6 +46,20 @@ test('bytes are read in their encoding, and strings as they are', async (t) => {
   await assert.rejects(books.add(7), failure('INVALID', /string, bytes or a stream/));
 });
 
+test('an option that could have no effect is refused', async (t) => {
+  const { env, books } = await freshCollection(t);
+  for (const source of ['<a/>', Readable.from(['<a/>'])]) {
+    await assert.rejects(books.add(source, { encoding: 'latin1' }), failure('INVALID', /encoding is for bytes/));
+  }
+  const root = await books.root(await books.add('<a/>'));
+  await assert.rejects(root.setAttribute('xmlns:p', 'urn:p', { namespace: 'urn:q' }), failure('INVALID', /declares/));
+  await assert.rejects(
+    xmlDictionary(env).delete('element', 1, { namespace: 'urn:p' }),
+    failure('INVALID', /no namespace/),
+  );
+  assert.deepEqual([await books.count(), await root.export()], [1, '<a/>']);
+});
+
 test('the deepest document that can be read is stored, and can be made no deeper', async (t) => {
   const { books } = await freshCollection(t);
   const xml = `${'<a>'.repeat(9998)}<b><c/></b><d/>${'</a>'.repeat(9998)}`;

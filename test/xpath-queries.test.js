@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { open } from 'spindledb';
 import { openXml } from 'spindledb/xml';
 import { failure, scratchDirectory } from './support/store.js';
+import { freshCollection } from './support/xml-store.js';
 import { collectionWith } from './support/xpath.js';
 
 const upTo = (count) => Array.from({ length: count }, (_, n) => n);
@@ -107,6 +108,16 @@ test('arrays, iterables and queries supply nodes', async (t) => {
   const waiting = books.evaluate('$s', { variables: { s: silent }, signal: controller.signal });
   controller.abort();
   await assert.rejects(waiting, failure('ABORTED'));
+});
+
+test('a variable of a type that XPath lacks is refused as that', async (t) => {
+  const { books } = await freshCollection(t);
+  for (const value of [new Date(), {}, null]) {
+    await assert.rejects(
+      books.evaluate('$a', { variables: { a: value } }),
+      failure('INVALID', /a boolean or nodes, not/),
+    );
+  }
 });
 
 test('a time limit or a signal stops any query, and other requests go on meanwhile', async (t) => {

@@ -1,5 +1,6 @@
 import type { Environment } from '../../api/environment.js';
 import { READ_OPTIONS, type ReadOptions, signature, WRITE_OPTIONS, type WriteOptions } from '../../api/options.js';
+import { invalid } from '../../common/errors.js';
 import { same } from '../../common/ignore.js';
 import { checkChoice, checkInteger, checkString } from '../../common/validate.js';
 import type { Request } from '../../requests/request.js';
@@ -33,6 +34,7 @@ const LOAD = signature('load', WRITE_OPTIONS);
 const checkKind = (kind: unknown): DefinitionKind => checkChoice('kind', kind, KINDS);
 
 function keyOf(kind: unknown, key: unknown, { namespace = '' }: DefinitionOptions = {}): DefinitionKey {
+  if (typeof key === 'number' && namespace !== '') throw invalid('A number needs no namespace. Leave that out');
   return {
     kind: checkKind(kind),
     key: typeof key === 'number' ? checkInteger('The number', key, 1, LAST_NUMBER) : checkString('The name', key),

@@ -129,11 +129,10 @@ export class QueryPlan {
     } else if (typeof value === 'bigint') {
       // As a string it keeps all its digits, and is still a number wherever one is needed.
       this.variables.set(name, Number.isSafeInteger(Number(value)) ? Number(value) : String(value));
-    } else if (typeof value !== 'object' || value === null || value instanceof Uint8Array) {
+    } else if (!isNodeSource(value)) {
       throw invalid(`$${name} must be a string, a number, a boolean or nodes, not ${describeType(value)}`);
     } else if (plans.has(value)) this.addQuery(name, plans.get(value) as QueryPlan);
-    else if (Symbol.iterator in value || Symbol.asyncIterator in value)
-      this.sources.set(name, value as Iterable<unknown>);
+    else if (isIterable(value)) this.sources.set(name, value);
     else this.variables.set(name, Float64Array.of(checkId(`$${name}`, value)));
   }
 
@@ -158,6 +157,15 @@ export class QueryPlan {
     if (document === undefined) return undefined;
     return { document: checkKey(document) };
   }
+}
+
+function isIterable(value: object): value is Iterable<unknown> | AsyncIterable<unknown> {
+  return Symbol.iterator in value || Symbol.asyncIterator in value;
+}
+
+function isNodeSource(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return false;
+  return 'id' in value || isIterable(value);
 }
 
 function indexOf({ index, order }: QueryOptions): Pick<QueryOrder, 'index' | 'order'> {

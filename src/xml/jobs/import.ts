@@ -14,7 +14,7 @@ import type { ImportJob, ImportOrder, ImportResult } from '../protocol.js';
 import { type Collection, collectionToRead, collectionToWrite } from '../store/collection.js';
 import { Documents, type IdBlock } from '../store/documents.js';
 import { type IdSource, idSourceOf } from '../store/ids.js';
-import { Importer } from '../store/importer.js';
+import { forText, Importer } from '../store/importer.js';
 import { NameBook } from '../store/name-book.js';
 import { discardBlock, discardLeftovers, hideBlock, showBlock } from '../store/staging.js';
 import { showDocuments, withName } from '../store/whole-documents.js';
@@ -57,7 +57,7 @@ class StagedImport {
     const names = new NameBook(() => this.present(), collection.dictionary);
     let order = withName(new Documents(this.present(), collection), input);
     job.transaction?.onEnd(sweeper(job, this.blocks));
-    if (source.isText) order = { ...order, encoding: 'utf-8' };
+    if (source.isText) order = forText(order);
     const importer = new Importer(order, names, () => this.takeId());
     for (let chunk = yield* source.take(); chunk !== undefined; chunk = yield* source.take()) {
       for (let at = 0; at < chunk.length; at += SLICE_BYTES) {

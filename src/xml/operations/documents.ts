@@ -7,7 +7,7 @@ import type { DocumentInfo, DocumentKey, ExportOrder, ImportOrder, ImportResult,
 import { collectionToRead } from '../store/collection.js';
 import { Documents } from '../store/documents.js';
 import { Exporter } from '../store/exporter.js';
-import { Importer } from '../store/importer.js';
+import { forText, Importer } from '../store/importer.js';
 import { Navigator, noNode } from '../store/navigator.js';
 import type { NodeCursor } from '../store/node-cursor.js';
 import { deleteDocument, findDocument, noDocument, showDocuments, withName } from '../store/whole-documents.js';
@@ -57,7 +57,10 @@ export const documentWrites = {
   import(writing: Writing, main: TreeId, input: { source: string | Uint8Array; order: ImportOrder }): ImportResult {
     const workbench = new Workbench(writing, main);
     const { draft, collection, names } = workbench;
-    const order = withName(workbench.navigator.documents, input.order);
+    const order = withName(
+      workbench.navigator.documents,
+      typeof input.source === 'string' ? forText(input.order) : input.order,
+    );
     const importer = new Importer(order, names, () => workbench.ids.take());
     importer.write(input.source);
     importer.end();

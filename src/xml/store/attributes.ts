@@ -2,6 +2,7 @@
 
 import { invalid } from '../../common/errors.js';
 import type { NodeValue } from '../nodes.js';
+import { XMLNS_URI } from '../read/events.js';
 import { MAX_ATTRIBUTES, type XmlName } from '../read/index.js';
 import { putNew, setValue } from './edits.js';
 import { Kind } from './format.js';
@@ -62,7 +63,10 @@ export function setAttribute(
 ): number {
   if (element.kind !== Kind.element) throw invalid(`A node of the type ${typeOf(element)} cannot have attributes`);
   const given = splitName(qualified, true);
-  if (given.declares !== undefined) return declare(workbench, element, given, value);
+  if (given.declares !== undefined) {
+    if ((namespace ?? XMLNS_URI) === XMLNS_URI) return declare(workbench, element, given, value);
+    throw invalid(`${qualified} declares a namespace, and is in none of yours. Leave the option namespace out`);
+  }
   const scope = namespacesAt(element);
   const uri = namespace ?? resolveName(given, true, scope).uri;
   const existing = findAttribute(element, qualified, uri);

@@ -1,5 +1,6 @@
 /** Reads a source into documents, which wait in memory until `flush` writes them. */
 
+import { invalid } from '../../common/errors.js';
 import type { Draft } from '../../engine/txn/draft.js';
 import type { ImportOrder, ImportResult } from '../protocol.js';
 import {
@@ -18,6 +19,12 @@ import { idKey, Kind } from './format.js';
 import type { NameBook } from './name-book.js';
 import { Packer } from './packer.js';
 import { UseTally } from './uses.js';
+
+/** For a source that gives strings. They are read as they are, or as UTF-8 after crossing from another thread. */
+export function forText(order: ImportOrder): ImportOrder {
+  if (order.encoding !== undefined) throw invalid('encoding is for bytes, and this source gives strings. Leave it out');
+  return { ...order, encoding: 'utf-8' };
+}
 
 /** Without `split` the whole source is one document. With it, what lies outside the records is dropped. */
 export class Importer implements XmlHandler {
