@@ -47,6 +47,11 @@ export function mayReadInline(): boolean {
   return readsLeft > 0;
 }
 
+/** Whether a read past the turn's share is the only request. To answer it in the next turn is then cheaper than to wake a thread. */
+export function mayAnswerNextTurn(): boolean {
+  return settings.autoPoll && settings.maxParallel > 0 && dispatcher.deliveries.outstanding === 0;
+}
+
 const largeValue = new ByteWriter(2 ** 16);
 
 /** Gives the value, or without a codec `true`, and `undefined` for a key that is absent. */

@@ -4,10 +4,11 @@ import { VALUE_CODECS } from '../codecs/index.js';
 import type { ByteReader } from '../common/byte-reader.js';
 import { Slice } from '../common/bytes.js';
 import { Op } from '../protocol/operations.js';
-import { answered, type Request } from '../requests/request.js';
+import { dispatcher } from '../requests/dispatcher.js';
+import { answered, Request } from '../requests/request.js';
 import { type Decoder, TaskFlag } from '../requests/task.js';
 import { pinOf } from './connection.js';
-import { mayReadInline, readBlocking, readCached, UNCACHED } from './local-reads.js';
+import { mayAnswerNextTurn, mayReadInline, readBlocking, readCached, UNCACHED } from './local-reads.js';
 import { type Context, recycle } from './message.js';
 import type { Table } from './table.js';
 import { TransactionState } from './transaction-state.js';
@@ -31,6 +32,13 @@ export function valueDecoder<V>({ values }: Table): Decoder<V | undefined> {
   };
 }
 
+function answeredNextTurn<T>(result: T): Request<T> {
+  const task = dispatcher.create(() => result, 0);
+  const request = new Request(task);
+  dispatcher.conclude(task, undefined);
+  return request;
+}
+
 /** `op` is `get` or `has`. With `asOfNow`, it sees no write that is made after this call. */
 export function lookUp<T>(
   table: Table,
@@ -46,14 +54,17 @@ export function lookUp<T>(
   const start = table.writeKey(message, key);
   const pin = pinOf(context);
   const store = connection.preferences.inlineReads ? connection.check(context.txn) : undefined;
-  if (pin !== null && store !== undefined && !context.signal?.aborted && mayReadInline()) {
+  const mayRead = pin !== null && store !== undefined && !context.signal?.aborted;
+  const isPrompt = mayRead && mayReadInline();
+  if (isPrompt || (mayRead && mayAnswerNextTurn())) {
     const stored = table.storedKey(encodedKey.set(message.block, start, message.length));
     const codec = op === Op.get ? table.values : undefined;
     const value = stored === undefined ? UNCACHED : readCached(store, table.tree, pin, encodedKey, stored, codec);
     if (value !== UNCACHED) {
       recycle(message);
       stopwatch?.answeredInline(table.tree.name);
-      return answered((op === Op.get ? value : value === true) as T);
+      const result = (op === Op.get ? value : value === true) as T;
+      return isPrompt ? answered(result) : answeredNextTurn(result);
     }
   }
   // A shared store's requests all go one way, in call order.

@@ -21,7 +21,7 @@ const CHANGE_COST = 3;
 const PAGE_COST = 12;
 /** Beyond that of any change: a move also looks its record up and removes it. */
 const MOVE_COST = 2 * CHANGE_COST;
-const REPLAY_BUDGET = 1_200_000;
+const REPLAY_BUDGET = 1_600_000;
 /** Past this size, the log is not left to grow larger than the data file. */
 const SMALL_LOG_BYTES = 2 ** 21;
 

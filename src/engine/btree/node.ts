@@ -126,10 +126,12 @@ export function search(view: DataView, base: number, first: number, key: Slice, 
   // First the run of slots with this head. Without a branch, which the processor would mispredict every other time.
   let low = first;
   let high = first;
+  // Written out, since the compiler inlines only so much into one function.
+  const before = base + BODY_AT + 2 - SLOT_BYTES;
   for (let span = count - first + 1; span > 1; ) {
     const half = span >> 1;
-    low += half & ((headAt(view, base, low + half - 1) - head) >> 31);
-    high += half & ((headAt(view, base, high + half - 1) - head - 1) >> 31);
+    low += half & ((view.getUint16(before + (low + half) * SLOT_BYTES, true) - head) >> 31);
+    high += half & ((view.getUint16(before + (high + half) * SLOT_BYTES, true) - head - 1) >> 31);
     span -= half;
   }
   let cell = 0;

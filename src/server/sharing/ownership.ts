@@ -21,7 +21,7 @@ export interface Host {
 }
 
 /** The next owner has to replay the log while all the others wait, so that is kept shorter than usual. */
-const SHARED_TUNING = { ...DEFAULT_TUNING, replayShare: 0.3 };
+const SHARED_TUNING = { ...DEFAULT_TUNING, replayShare: 0.225 };
 
 /** A member's time as the owner: it has the directory's lock, the engine and the service. */
 export class Ownership {
