@@ -41,8 +41,6 @@ export async function settle() {
  * `monitorEventLoopDelay` would record nothing for work that never lets the loop turn, which is the worst case.
  */
 export async function measure(work) {
-  await settle();
-
   const delays = [];
   const start = performance.now();
   let lastTick = start;

@@ -17,7 +17,9 @@ export async function throughput(open, { directory, records, dataset, workloads 
   const results = {};
 
   let store = await open(directory, data.values.storeOptions);
-  const loaded = await measure(load(store, data).work);
+  const loading = load(store, data);
+  await settle();
+  const loaded = await measure(loading.work);
   // Closed, a store's files hold still, and none of the load's background work runs into the next workload.
   await store.close();
   const diskBytes = sizeOf(directory);
@@ -52,10 +54,12 @@ export async function apart(open, { directory, records, workload: name }) {
 
 async function runWorkload({ prepare, once, warmUpMs, durationMs, besideDisk, ownFigures }, store, data, directory) {
   const { work, check } = await prepare(store, data);
+  // Before the warm-up, since a full collection can discard compiled code.
+  await settle();
   if (!once) await work(warmUpMs);
   // The disk's speed drifts, so it is taken on both sides.
   const rateBefore = besideDisk && syncRate(directory, SYNC_RATE_MS);
-  const figures = await (ownFigures ? settle().then(() => work(durationMs)) : measure(() => work(durationMs)));
+  const figures = await (ownFigures ? work(durationMs) : measure(() => work(durationMs)));
   if (besideDisk) {
     figures.diskRate = (rateBefore + syncRate(directory, SYNC_RATE_MS)) / 2;
     figures.diskShare = figures.rate / figures.diskRate;

@@ -2,6 +2,7 @@
 
 import { Block, compareBytes, copyBytes } from '../common/bytes.js';
 import { MAX_NESTING_DEPTH } from '../common/limits.js';
+import { keepShapeOf } from '../common/shapes.js';
 import * as Format from './msgpack-formats.js';
 import { readBytes, readText, undecodable } from './raw.js';
 
@@ -167,3 +168,5 @@ class Decoder {
 function checkDepth(depth: number): void {
   if (depth >= MAX_NESTING_DEPTH) throw malformed(`The value nests more than ${MAX_NESTING_DEPTH} deep`);
 }
+
+keepShapeOf(new Decoder(encodedNames, 0, 0));

@@ -1,4 +1,5 @@
 import { type Block, EMPTY_BLOCK, type Slice } from './bytes.js';
+import { keepShapeOf } from './shapes.js';
 
 /** A field runs past the end of its record. */
 export class PastEnd extends RangeError {}
@@ -59,3 +60,5 @@ export class ByteReader {
     return this.block.bytes.toString('utf8', start, this.at);
   }
 }
+
+keepShapeOf(new ByteReader());

@@ -2,7 +2,9 @@ import { performance } from 'node:perf_hooks';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { Block, copyBytes } from '../common/bytes.js';
 import { messageOf, reviveError, SpindleError } from '../common/errors.js';
+import { ignore } from '../common/ignore.js';
 import { MAX_REQUESTS, MIN_PRIORITY } from '../common/limits.js';
+import { keepShapeOf } from '../common/shapes.js';
 import { Bell } from '../protocol/bell.js';
 import { SlotState } from '../protocol/board.js';
 import { ID_AT, PRIORITY_AT, RESULT_HEADER_BYTES, RESULT_KIND_AT, ResultKind } from '../protocol/messages.js';
@@ -283,3 +285,5 @@ export class Dispatcher implements CrewListener, Acceptor {
 }
 
 export const dispatcher: Dispatcher = new Dispatcher();
+
+keepShapeOf(new Task(dispatcher, ignore, 0));

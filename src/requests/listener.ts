@@ -28,6 +28,8 @@ const nap = new Int32Array(new SharedArrayBuffer(4));
 export class Listener {
   /** How many results the latest turn delivered. Their callers are about to make their next requests. */
   lastDelivered = 0;
+  /** The latest, which is held for the reason that common/shapes.ts gives. */
+  immediate: NodeJS.Immediate | undefined;
   private scheduled = false;
   private readonly spin = new Spin(SPIN_MS);
   /** When the spin under way gives up, or 0. */
@@ -48,7 +50,7 @@ export class Listener {
   schedule(): void {
     if (this.scheduled) return;
     this.scheduled = true;
-    setImmediate(this.onTurn);
+    this.immediate = setImmediate(this.onTurn);
   }
 
   /** After a crew's end: nobody will wake a wait on its board. */

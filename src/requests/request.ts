@@ -1,5 +1,6 @@
 import { toSpindleError } from '../common/errors.js';
 import { ignore } from '../common/ignore.js';
+import { keepShapeOf } from '../common/shapes.js';
 import { addFrames, isDelivered, traced } from './caller-stack.js';
 
 /**
@@ -101,3 +102,5 @@ export function attempt<T>(make: () => Request<T>): Request<T> {
     return refused(error);
   }
 }
+
+keepShapeOf(answered(undefined));

@@ -4,6 +4,7 @@ import { performance } from 'node:perf_hooks';
 import { wallClock } from '../../common/clock.js';
 import type { ErrorCode } from '../../common/errors.js';
 import { Histogram, type Spread } from '../../common/histogram.js';
+import { keepShapeOf } from '../../common/shapes.js';
 import { type CallName, isRead, isWrite, Op } from '../../protocol/operations.js';
 import type { Observer } from '../../requests/task.js';
 import { type RequestDiagnostic, requestChannel } from './channels.js';
@@ -192,3 +193,5 @@ export class RequestMeters {
     return Object.fromEntries(entries);
   }
 }
+
+keepShapeOf(new Timing(new Meter('get', null), 0.5, 1));
