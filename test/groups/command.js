@@ -4,3 +4,4 @@ import '../cli-upkeep.test.js';
 import '../cli-process.test.js';
 import '../cli-copies.test.js';
 import '../cli-xml.test.js';
+import '../api.test.js';
