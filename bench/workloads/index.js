@@ -59,6 +59,8 @@ const MAIN = [
     prepare: updates(() => 0),
     stores: WITH_TRANSACTIONS,
   },
+  // Long enough for several checkpoints or compactions, which two seconds may miss.
+  { name: 'put-256-long', title: '`put`, 256 in flight, for 8 s', prepare: puts(256), durationMs: 8000 },
   { name: 'startup', job: 'startup', repeats: 7 },
 ];
 
