@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { basename } from 'node:path';
 import { test } from 'node:test';
+import { crc32 } from 'node:zlib';
 import { open, restore } from 'spindledb';
 import * as BDB from 'spindledb/bdb';
 import { assertHolds, flipped, reopen, workplace } from './support/backup.js';
@@ -106,6 +107,16 @@ test('a gap or damage in the logs is named, and what lies before it can be resto
   await assert.rejects(attempt(), failure('NOT_FOUND', named));
   await attempt(full.commit + 1);
   await assertHolds(at('restored'), { file: 0 });
+});
+
+test('a log of a later format is refused as such', async (t) => {
+  const { at, env, files } = await logged(t, 2);
+  await env.close();
+  const bytes = fs.readFileSync(files[0].path);
+  bytes[52] = 1;
+  bytes.writeUInt32LE(crc32(bytes.subarray(12, 64)), 8);
+  fs.writeFileSync(files[0].path, bytes);
+  await assert.rejects(restore(at('full'), at('restored'), { logs: at('logs') }), failure('VERSION', /version 2/));
 });
 
 test('the logs of another store, or of a diverged copy, are refused', async (t) => {

@@ -9,7 +9,8 @@
  *   40  u32  random, so that no other file's frames pass for this one's
  *   44  u32  the tag of the run that made it (storage/runs.ts)
  *   48  u32  the tag of the run that made the segment before
- *   52       zero
+ *   52  u32  the format version, less 1. A restore may be given logs of a later release than its backup's.
+ *   56       zero
  *
  * A frame, at a multiple of 8:
  *
@@ -56,6 +57,7 @@ const BASE_COMMIT_AT = 32;
 const RANDOM_AT = 40;
 const RUN_AT = 44;
 const PREVIOUS_RUN_AT = 48;
+const LATER_VERSION_AT = 52;
 
 export const POSITION_AT = 4;
 const PREVIOUS_AT = 8;
@@ -99,6 +101,11 @@ export function encodeSegmentHeader(block: Block, header: SegmentHeader, random:
   const salt = checksum(block, NUMBER_AT, SEGMENT_HEADER_BYTES);
   view.setUint32(SEGMENT_CHECKSUM_AT, salt, true);
   return salt;
+}
+
+/** Of a valid header. */
+export function segmentVersion(bytes: Buffer): number {
+  return 1 + bytes.readUInt32LE(LATER_VERSION_AT);
 }
 
 export function decodeSegmentHeader(bytes: Buffer): (SegmentHeader & { salt: number }) | undefined {

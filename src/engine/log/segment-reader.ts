@@ -1,5 +1,5 @@
 import { Block, Slice } from '../../common/bytes.js';
-import { corrupt, type SpindleError } from '../../common/errors.js';
+import { corrupt, SpindleError } from '../../common/errors.js';
 import { type Cipher, TAMPERED } from '../storage/cipher.js';
 import type { DiskFile } from '../storage/files.js';
 import {
@@ -16,6 +16,7 @@ import {
   POSITION_AT,
   SEGMENT_HEADER_BYTES,
   type SegmentHeader,
+  segmentVersion,
 } from './log-format.js';
 
 export interface LogFrame extends FrameHeader {
@@ -44,6 +45,10 @@ export class SegmentReader {
     file.read(bytes, 0, bytes.length, 0);
     const header = decodeSegmentHeader(bytes);
     if (header === undefined) throw this.damage(0, 'its header is not valid');
+    if (segmentVersion(bytes) > 1) {
+      const message = `${file.path} has format version ${segmentVersion(bytes)}, and this release reads version 1. Upgrade spindledb`;
+      throw new SpindleError('SPINDLE_VERSION', message);
+    }
     this.header = header;
     this.salt = header.salt;
     this.cipher = cipher && new FrameCipher(cipher, bytes);
