@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
 import { runScenario, startScenario } from './support/scenario.js';
-import { inspect, scratchDirectory } from './support/store.js';
+import { freshStore, inspect, scratchDirectory } from './support/store.js';
 
 for (const [title, scenario, durability = 'none'] of [
   ['one put that is not awaited', 'unawaited', 'sync'],
@@ -33,6 +33,11 @@ test('an ignored failure is an unhandled rejection, and the writes before it are
 
 test('a failure that wait() has thrown is not an unhandled rejection too', async () => {
   assert.equal(await runScenario('endings', 'failureThrownByWait', scratchDirectory()), 'SPINDLE_NOT_FOUND');
+});
+
+test('a program ends after an open that the lock has refused', async (t) => {
+  const { directory } = await freshStore(t);
+  assert.equal(await runScenario('endings', 'refusedLock', directory), 'SPINDLE_LOCKED');
 });
 
 test("the pool's threads do not run the program's --eval", () => {

@@ -160,6 +160,49 @@ test('writes apply in call order, whatever their priority, size and durability',
   assert.deepEqual(await Promise.all(writes), Array(600).fill(true));
 });
 
+test('a lone read past the share of its turn can be waited for or polled, and outlives a close', async () => {
+  const env = await open(null);
+  const db = await env.database('main');
+  await db.put('key', 'value');
+  const lateRead = (options) => {
+    for (;;) {
+      const read = db.get('key', options);
+      if (read.state !== 'done') return read;
+    }
+  };
+  const waited = lateRead();
+  assert.deepEqual([waited.state, waited.cancel(), waited.wait()], ['pending', false, 'value']);
+  const polled = lateRead();
+  assert.deepEqual([pool.poll(), polled.state], [1, 'done']);
+  const controller = new AbortController();
+  const last = lateRead({ signal: controller.signal });
+  controller.abort();
+  await env.close();
+  assert.deepEqual([last.state, await last], ['done', 'value']);
+});
+
+test('a range gives each record once and lets go of its snapshot, whatever its decoder does', async (t) => {
+  let onDecode = () => {};
+  const { db, env } = await setUp(t, { values: spyEncoding((value) => onDecode(Number(value))) });
+  await db.batch(times(3300, (key) => ({ type: 'put', key, value: key })));
+  // It delivers the next batch in the middle of this one.
+  onDecode = (value) => value % 500 === 0 && pool.flush();
+  assert.deepEqual(await collect(db.range().values()), times(3300, String));
+  for (const [bad, given] of [
+    [200, 128],
+    [3299, 3200],
+  ]) {
+    onDecode = (value) => assert.notEqual(value, bad);
+    const values = [];
+    await assert.rejects(async () => {
+      for await (const value of db.range().values()) values.push(value);
+    });
+    assert.deepEqual(values, times(given, String));
+  }
+  for await (const key of db.range().keys()) if (key === 200) break;
+  await until(async () => (await env.stats()).oldestReader === null);
+});
+
 test('a tight loop of awaited reads lets timers run', async (t) => {
   const { db } = await freshStore(t);
   await db.put('key', 1);

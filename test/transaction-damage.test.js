@@ -72,3 +72,16 @@ test('a read that fails leaves the transaction usable', async (t) => {
   });
   assert.equal(await db.get(0), 'new');
 });
+
+test('a put into a damaged page stops the commit or prepare, which still ends the transaction', async (t) => {
+  const { env, db } = await damagedStore(t);
+  for (const end of [(txn) => txn.commit(), (txn) => txn.prepare('id')]) {
+    for (const meanwhile of [() => {}, () => db.put(1, 'new'), (txn) => db.get(0, { txn })]) {
+      const txn = await env.begin();
+      await Promise.allSettled([db.put(0, 'new', { txn }), db.put(DAMAGED, 'new', { txn }), meanwhile(txn)]);
+      await assert.rejects(end(txn), failure('CORRUPT'));
+      assert.equal((await env.stats()).transactions, 0);
+    }
+  }
+  assert.match(await db.get(0), /^old/);
+});

@@ -82,7 +82,10 @@ export class BatchIterator<T> implements AsyncIterableIterator<T[]> {
 
   private stop(): void {
     this.stopped = true;
-    this.scan?.end();
+    if (this.scan === undefined) return;
+    // The registry holds the scan, which must not hold this in turn.
+    this.scan.whenAdvanced = undefined;
+    this.scan.end();
   }
 }
 

@@ -18,4 +18,5 @@ import '../read-runs.test.js';
 import '../codecs.test.js';
 import '../msgpack-field.test.js';
 import '../parts.test.js';
+import '../bulk.test.js';
 import '../compaction.test.js';

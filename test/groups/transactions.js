@@ -8,6 +8,7 @@ import '../transaction-mistakes.test.js';
 import '../transaction-model.test.js';
 import '../transaction-nesting.test.js';
 import '../transaction-prepared.test.js';
+import '../transaction-puts.test.js';
 import '../transaction-size.test.js';
 import '../model-conflicts.test.js';
 import '../prepared-methods.test.js';

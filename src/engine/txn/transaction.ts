@@ -86,7 +86,8 @@ export class Transaction {
     const { draft } = this;
     const { bytes } = draft.redo;
     if (bytes + key.length + value.length > MAX_DEFERRED_BYTES) {
-      this.applyDeferred().draft.put(tree, key, value);
+      this.applyDeferred();
+      draft.put(tree, key, value);
       return;
     }
     draft.fork.require(tree);
@@ -95,16 +96,23 @@ export class Transaction {
     this.deferredBytes += draft.redo.bytes - bytes;
   }
 
-  applyDeferred(): this {
-    if (this.deferredBytes === 0) return this;
+  /** Within `write` or the commit. If it throws, the fork is of no more use. */
+  applyDeferred(): void {
+    if (this.deferredBytes === 0) return;
     const { fork, redo } = this.draft;
     const changes = redo.chunk(redo.chunkCount - 1);
     changes.start = changes.end - this.deferredBytes;
     this.deferredBytes = 0;
+    this.draft.edits++;
+    fork.replay(changes);
+  }
+
+  /** The same between requests. A failure is kept for the next use, since a request that ends it must still do so. */
+  upToDate(): this {
     try {
-      fork.replay(changes);
+      this.applyDeferred();
     } catch (error) {
-      throw this.fail(toSpindleError(error));
+      this.fail(toSpindleError(error));
     }
     return this;
   }

@@ -54,12 +54,12 @@ export class Transactions {
   get(id: number): Transaction {
     const transaction = this.open.get(id);
     if (transaction === undefined) throw new SpindleError('SPINDLE_CLOSED', 'The transaction has already ended');
-    return transaction.applyDeferred();
+    return transaction.upToDate();
   }
 
   /** Begins an optimistic transaction, unless it has begun. */
   ensure(id: number): Transaction {
-    return this.ensureAsItIs(id).applyDeferred();
+    return this.ensureAsItIs(id).upToDate();
   }
 
   /** The same, but its fork may lack the puts that it has deferred. Only for another such put, or its commit. */
