@@ -20,7 +20,7 @@ import {
 import { TreeRoot } from './tree-root.js';
 
 /** A private copy of one node on the cursor's path, and the ranks of the records below it. */
-export class Step {
+class Step {
   birth: Stamp = 0;
   page: PageNumber = NO_PAGE;
   first = 0;

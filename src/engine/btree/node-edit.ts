@@ -30,7 +30,7 @@ export function clearNode(view: DataView, base: number, pageSize: number): void 
 }
 
 /** The gap between slots and cells. */
-export function gapBytes(view: DataView, base: number): number {
+function gapBytes(view: DataView, base: number): number {
   return view.getUint16(base + CELLS_START_AT, true) - BODY_AT - cellCount(view, base) * SLOT_BYTES;
 }
 

@@ -9,7 +9,7 @@
 import { createCipheriv, createDecipheriv, createSecretKey, type KeyObject, randomBytes } from 'node:crypto';
 
 export const KEY_BYTES = 32;
-export const NONCE_BYTES = 12;
+const NONCE_BYTES = 12;
 export const SEAL_BYTES = NONCE_BYTES + 16;
 
 /** For a checksum that holds over a seal that does not. Chance damage fails the checksum first. */

@@ -36,7 +36,7 @@ import { KEY_SLOT_BYTES } from './key-slot.js';
 import { checksum, type Stamp } from './page-format.js';
 import { type Run, readRuns, writeRuns } from './runs.js';
 
-export const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 1;
 export const HEADER_BYTES = 512;
 export const STORE_ID_BYTES = 16;
 
@@ -131,7 +131,7 @@ function keySlotOf({ bytes, view }: Block): Buffer | undefined {
   return isEncrypted ? bytes.subarray(KEY_SLOT_AT, KEY_SLOT_AT + KEY_SLOT_BYTES) : undefined;
 }
 
-export function isAuthentic({ bytes }: Block, cipher: Cipher): boolean {
+function isAuthentic({ bytes }: Block, cipher: Cipher): boolean {
   return cipher.open(bytes.subarray(VERSION_AT, SEAL_AT), NO_TEXT, bytes.subarray(SEAL_AT, HEADER_BYTES)) !== undefined;
 }
 
