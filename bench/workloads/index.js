@@ -64,7 +64,7 @@ const MAIN = [
   { name: 'startup', job: 'startup', repeats: 7 },
 ];
 
-const MIXES = sharing({ warmUpMs: 400, durationMs: 1500 }, [
+const MIXES = sharing({ durationMs: 1500 }, [
   { name: 'ycsb-a', title: 'YCSB A: 50% reads, 50% updates', prepare: readsAndUpdates(50) },
   { name: 'ycsb-b', title: 'YCSB B: 95% reads, 5% updates', prepare: readsAndUpdates(5) },
   { name: 'ycsb-e', title: 'YCSB E: 95% short scans, 5% inserts', prepare: scansAndInserts(5) },
@@ -87,10 +87,10 @@ const VALUES = sharing({ durationMs: 1000 }, [
   ]),
 ]);
 
-const SERVICE = sharing({ ownFigures: true, warmUpMs: 500 }, [
+const SERVICE = sharing({ ownFigures: true }, [
   { name: 'http', title: 'HTTP: a route that scans 5,000 and writes 100', prepare: serve, durationMs: 3000 },
   { name: 'light', dataset: 'small', prepare: lightLoad },
-  { name: 'idle', dataset: 'small', prepare: idle, durationMs: 1000 },
+  { name: 'idle', dataset: 'small', prepare: idle, warmUpMs: 200, durationMs: 1000 },
 ]);
 
 const CLIENTS = sharing({ stores: ['spindle-client'] }, [
@@ -124,7 +124,7 @@ const LARGE = sharing({ dataset: 'large', warmUpMs: 2000 }, [
   { name: 'large-scan', title: 'large store: full scan', prepare: scanOnce, once: true },
 ]);
 
-const DEFAULTS = { dataset: 'random', stores: USUAL, warmUpMs: 200, durationMs: 2000 };
+const DEFAULTS = { dataset: 'random', stores: USUAL, warmUpMs: 1000, durationMs: 2000 };
 
 export const GROUPS = [
   ['main', 'Throughput', MAIN],

@@ -118,8 +118,8 @@ export class PageWriter {
     const frame = Math.max(this.warmFrames, touchedFrames);
     if (frame >= Math.min(touchedFrames + Math.min(touchedFrames >> 4, MAX_WARM_FRAMES), cache.frameCount))
       return false;
-    // A write that changes nothing, since a reader may be filling the frame by now. `or` would read first, and fault twice.
-    Atomics.add(cache.blockOf(frame).bytes, cache.baseOf(frame), 0);
+    // A write that changes nothing, since a reader may be filling the frame by now. Any other would read first, and fault twice.
+    Atomics.compareExchange(cache.blockOf(frame).bytes, cache.baseOf(frame), 0, 0);
     this.warmFrames = frame + 1;
     return true;
   }
