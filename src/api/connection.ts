@@ -114,7 +114,14 @@ export class Connection {
     this.check(context.txn);
     const task = newTask(decode, op === Op.layerRead ? TaskFlag.interruptible : 0, context);
     const request = new Request(task);
-    this.session.keepReadable(task as Task<unknown>, context.txn as TransactionState);
+    // The store stays open, and the snapshot pinned, until the last part has been delivered.
+    const snapshot = context.txn as TransactionState;
+    const strikeOff = this.session.looseEnds.addInParts(task as Task<unknown>);
+    snapshot.readSent();
+    task.whenDone = () => {
+      strikeOff();
+      snapshot.arrived(task as Task<unknown>);
+    };
     this.session.send(task, op, message, context);
     return request;
   }
@@ -148,8 +155,8 @@ export class Connection {
     const request = new Request(task);
     task.observer = session.requests.startCall(name);
     // Closing waits for a long job, and a snapshot stays pinned for whatever reads it.
-    const reader = txn?.scope === Scope.snapshot ? txn : isLong ? session : undefined;
-    if (reader !== undefined) session.keepOpen();
+    const reader = txn?.scope === Scope.snapshot ? txn : isLong ? session.looseEnds : undefined;
+    if (reader !== undefined) session.looseEnds.add();
     if (reader === txn) txn?.readSent();
     let leaveQueue: (() => void) | undefined;
     task.watcher = {

@@ -60,8 +60,8 @@ export class Preparation {
   /** Closing waits for this as for any write that has been submitted. */
   private defer(send: () => void): void {
     const { session } = this.connection;
-    session.keepOpen();
-    this.waiters.push(send, () => session.arrived());
+    session.looseEnds.add();
+    this.waiters.push(send, () => session.looseEnds.arrived());
   }
 }
 

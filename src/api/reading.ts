@@ -1,6 +1,7 @@
 import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { hasReason } from '../common/errors.js';
+import { youngArray } from '../common/young.js';
 import { Scope } from '../protocol/messages.js';
 import type { Op } from '../protocol/operations.js';
 import { Request } from '../requests/request.js';
@@ -45,7 +46,7 @@ export abstract class Reading<T, Source extends Pick<Table, 'connection' | 'mess
   all(): Request<T[]> {
     const { table, op, context } = this;
     if (context.txn?.scope !== Scope.snapshot) return this.send(true);
-    const items: T[] = [];
+    const items = youngArray<T>();
     const decode: Decoder<T[]> = (input, task) => {
       this.take(input, items);
       if (this.finished) return items;
@@ -78,7 +79,7 @@ export abstract class Reading<T, Source extends Pick<Table, 'connection' | 'mess
 
   private send(whole: boolean): Request<T[]> {
     const { table, op, context } = this;
-    const decode = (input: ByteReader): T[] => this.take(input, []);
+    const decode = (input: ByteReader): T[] => this.take(input, youngArray());
     return this.guarded(() => table.connection.request(op, this.encode(table.message(), whole), context, decode));
   }
 

@@ -2,6 +2,7 @@ import type { ByteReader } from '../common/byte-reader.js';
 import type { ByteWriter } from '../common/byte-writer.js';
 import type { Slice } from '../common/bytes.js';
 import { idCounter } from '../common/ids.js';
+import { YoungEntry } from '../common/young.js';
 import { NO_BOUND, Op, ScanFlag } from '../protocol/operations.js';
 import type { Window } from './bounds.js';
 import type { Context } from './message.js';
@@ -76,7 +77,7 @@ export class Scan<T> extends Reading<T> {
     this.taken += input.u32();
     if (!finished && !this.finished) this.whenAdvanced?.();
     if (parts === (ScanFlag.keys | ScanFlag.values)) {
-      while (!input.done) items.push({ key: readField(keys, input), value: readField(values, input) } as T);
+      while (!input.done) items.push(new YoungEntry(readField(keys, input), readField(values, input)) as T);
     } else if (parts === (ScanFlag.keys | ScanFlag.primaryKeys | ScanFlag.values)) {
       while (!input.done) {
         const key = readField(keys, input);

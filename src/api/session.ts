@@ -24,10 +24,11 @@ import {
 } from '../protocol/operations.js';
 import type { Crew } from '../requests/crew.js';
 import { dispatcher, type Tenant } from '../requests/dispatcher.js';
-import { Phase, type Task, TaskFlag, type Watcher } from '../requests/task.js';
+import { type Task, TaskFlag, type Watcher } from '../requests/task.js';
 import type { Thread } from '../requests/thread.js';
 import { type Place, stakeClaim } from './directory.js';
 import { exiting } from './exit.js';
+import { LooseEnds } from './loose-ends.js';
 import { address, BARE_CONTEXT, type Context, newMessage, recycle } from './message.js';
 import { Monitor } from './monitoring/monitor.js';
 import { RequestMeters, Timing } from './monitoring/request-meters.js';
@@ -47,7 +48,7 @@ function mayGoAnywhere(op: Op, { block, length }: ByteWriter): boolean {
 }
 
 /** An open store, as the calling thread holds it. All of that thread's handles on one directory share it. */
-export class Session implements Tenant, Watcher {
+export class Session implements Tenant {
   readonly id = ++lastId;
   /** True from the end of opening to the start of closing. */
   isOpen = false;
@@ -65,19 +66,16 @@ export class Session implements Tenant, Watcher {
   hasWritten = false;
   readonly transactions = new Roster<TransactionState>();
   readonly requests: RequestMeters;
+  readonly looseEnds = new LooseEnds();
   readonly monitor = new Monitor(this);
   private readonly crew: Crew;
   private readonly home: Thread;
   private readonly claim: Claim | undefined;
   private readonly descriptors = new Descriptors();
   private readonly trees = new Map<TreeId, Tree>();
-  /** Requests that other threads than the writer may be running, and long jobs. Closing waits for them. */
-  private loose = 0;
-  private readonly inParts = new Set<Task<unknown>>();
   private released = false;
   /** The store from the start of closing until no thread uses it. */
   private retired: Store | undefined;
-  private whenNoneLoose: (() => void) | undefined;
   private waiters: (() => void)[] = [];
 
   constructor(
@@ -166,9 +164,9 @@ export class Session implements Tenant, Watcher {
     task.observer ??= this.requests.start(op);
     if (task.observer instanceof Timing) task.observer.database = this.databaseIn(op, message);
     if (outside) {
-      this.loose++;
+      this.looseEnds.add();
       txn?.readSent();
-      task.watcher = txn ?? this;
+      task.watcher = txn ?? this.looseEnds;
     } else {
       this.hasWritten = true;
       this.monitor.noteSubscribers();
@@ -196,36 +194,6 @@ export class Session implements Tenant, Watcher {
     if (this.isOpen) this.tell('sync', then, Level.none);
   }
 
-  /** Makes closing wait until `arrived` has been called once more. */
-  keepOpen(): void {
-    this.loose++;
-  }
-
-  /** Keeps the store open, and the snapshot pinned, until the last part of a read has been delivered. */
-  keepReadable(task: Task<unknown>, snapshot: TransactionState): void {
-    this.keepFor(task);
-    snapshot.readSent();
-    task.whenDone = () => {
-      this.inParts.delete(task);
-      snapshot.arrived(task);
-    };
-  }
-
-  /** Keeps the store open for a task that is sent more than once, until `doneWith`. */
-  keepFor(task: Task<unknown>): void {
-    this.keepOpen();
-    this.inParts.add(task);
-  }
-
-  doneWith(task: Task<unknown>): void {
-    this.inParts.delete(task);
-    this.arrived();
-  }
-
-  arrived(): void {
-    if (--this.loose === 0) this.whenNoneLoose?.();
-  }
-
   /** Gives up one handle, whose transactions have ended. The last closes the store; the others only sync it. */
   close<T>(task: Task<T>, context: Context): void {
     if (this.failure !== undefined) {
@@ -241,7 +209,7 @@ export class Session implements Tenant, Watcher {
     }
     this.retire();
     task.watcher = { arrived: () => this.failure === undefined && this.release() };
-    this.whenNoneLoose = () => {
+    this.looseEnds.holdUntilNone(task, () => {
       // A sharer's close withdraws whatever is left, so its writes must be through by then.
       if (this.share === undefined || !this.hasWritten) return this.call(task, context, 'close', null);
       this.tell('sync', ({ error }) => {
@@ -251,16 +219,7 @@ export class Session implements Tenant, Watcher {
           };
         this.call(task, context, 'close', null);
       });
-    };
-    // Only the delivery of one part asks for the next.
-    task.hurry = () => {
-      for (const other of this.inParts) {
-        if (other.phase === Phase.arrived) dispatcher.deliveries.deliverQueued(other);
-        else if (other.phase === Phase.held) other.hurry?.();
-      }
-    };
-    dispatcher.hold(task);
-    if (this.loose === 0) this.whenNoneLoose();
+    });
   }
 
   /** Blocks until all that the writer has been sent is in the operating system's hands, or `timeoutMs` has passed. */

@@ -32,11 +32,11 @@ export function writeSources({ sources, session, defaults }: Connection): () => 
   let failure: SpindleError | undefined;
   for (const [{ tree }, path] of sources) {
     const task = dispatcher.create(ignore, TaskFlag.internal | TaskFlag.firm);
-    session.keepOpen();
+    session.looseEnds.add();
     task.watcher = {
       arrived({ error }) {
         failure ??= error;
-        session.arrived();
+        session.looseEnds.arrived();
       },
     };
     session.call(task, { ...defaults, level: Level.sync }, 'writeSource', { tree: tree.id, path });

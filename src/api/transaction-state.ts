@@ -197,7 +197,7 @@ export class TransactionState implements Watcher {
   arrived({ error }: Task<unknown>): void {
     if (--this.reads === 0 && this.ending !== undefined) this.unpin();
     if (error !== undefined && this.endsOnFailure && !hasReason(error, 'SNAPSHOT_LOST')) this.release();
-    this.connection.session.arrived();
+    this.connection.session.looseEnds.arrived();
   }
 
   /** Has a shared store's owner take the snapshot, or take it anew. */

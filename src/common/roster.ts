@@ -1,7 +1,10 @@
-interface Entry<T> {
-  readonly id: number;
-  readonly item: T;
-  next: Entry<T> | undefined;
+/** Not a literal, for the reason that young.ts gives. */
+class Entry<T> {
+  constructor(
+    readonly id: number,
+    readonly item: T,
+    public next: Entry<T> | undefined,
+  ) {}
 }
 
 const BUCKETS = 1024;
@@ -22,7 +25,7 @@ export class Roster<T> {
 
   /** The id must not be in use. */
   add(id: number, item: T): void {
-    this.buckets[id % BUCKETS] = { id, item, next: this.buckets[id % BUCKETS] };
+    this.buckets[id % BUCKETS] = new Entry(id, item, this.buckets[id % BUCKETS]);
     this.size++;
   }
 

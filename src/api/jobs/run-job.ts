@@ -79,6 +79,7 @@ class JobCaller<Output, T> implements Follower {
   /** The caller's async context, for `onProgress`. */
   private readonly scope = new AsyncResource('SpindleJob');
   private leaveQueue: () => void = ignore;
+  private strikeOff: () => void = ignore;
   private readonly stopForClosing = (): void =>
     this.stop(new SpindleError('SPINDLE_CLOSED', 'The environment was closed while this job had a stream open'));
 
@@ -102,9 +103,9 @@ class JobCaller<Output, T> implements Follower {
     const { signal, priority } = plan.context;
     const request = new Request(task);
     session.hasWritten ||= plan.commits === true;
-    session.keepFor(task as Task<unknown>);
+    this.strikeOff = session.looseEnds.addInParts(task as Task<unknown>);
     if (plan.context.txn?.scope === Scope.snapshot) {
-      session.keepOpen();
+      session.looseEnds.add();
       plan.context.txn.readSent();
     }
     if (signal !== undefined) follow(signal, this);
@@ -230,7 +231,8 @@ class JobCaller<Output, T> implements Follower {
     this.leaveQueue();
     if (signal !== undefined) unfollow(signal, this);
     connection.closers.delete(this.stopForClosing);
-    connection.session.doneWith(task as Task<unknown>);
+    this.strikeOff();
+    connection.session.looseEnds.arrived();
     if (plan.context.txn?.scope === Scope.snapshot) plan.context.txn.arrived(task as Task<unknown>);
     plan.source?.close();
     if (task.error !== undefined) plan.sink?.fail(task.error);
