@@ -37,7 +37,6 @@ export class Thread {
     bell: SharedArrayBuffer,
     onDeath: (cause: unknown) => void,
   ) {
-    const comlink = requirePackage<typeof import('comlink')>('comlink');
     const piscina = requirePackage<typeof import('piscina')>('piscina');
     const inbox = new Ring(createRingMemory(RING_BYTES));
     this.piscina = new piscina.Piscina({
@@ -57,6 +56,8 @@ export class Thread {
     this.piscina.emitDestroy();
     // A replacement would have no rings to serve.
     this.piscina.options.minThreads = 0;
+    // Loaded while the thread boots.
+    const comlink = requirePackage<typeof import('comlink')>('comlink');
     const data = new MessageChannel();
     const control = new MessageChannel();
     this.port = data.port1;
