@@ -1,5 +1,6 @@
 /** What the disk itself does and holds. */
 
+import { spawnSync } from 'node:child_process';
 import { closeSync, fdatasyncSync, fsyncSync, openSync, readdirSync, rmSync, statSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { RECORD_BYTES } from './records.js';
@@ -32,4 +33,14 @@ export function syncRate(directory, durationMs) {
 export function sizeOf(directory) {
   const entries = readdirSync(directory, { recursive: true }).map((entry) => statSync(join(directory, entry)));
   return entries.reduce((total, entry) => total + (entry.isFile() ? entry.size : 0), 0);
+}
+
+/**
+ * Has the system cache the files, of which it may have dropped any share by now. Another process reads them, since
+ * closing a file would end this one's locks on it.
+ */
+export function readThrough(directory) {
+  const paths = readdirSync(directory, { recursive: true }).map((entry) => join(directory, entry));
+  const { error } = spawnSync('cat', paths, { stdio: 'ignore' });
+  if (error) throw error;
 }

@@ -3,7 +3,7 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { DATASETS, Dataset } from '../datasets.js';
-import { sizeOf, syncRate } from '../disk.js';
+import { readThrough, sizeOf, syncRate } from '../disk.js';
 import { measure, settle } from '../measure.js';
 import { WORKLOADS } from '../workloads/index.js';
 import { load, scanAll, scanOnce } from '../workloads/loops.js';
@@ -31,6 +31,7 @@ export async function throughput(open, { directory, records, dataset, workloads 
   const readsBack = timed.length > 0 && dataset !== 'large';
   if (readsBack) await checkStore(store, data, 0);
   for (const workload of timed) {
+    if (!readsBack) readThrough(directory);
     results[workload.name] = await runWorkload(workload, store, data, directory);
     if (readsBack) await checkStore(store, data, 1);
   }
