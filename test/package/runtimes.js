@@ -1,6 +1,6 @@
 /**
- * Runs the package on runtimes that npm supplies. Each Node gets the whole of `npm test`. Bun and Deno get the program
- * that the hosts' tests use, and only a report. Arguments pick some: `npm run test:runtimes -- node@22 bun`.
+ * Fetches other runtimes and runs the package on them. Each Node gets the whole of `npm test`. Bun and Deno get the
+ * program that the hosts' tests use, and only a report. Arguments pick some: `npm run test:runtimes -- node@22 bun`.
  */
 
 import { execFileSync, spawnSync } from 'node:child_process';
@@ -17,6 +17,18 @@ const OTHERS_TIMEOUT_MS = 60_000;
 const install = (folder, ...args) =>
   execFileSync('npm', ['install', '--prefix', folder, '--no-audit', '--no-fund', '--loglevel=error', ...args]);
 
+/** Gives the folder of its program. npm's `node` is not from Node's makers, so conda-forge's build comes first. */
+function fetchRuntime(runtime, folder) {
+  const [name, version = '*'] = runtime.split('@');
+  if (name === 'node' && spawnSync('micromamba', ['--version']).status === 0) {
+    const prefix = join(folder, 'conda');
+    execFileSync('micromamba', ['create', '--yes', '--quiet', '-p', prefix, '-c', 'conda-forge', `nodejs=${version}`]);
+    return join(prefix, 'bin');
+  }
+  install(folder, runtime);
+  return join(folder, 'node_modules/.bin');
+}
+
 function tryOther(name, cwd, env) {
   install(cwd, '--install-links', CHECKOUT);
   cpSync(join(CHECKOUT, 'test/package/apps'), cwd, { recursive: true });
@@ -30,8 +42,7 @@ for (const runtime of wanted) {
   const [name] = runtime.split('@');
   const folder = mkdtempSync(join(tmpdir(), 'spindle-runtime-'));
   try {
-    install(folder, runtime);
-    const env = { ...process.env, PATH: [join(folder, 'node_modules/.bin'), process.env.PATH].join(delimiter) };
+    const env = { ...process.env, PATH: [fetchRuntime(runtime, folder), process.env.PATH].join(delimiter) };
     const [version] = execFileSync(name, ['--version'], { env, encoding: 'utf8' }).split('\n');
     const { status } =
       name === 'node'
