@@ -3,6 +3,7 @@ import { cpSync, readdirSync, readFileSync, rmSync, truncateSync, writeFileSync 
 import { basename, join } from 'node:path';
 import { before, test } from 'node:test';
 import { open } from 'spindledb';
+import { Random } from './support/random.js';
 import { failure, fingerprint, freshStore, inspect, scratchDirectory } from './support/store.js';
 
 /** Enough that the first are no longer in the journal's tree. */
@@ -110,4 +111,22 @@ test("a copy of a snapshot goes on from the snapshot's commit", async (t) => {
   const { value } = await env.changes({ after }).next();
   assert.deepEqual([value.key, value.commit], ['new', after + 1]);
   await assert.rejects(snapshot.lastCommit(), failure('CLOSED'));
+});
+
+test('values that the log holds in parts come out of it whole, wherever the frames end', async (t) => {
+  const { env, db } = await freshStore(t, { keepLogs: true });
+  const random = Random.for(t);
+  const after = await env.lastCommit();
+  const written = [];
+  // More than the journal keeps, so the first commits can only come from the log.
+  for (let round = 0; round < 8; round++) {
+    const values = [1_090_000, 5, 600_000 + random.below(900_000), 5, 1_090_000].map((length) => 'x'.repeat(length));
+    await env.transaction(async (txn) => {
+      for (const [index, value] of values.entries()) await db.put([round, index], value, { txn });
+    });
+    written.push(...values.map((value, index) => [[round, index], value.length]));
+  }
+  const found = [];
+  for await (const { key, value } of db.watch({ after })) if (found.push([key, value.length]) === written.length) break;
+  assert.deepEqual(found, written);
 });

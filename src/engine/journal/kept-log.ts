@@ -90,7 +90,8 @@ function* runsIn(reader: SegmentReader, from: Position, lastCommit: number): Kep
     if (frame.commit > lastCommit) break;
     for (changes.open(frame.payload); frame.commit >= from.commit && changes.next(); ) {
       const { change, tree, key, value } = changes;
-      if (position !== undefined && change !== Change.extend) {
+      // A run may lie between the parts of another tree's value.
+      if (position !== undefined && (change !== Change.extend || tree !== JOURNAL_TREE)) {
         yield { ...position, entries: entries.content(new Slice()) };
         position = undefined;
         entries.reset();

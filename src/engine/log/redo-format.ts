@@ -2,7 +2,7 @@
  * Changes to trees, as the log holds them. Each begins with its u8 code, and all but `commit` go on with a u32 tree.
  *
  *   1  put          u16 length, key, u32 length, value
- *   2  extend       the same; adds to the large value that a `put` began
+ *   2  extend       the same; adds to the large value that a `put` began. Other trees' changes may lie between
  *   3  delete       u16 length, key
  *   4  clear        a range (common/key-range.ts)
  *   5  createTree
