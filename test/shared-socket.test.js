@@ -7,11 +7,14 @@ import { test } from 'node:test';
 import { serialize } from 'node:v8';
 import { open } from 'spindledb';
 import { Random } from './support/random.js';
-import { Sharer, until } from './support/sharers.js';
+import { until } from './support/scenario.js';
+import { Sharer } from './support/sharers.js';
 import { assertVerifies, freshStore, scratchDirectory } from './support/store.js';
 import { trials } from './support/trials.js';
 
 const [HELLO, REQUEST] = [1, 4];
+const BEGIN = 32;
+const EXCLUSIVE = Buffer.of(1, 0, 0, 0, 0, 0);
 
 function socketOf(directory) {
   const lock = join(directory, 'lock');
@@ -33,10 +36,12 @@ function hello(version = 1) {
   return frame(HELLO, Buffer.concat([Buffer.from('SPINSOCK'), Buffer.of(version, 0, 0, 0), serialize(who)]));
 }
 
-function request(op, input, id = 0) {
+function request(op, input, { id = 0, scope = 0, context = 0 } = {}) {
   const header = Buffer.alloc(24);
   header.writeUInt32LE(id);
   header[4] = op;
+  header[7] = scope;
+  header.writeInt32LE(context, 12);
   return frame(REQUEST, Buffer.concat([header, input]));
 }
 
@@ -68,7 +73,9 @@ test('a malformed or oversized frame, or another version, ends that connection a
     frame(REQUEST, Buffer.alloc(5)),
     hello(),
     request(250, Buffer.alloc(8)),
-    request(0, Buffer.alloc(8), 2 ** 30),
+    request(0, Buffer.alloc(8), { id: 2 ** 30 }),
+    request(BEGIN, EXCLUSIVE),
+    request(BEGIN, EXCLUSIVE, { scope: 2, context: -1 }),
     request(0, Buffer.from('10000000ffffff00', 'hex')),
     request(40, serialize({ name: 'close', input: null })),
     request(40, Buffer.from('not a value')),
@@ -86,9 +93,8 @@ test('requests of random bytes leave the owner running and the store sound', asy
   for (let round = 0; round < trials(100, 300); round++) {
     const noise = Buffer.from(random.bytes(random.below(64)).map((byte) => (random.chance(0.7) ? 0 : byte)));
     // Not the database of the test, whose values would be garbage afterwards.
-    const bytes = request(random.below(46), Buffer.concat([Buffer.of(random.pick([0, 1, 5, 17]), 0, 0, 0), noise]));
-    bytes[8 + 7] = random.below(4);
-    await converse(directory, hello(), bytes, true);
+    const input = Buffer.concat([Buffer.of(random.pick([0, 1, 5, 17]), 0, 0, 0), noise]);
+    await converse(directory, hello(), request(random.below(46), input, { scope: random.below(4) }), true);
   }
   assert.equal(await db.get('k'), 1);
   await until(async () => (await env.stats()).transactions === 0);

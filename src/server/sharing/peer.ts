@@ -4,6 +4,7 @@ import { ByteWriter } from '../../common/byte-writer.js';
 import type { Block, Slice } from '../../common/bytes.js';
 import { Level } from '../../common/durability.js';
 import { messageOf, recordError, SpindleError } from '../../common/errors.js';
+import { MAX_ID } from '../../common/ids.js';
 import { MAX_MESSAGE_BYTES, MAX_REQUESTS } from '../../common/limits.js';
 import { SlotState } from '../../protocol/board.js';
 import {
@@ -197,16 +198,17 @@ export class Peer extends Results {
     const id = view.getUint32(ID_AT, true);
     const op = view.getUint8(OPERATION_AT);
     const scope = view.getUint8(SCOPE_AT);
+    const context = view.getUint32(CONTEXT_AT, true);
     if (
       !OPERATIONS.has(op) ||
-      scope > Scope.optimistic ||
+      !suitsScope(op, scope, context) ||
       view.getUint8(LEVEL_AT) > Level.sync ||
       slots[id] !== SlotState.free
     ) {
       throw new Breach('A request has a header that cannot be');
     }
     const call = op === Op.call ? readCall(block, content.length) : undefined;
-    const pin = scope === Scope.snapshot ? this.snapshots.pinOf(view.getUint32(CONTEXT_AT, true)) : undefined;
+    const pin = scope === Scope.snapshot ? this.snapshots.pinOf(context) : undefined;
     slots[id] = SlotState.ready;
     this.slotsInUse = Math.max(this.slotsInUse, id + 1);
     view.setInt32(ENVIRONMENT_AT, service.environment, true);
@@ -216,6 +218,12 @@ export class Peer extends Results {
     else if (op === Op.pin || op === Op.unpin) this.snapshots.execute(request);
     else service.execute(request);
   }
+}
+
+/** Any other request could name a transaction that is not its client's own, and that would not end with the client. */
+function suitsScope(op: number, scope: number, context: number): boolean {
+  if (scope < Scope.transaction) return op < Op.begin || op > Op.endScan;
+  return scope <= Scope.optimistic && context <= MAX_ID;
 }
 
 function readHello(bytes: Buffer): Hello {
