@@ -3,7 +3,8 @@ import { test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { open } from 'spindledb';
 import { Random } from './support/random.js';
-import { Sharer, until } from './support/sharers.js';
+import { until } from './support/scenario.js';
+import { Sharer } from './support/sharers.js';
 import { failure, freshStore } from './support/store.js';
 
 const isFree = (db, options) => db.tryLock(options).then((lock) => lock?.release().then(() => true) ?? false);

@@ -4,7 +4,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { finish, newPath, PROGRAM, runningStore, start } from './support/cli.js';
-import { until } from './support/sharers.js';
+import { until } from './support/scenario.js';
 
 test('the program reads a running store, and is quiet when its reader leaves', async (t) => {
   assert.ok(readFileSync(PROGRAM, 'utf8').startsWith('#!/usr/bin/env node\n'));

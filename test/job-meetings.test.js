@@ -17,7 +17,7 @@ import { compactStore } from '../dist/src/server/jobs/compact.js';
 import { assertHolds, contentOf, fill, reopen, workplace } from './support/backup.js';
 import { commitOf, contentAfter } from './support/ledger.js';
 import { Random } from './support/random.js';
-import { until } from './support/sharers.js';
+import { until } from './support/scenario.js';
 import { assertVerifies, failure, fingerprint, inspect, scratchDirectory } from './support/store.js';
 import { trials } from './support/trials.js';
 

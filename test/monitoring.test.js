@@ -11,7 +11,8 @@ import { roomInControlGroups } from '../dist/src/api/available-memory.js';
 import { Histogram } from '../dist/src/common/histogram.js';
 import { freshHome, statuses } from './support/bdb.js';
 import { times } from './support/pool.js';
-import { clientStore, until } from './support/sharers.js';
+import { until } from './support/scenario.js';
+import { clientStore } from './support/sharers.js';
 import { failure, freshStore, scratchDirectory } from './support/store.js';
 
 const MiB = 2 ** 20;

@@ -16,6 +16,8 @@ import { fileURLToPath } from 'node:url';
 const FOLDER = fileURLToPath(new URL('.', import.meta.url));
 /** These go first, after the groups, so that no core is left idle at the end. */
 const LONG_FILES = /\b(resources|examples|lock|serializability|concurrent-readers|pool)\.test\.js$/;
+/** A process that takes this long has hung, and is stopped and named. */
+const HUNG_MS = 600_000;
 
 const textOf = (path) => readFileSync(path, 'utf8');
 const filesIn = (folder, ending) =>
@@ -42,7 +44,7 @@ function slowTests() {
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 const isSlow = process.argv.includes('--slow');
-run({ files: isSlow ? slowTests() : everyTest(), concurrency: isSlow ? 1 : 2 })
+run(isSlow ? { files: slowTests(), concurrency: 1 } : { files: everyTest(), concurrency: 2, timeout: HUNG_MS })
   .on('test:fail', ({ todo }) => {
     if (!todo) process.exitCode = 1;
   })

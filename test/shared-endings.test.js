@@ -4,7 +4,8 @@ import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
 import { open } from 'spindledb';
 import { whileHeld } from './support/pool.js';
-import { clientStore, Sharer, until } from './support/sharers.js';
+import { until } from './support/scenario.js';
+import { clientStore, Sharer } from './support/sharers.js';
 import { failure, freshStore, scratchDirectory } from './support/store.js';
 
 test('a commit or prepare that is withdrawn before it is sent rolls back at the owner', async (t) => {

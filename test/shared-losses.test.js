@@ -2,7 +2,8 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
-import { clientStore, Sharer, until } from './support/sharers.js';
+import { until } from './support/scenario.js';
+import { clientStore, Sharer } from './support/sharers.js';
 import { failure, scratchDirectory } from './support/store.js';
 
 const CONFLICT = { code: 'SPINDLE_CONFLICT' };

@@ -7,7 +7,8 @@ import { pipeline } from 'node:stream/promises';
 import { test } from 'node:test';
 import { open } from 'spindledb';
 import * as BDB from 'spindledb/bdb';
-import { clientStore, Sharer, until } from './support/sharers.js';
+import { until } from './support/scenario.js';
+import { clientStore, Sharer } from './support/sharers.js';
 import { assertVerifies, failure, freshStore, scratchDirectory } from './support/store.js';
 
 test('a client has the whole API, and sees what the owner has written', async (t) => {

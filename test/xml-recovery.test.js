@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { open } from 'spindledb';
 import { openXml, xmlDictionary } from 'spindledb/xml';
-import { until } from './support/sharers.js';
+import { until } from './support/scenario.js';
 import { assertVerifies, failure, scratchDirectory } from './support/store.js';
 import { copyOf } from './support/wrecks.js';
 import { END, freshCollection, LARGE, pausedImport } from './support/xml-store.js';

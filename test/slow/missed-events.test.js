@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { subscribe } from 'node:diagnostics_channel';
 import { test } from 'node:test';
 import { open } from 'spindledb';
-import { until } from '../support/sharers.js';
+import { until } from '../support/scenario.js';
 
 test('a thread that falls behind is told how many events it has missed', async (t) => {
   const env = await open(null);

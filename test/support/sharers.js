@@ -1,9 +1,9 @@
 import { execFileSync, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import { open } from 'spindledb';
+import { until } from './scenario.js';
 import { scratchDirectory } from './store.js';
 
 const PROGRAM = new URL('../fixtures/sharer.js', import.meta.url);
@@ -69,10 +69,6 @@ export class Sharer {
   thaw() {
     this.other.kill('SIGCONT');
   }
-}
-
-export async function until(holds) {
-  while (!(await holds())) await sleep(5);
 }
 
 /** This process as a client of another. */

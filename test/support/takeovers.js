@@ -1,6 +1,7 @@
 // Four processes work on one store while their owners are ended at random. A test runs it briefly, and the soak for long.
 import assert from 'node:assert/strict';
-import { Sharer, until } from './sharers.js';
+import { until } from './scenario.js';
+import { Sharer } from './sharers.js';
 import { inspect, scratchDirectory } from './store.js';
 
 const SHARERS = 4;

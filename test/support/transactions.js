@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { until } from './scenario.js';
 
 export const TINY_CACHE = { cacheSize: 1 };
 
@@ -28,7 +28,7 @@ export function fill(db, count, valueFor, options) {
 
 /** Resolves once this many requests stand in line for the write lock. */
 export async function untilWaiting(env, count) {
-  while ((await env.stats()).lockWaiters !== count) await nextTurn();
+  await until(async () => (await env.stats()).lockWaiters === count);
 }
 
 /** Runs a script of test/fixtures to its end. One that hangs is stopped with SIGTERM. */
