@@ -3,17 +3,18 @@
  * Each entry point is replaced in place, and the code goes to a folder `joined`. What is reached only by `import()`
  * gets a file of its own there. The single modules stay, for the tests of internals.
  *
- * The calling side is also written as CommonJS to dist/cjs, for hosts that cannot `require` an ES module.
+ * A pool thread's side becomes CommonJS, which spares each thread the start of the ES module loader. The calling side
+ * is also written as CommonJS to dist/cjs, for hosts that cannot `require` an ES module.
  */
 
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { dirname, extname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { parse } from 'acorn';
 
 const DIST = resolve('dist');
 const SOURCE = join(DIST, 'src');
 const COMMONJS = join(DIST, 'cjs');
-/** Never joined, so that a thread has one `SpindleError` however it came by it. */
+/** Apart from the joined ES modules, so that the single ones share their `SpindleError`. */
 const ERRORS = join(SOURCE, 'common/errors.js');
 const { exports, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
 const ENTRY_POINTS = Object.values(exports).flatMap((entry) => entry.default ?? []);
@@ -32,7 +33,7 @@ function stripped(code, format) {
 }
 
 /** One side of the rings. All that its first entry point loads at once goes into one file, which the rest share. */
-function side({ entryPoints, base = DIST, dir = DIST, folder, format = 'es' }) {
+function side({ entryPoints, base = DIST, dir = DIST, folder, format = 'es', entryName = '[name].js' }) {
   const paths = entryPoints.map((path) => resolve(path));
   const core = new Set([paths[0]]);
   const joining = {
@@ -51,9 +52,9 @@ function side({ entryPoints, base = DIST, dir = DIST, folder, format = 'es' }) {
     },
     renderChunk: (code, { name }) => (name === 'core' ? stripped(code, format) : null),
     generateBundle() {
-      rmSync(format === 'cjs' ? dir : join(dir, folder), { recursive: true, force: true });
+      rmSync(dir === COMMONJS ? dir : join(dir, folder), { recursive: true, force: true });
     },
-    writeBundle: format === 'cjs' ? copyDeclarations : undefined,
+    writeBundle: dir === COMMONJS ? copyDeclarations : undefined,
   };
   const staysApart = (id) => (id === ERRORS && format === 'es') || !id.endsWith('.js');
   return {
@@ -65,7 +66,8 @@ function side({ entryPoints, base = DIST, dir = DIST, folder, format = 'es' }) {
     output: {
       dir,
       format,
-      chunkFileNames: `${folder}/[name].js`,
+      entryFileNames: entryName,
+      chunkFileNames: `${folder}/[name]${extname(entryName)}`,
       manualChunks: (id) => (core.has(id) && id !== paths[0] ? 'core' : undefined),
       paths: (id) => (isAbsolute(id) ? pathFrom(DIST, id) : id),
       hoistTransitiveImports: false,
@@ -83,9 +85,25 @@ function copyDeclarations() {
   }
 }
 
+/** Node aborts the process if a thread is ended while it requires an ES module, and any package may be one. */
+const requiresNoPackage = {
+  name: 'requires-no-package',
+  moduleParsed({ id, importedIds }) {
+    const name = importedIds.find((imported) => !isAbsolute(imported) && !imported.startsWith('node:'));
+    if (name !== undefined) this.error(`${id} must load ${name} by import() or requirePackage`);
+  },
+};
+
+const poolThread = side({
+  entryPoints: ['dist/workers/pool-thread.js'],
+  entryName: 'workers/pool-entry.cjs',
+  folder: 'workers/joined',
+  format: 'cjs',
+});
+
 // In this order, since the last replaces the entry points that the one before reads.
 export default [
-  side({ entryPoints: ['dist/workers/pool-thread.js'], folder: 'workers/joined' }),
+  { ...poolThread, plugins: [...poolThread.plugins, requiresNoPackage] },
   side({ entryPoints: ENTRY_POINTS, base: SOURCE, dir: COMMONJS, folder: 'joined', format: 'cjs' }),
   side({ entryPoints: [...ENTRY_POINTS, ...Object.values(bin)], folder: 'src/joined' }),
 ];

@@ -45,6 +45,7 @@ const MAY_LOAD = {
   'src/server/': [
     'src/search/layer.js',
     'src/xml/layer.js',
+    'src/xml/xpath/words.js',
     'src/xml/jobs/',
     'src/interchange/',
     'src/protocol/',

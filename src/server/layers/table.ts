@@ -8,7 +8,10 @@ import type { Writer } from '../../engine/writer.js';
 /** By kind. A thread loads a layer's code when it first needs it. */
 const LAYERS: Readonly<Record<string, () => Promise<unknown>>> = {
   search: () => import('../../search/layer.js'),
-  xml: async () => (await import('../../xml/layer.js')).xmlLayer,
+  xml: async () => {
+    await (await import('../../xml/xpath/words.js')).loadSounds();
+    return (await import('../../xml/layer.js')).xmlLayer;
+  },
 };
 
 const loaded = new Map<string, Layer>();

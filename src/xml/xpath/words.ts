@@ -1,10 +1,16 @@
 /** Words and their sounds, as `contains-words()`, `sounds-like()` and indexes all see them. */
 
-import { doubleMetaphone } from 'double-metaphone';
 import type { Steps } from '../../common/progress.js';
 
 const WORD = /[\p{L}\p{N}\p{M}]+/gu;
 const WORDS_BETWEEN_YIELDS = 256;
+
+let doubleMetaphone: (word: string) => [string, string];
+
+/** Comes before `soundsOf`. The package is an ES module, which a pool thread may only reach by `import()`. */
+export async function loadSounds(): Promise<void> {
+  ({ doubleMetaphone } = await import('double-metaphone'));
+}
 
 /** Runs of letters, digits and marks. */
 export function wordsOf(text: string): string[] {
