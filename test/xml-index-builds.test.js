@@ -153,6 +153,8 @@ test('transactions conflict over what they read in an index, and over an index t
   assert.equal(await outcomeOf(read(8), add(8)), CONFLICT);
   assert.equal(await outcomeOf(read(9), add(10)), undefined);
   assert.equal(await outcomeOf(add(11), add(11)), undefined);
+  const addStream = (txn) => books.add(streamed('<book n="15"/>'), { txn });
+  assert.equal(await outcomeOf(addStream, add(16)), undefined);
   const declare = (txn) => books.index('w', { on: 'w', language: 'en', txn, background: true });
   assert.equal(await outcomeOf(declare, add(12)), undefined);
   await (await books.index('w')).ready();

@@ -55,7 +55,6 @@ function indexNodes(editor: IndexEditor, navigator: Navigator, { first, last }: 
     }
   }
   editor.flush();
-  writing.draft.noteRange(navigator.collection.ids, idRange(first, next));
   return next;
 }
 
@@ -64,6 +63,7 @@ export function buildSome(editor: IndexEditor): boolean {
   const { index, writing, notes, collection } = editor;
   if (notes.backlog === undefined) return true;
   const first = indexNodes(editor, new Navigator(writing, collection), notes.backlog);
+  writing.draft.noteRange(collection.ids, idRange(notes.backlog.first, first));
   saveBacklog(writing.draft, index, { first, last: notes.backlog.last });
   return first > notes.backlog.last;
 }
@@ -118,6 +118,7 @@ export function indexHidden(writing: Writing, main: TreeId, blocks: readonly IdB
     if (fresh.length > 0) return true;
     const marker = markers.find((each) => each !== undefined && each.next <= each.last);
     if (marker === undefined) continue;
+    // A transaction must not depend on the block's ids: other writes get those that the import gives back.
     const unhidden = { find: (tree: TreeId) => (tree === collection.hidden ? undefined : writing.roots.find(tree)) };
     const navigator = new Navigator({ ...writing, roots: unhidden, draft: undefined }, collection);
     const next = indexNodes(editor, navigator, { first: marker.next, last: marker.last });
