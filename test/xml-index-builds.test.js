@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { open } from 'spindledb';
 import { openXml } from 'spindledb/xml';
 import { until } from './support/scenario.js';
@@ -83,6 +84,28 @@ test('a suspended index is not read, rests across a reopening, and then catches 
     await index.rebuild();
     assert.equal(await index.keys().count(), 1004);
   });
+});
+
+test('a build goes on by itself once a prepared transaction has ended', async (t) => {
+  const { env, books } = await freshCollection(t);
+  await books.add(catalogue(3));
+  const declaring = await env.begin();
+  await books.index('n', { ...NUMBERS, txn: declaring, background: true });
+  await declaring.prepare('brings the work');
+  await sleep(10);
+  await declaring.commit();
+  const index = await books.index('n');
+  await comesOnline(index);
+
+  const rebuilding = await env.begin({ exclusive: true });
+  await index.rebuild({ txn: rebuilding, background: true });
+  const blocking = await passLock(env, () => rebuilding.commit());
+  await blocking.prepare('is in its way');
+  await sleep(10);
+  assert.equal(await stateOf(index), 'building');
+  await blocking.abort();
+  await comesOnline(index);
+  await assertVerifies(env);
 });
 
 test('a build tells its progress as a long job does', async (t) => {

@@ -2,7 +2,7 @@
 
 import type { Steps } from '../common/progress.js';
 import type { Layer } from '../engine/layers/layer.js';
-import { wake } from './indexes/background.js';
+import { wake, wakeAfterPrepared } from './indexes/background.js';
 import { indexReads, indexWrites } from './indexes/operations.js';
 import { collectionReads, collectionWrites } from './operations/collections.js';
 import { dictionaryReads, dictionaryWrites } from './operations/dictionary.js';
@@ -64,6 +64,7 @@ export const xmlLayer: Layer<XmlReads, XmlWrites> = {
   beforeWrite(writer, main, inputBytes) {
     if (main !== 0) idSourceOf(writer).secure(LEAST_IDS_FOR_WRITE + Math.ceil(Math.min(inputBytes, 2 ** 22) / 2));
   },
+  tend: wakeAfterPrepared,
   verify: verifyUnit,
   repair: repairUnit,
 };

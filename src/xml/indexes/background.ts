@@ -14,6 +14,8 @@ import { needsWork, workOn } from './build.js';
 import { type Index, indexesOf } from './catalog.js';
 
 const atWork = new WeakSet<Writer>();
+/** The transactions that were prepared at the last step. Each may be in the work's way, or bring more as it commits. */
+const awaited = new WeakMap<Writer, readonly string[]>();
 
 function findWork(reading: Reading): [Collection, Index] | undefined {
   for (const collection of listCollections(reading)) {
@@ -23,11 +25,16 @@ function findWork(reading: Reading): [Collection, Index] | undefined {
   return undefined;
 }
 
+function awaitPrepared(writer: Writer): void {
+  if (writer.prepared.count > 0) awaited.set(writer, writer.prepared.ids);
+}
+
 /** After a failure it rests until the next write to the collection. `ready()` meets the same failure, and reports it. */
 function step(writer: Writer): void {
   const { store, committer, prepared } = writer;
   const methods = methodsOf(store);
   atWork.delete(writer);
+  awaitPrepared(writer);
   if (findWork({ store, methods, roots: committer.roots, draft: undefined }) === undefined) return;
   const work = (draft: Draft): void => {
     const writing = { writer, store, methods, roots: draft, draft };
@@ -36,6 +43,7 @@ function step(writer: Writer): void {
   };
   const goOn = (error?: SpindleError): void => {
     atWork.delete(writer);
+    awaitPrepared(writer);
     if (error === undefined || (error.code === 'SPINDLE_LOCK_TIMEOUT' && prepared.count === 0)) wake(writer);
   };
   atWork.add(writer);
@@ -49,6 +57,15 @@ export function wake(writer: Writer): void {
   if (atWork.has(writer) || writer.disk?.readOnly || later === undefined) return;
   atWork.add(writer);
   later(() => bestEffort(() => step(writer)));
+}
+
+/** The same if a prepared transaction has ended since it last looked. Says whether one has. */
+export function wakeAfterPrepared(writer: Writer): boolean {
+  const hasEnded = awaited.get(writer)?.some((id) => !writer.prepared.reservations.byId.has(id)) ?? false;
+  if (!hasEnded) return false;
+  awaited.delete(writer);
+  wake(writer);
+  return true;
 }
 
 /** The same once a write, or its transaction, is over. */
