@@ -9,7 +9,7 @@ import { assertHolds, flipped, reopen, workplace } from './support/backup.js';
 import { openDb, succeeded, TRANSACTIONAL } from './support/bdb.js';
 import { commitOf, contentAfter } from './support/ledger.js';
 import { Random } from './support/random.js';
-import { failure, fingerprint, scratchDirectory } from './support/store.js';
+import { failure, fingerprint, inspect, scratchDirectory } from './support/store.js';
 import { trials } from './support/trials.js';
 
 const elsewhere = (at) => ({ keepLogs: true, logDirectory: at('logs') });
@@ -107,6 +107,21 @@ test('a gap or damage in the logs is named, and what lies before it can be resto
   await assert.rejects(attempt(), failure('NOT_FOUND', named));
   await attempt(full.commit + 1);
   await assertHolds(at('restored'), { file: 0 });
+});
+
+test('a restore does not stop short of the store unasked, where the logs after a closing are missing', async (t) => {
+  for (const logs of ['store', 'logs']) {
+    const { at, env } = await workplace(t, (path) => ({ logDirectory: path(logs) }));
+    await env.close();
+    const { commit } = await inspect(at('store'), (_, closed) => closed.backup(at('full')), { readOnly: true });
+    await inspect(at('store'), (db) => db.put('later', 1));
+    const attempt = (goal) => restore(at('full'), at('store'), { logs: at(logs), overwrite: true, ...goal });
+    const short = failure('NOT_FOUND', new RegExp(`keepLogs.*restore up to commit ${commit}$`));
+    for (const goal of [{}, { time: Date.now() }]) await assert.rejects(attempt(goal), short);
+    await assertHolds(at('store'), { later: 1 });
+    await attempt({ commit });
+    await assert.rejects(attempt({ logs: at('store') }), failure('INVALID', /another store/));
+  }
 });
 
 test('a log of a later format is refused as such', async (t) => {

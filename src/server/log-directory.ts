@@ -11,11 +11,13 @@
 import fs from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { hasCode, invalid, ioError, SpindleError, systemCode } from '../common/errors.js';
+import { bestEffort } from '../common/ignore.js';
 import { SegmentReader } from '../engine/log/segment-reader.js';
 import { openOnDisk, type StoreOptions } from '../engine/open.js';
 import {
   DATA_FILE,
   Directory,
+  type DiskFile,
   LOG_OWNER_FILE,
   LOG_POINTER_FILE,
   logName,
@@ -57,19 +59,39 @@ function segmentsAt(directory: string): number[] {
   return fs.existsSync(directory) ? segmentsIn(fs.readdirSync(directory)) : [];
 }
 
-/** The id in a data file or a log file, if that can be read. */
-function idIn(directory: string, name: string): string | undefined {
+/** Gives nothing for a file that is missing or makes no sense. */
+function peek<T>(directory: string, name: string, read: (file: DiskFile) => T): T | undefined {
   try {
     const file = new Directory(new NodeStorage(directory)).open(name, 'read');
     try {
-      const { storeId } = name === DATA_FILE ? new HeaderCopies(file).newest() : new SegmentReader(file).header;
-      return storeId.toString('hex');
+      return read(file);
     } finally {
       file.close();
     }
   } catch {
     return undefined;
   }
+}
+
+function headerIn(home: string): Header | undefined {
+  return peek(home, DATA_FILE, (file) => new HeaderCopies(file).newest());
+}
+
+/** The id in a data file or a log file, if that can be read. */
+function idIn(directory: string, name: string): string | undefined {
+  const header =
+    name === DATA_FILE ? headerIn(directory) : peek(directory, name, (file) => new SegmentReader(file).header);
+  return header?.storeId.toString('hex');
+}
+
+/** The header of the store in `path`, or of the one that writes its logs there. A copy of a log directory has none. */
+export function headerBehindLogs(path: string): Header | undefined {
+  let home = path;
+  bestEffort(() => {
+    const owner = readNote(path, LOG_OWNER_FILE)?.path;
+    if (owner !== undefined && readNote(owner, LOG_POINTER_FILE)?.path === realPathOf(path)) home = owner;
+  });
+  return headerIn(home);
 }
 
 /** Where a restore finds the logs: in `path`, or where the store in it keeps them. */

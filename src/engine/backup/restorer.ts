@@ -33,6 +33,12 @@ export interface Restored {
   readonly time: number;
 }
 
+interface KeptLogs {
+  readonly storage: Storage;
+  /** Of the store that writes them, if that is still there. */
+  readonly header: Header | undefined;
+}
+
 /** Throws unless `next` may be restored after `before`, or without that first. */
 export function assertInOrder(before: BackupReader | undefined, { name, manifest }: BackupReader): void {
   const { base, mark, header } = manifest;
@@ -107,13 +113,16 @@ export class Restorer {
     );
   }
 
-  *rollForward(logs: Storage, last: Manifest, goal: Goal, beginPhase: BeginPhase): Steps<Restored> {
+  *rollForward({ storage, header }: KeptLogs, last: Manifest, goal: Goal, beginPhase: BeginPhase): Steps<Restored> {
     const { history, workshop, disk } = this.writer as Writer;
     const { view } = history.tip;
     const fork = new Fork(workshop, view);
-    const log = new RollForward(new Directory(logs, disk?.directory.cipher), last, goal, (part) => fork.replay(part));
+    const log = new RollForward(new Directory(storage, disk?.directory.cipher), last, goal, (part) =>
+      fork.replay(part),
+    );
     beginPhase('logs', 'bytes');
     yield* log.run();
+    if (header !== undefined) log.assertReaches(header);
     if (log.commit > history.tip.commit) {
       history.publish(history.advance(fork.finish(view), fork.account, log.commit));
       history.sweep();

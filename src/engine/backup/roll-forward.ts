@@ -8,6 +8,7 @@ import { surveySegment } from '../log/recovery.js';
 import { Change, ChangeReader } from '../log/redo-format.js';
 import type { LogFrame, SegmentReader } from '../log/segment-reader.js';
 import { type Directory, logName, segmentsIn } from '../storage/files.js';
+import type { Header } from '../storage/header.js';
 import type { Manifest } from './backup-format.js';
 import { headerOf, type SegmentContent, scanSegment, withReader } from './log-files.js';
 
@@ -50,6 +51,22 @@ export class RollForward {
       const wayOut = `Use another copy, or restore up to commit ${this.commit}`;
       throw new SpindleError('SPINDLE_CORRUPT', `${withoutAdvice(error.message)}. ${wayOut}`);
     }
+  }
+
+  /** Logs that end with a closing do not show whether more followed. `store` is a header that was read before them. */
+  assertReaches(store: Header): void {
+    if (this.isDone) return;
+    const place = this.logs.storage.pathOf('');
+    if (!store.storeId.equals(this.backup.mark.storeId)) {
+      if (this.present.length > 0) return;
+      const found = `${place} belongs to another store, and a restored store counts as a new one`;
+      throw invalid(`${found}. Give the logs of the store that was backed up`);
+    }
+    if (store.commit <= this.commit) return;
+    const message =
+      `${place} has no logs after commit ${this.commit}, and the store went on to commit ${store.commit}. ` +
+      `They are kept only with keepLogs. Put back what is missing, or restore up to commit ${this.commit}`;
+    throw new SpindleError('SPINDLE_NOT_FOUND', message);
   }
 
   private *replayAll(): Steps {

@@ -11,7 +11,7 @@ import type { Goal } from '../../engine/backup/roll-forward.js';
 import { DATA_FILE, Directory, isStoreFile, isTemporary, LOG_OWNER_FILE } from '../../engine/storage/files.js';
 import { lockDirectory } from '../../lock/index.js';
 import type { RestoreInput } from '../../protocol/backups.js';
-import { findKeptLogs } from '../log-directory.js';
+import { findKeptLogs, headerBehindLogs } from '../log-directory.js';
 import { FileInput, io } from './backup-files.js';
 import type { Job } from './job.js';
 import { forEachBackup, Keyring } from './restore-sources.js';
@@ -27,7 +27,10 @@ export function* restoreStore(job: Job, input: RestoreInput): Steps<Restored> {
     const message = `${directory} holds a store. Restore into a new directory, or pass overwrite to replace it`;
     throw refusal('SPINDLE_INVALID', 'EXISTS', message);
   }
-  const logs = input.logs === undefined ? undefined : storageAt(findKeptLogs(input.logs));
+  const logs =
+    input.logs === undefined
+      ? undefined
+      : { storage: storageAt(findKeptLogs(input.logs)), header: headerBehindLogs(input.logs) };
   const keyring = new Keyring(job, input.password);
   const totalBytes = paths === null ? undefined : yield* preview(job, paths, keyring);
   const restorer = new Restorer(storage);
