@@ -160,6 +160,8 @@ test('plain objects are stored whole, under a field', async (t) => {
   await refused('{"id":1}\n{"ID":2}', 'id', 'PARSE', /line 2: .*no "id".*It has "ID"/);
   await refused('{"id":1}', 'constructor', 'PARSE', /no "constructor"/);
   await refused('{"id":12345678901234567891}', 'id', 'PARSE', /too large/);
+  await refused('{"id":["a",[12345678901234567891]]}', 'id', 'PARSE', /too large/);
+  await refused('{"key":12345678901234567891,"value":1}', undefined, 'PARSE', /line 1: .*too large/);
   await refused('+1,1:a->b\n\n', 'id', 'INVALID', /keys of its own/);
 });
 
