@@ -129,9 +129,7 @@ function* readSection({ input, sink }: Reading, header: Header): Steps {
     if (!input.isLineEnded)
       throw input.cutShort(hasVersion ? 'before DATA=END' : 'with no newline after its last item');
     if (!decode(block, hasVersion ? start + 1 : start, end, isValue ? valueBytes : keyBytes)) {
-      throw input.malformed(
-        isHex ? 'expected pairs of hex digits' : 'a backslash must be followed by another, or by two hex digits',
-      );
+      throw unreadableItem(input, isHex);
     }
     hasKey = !isValue;
     if (isCounted) number++;
@@ -141,6 +139,13 @@ function* readSection({ input, sink }: Reading, header: Header): Steps {
     }
   }
   if (hasVersion || hasKey) throw input.cutShort(hasKey ? 'after a key that has no value' : 'before DATA=END');
+}
+
+function unreadableItem(input: Input, isHex: boolean | undefined): Error {
+  const { block, end } = input.line;
+  if (!isHex) return input.malformed('a backslash must be followed by another, or by two hex digits');
+  const found = block.bytes[end - 1] === SPACE ? ', and the line ends in a space. Load the original' : '';
+  return input.malformed(`expected pairs of hex digits${found}`);
 }
 
 function strayLine(input: Input, hasKey: boolean): Error {

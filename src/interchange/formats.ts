@@ -39,6 +39,8 @@ const UNPACK = 'Unpack it first: of such formats only gzip is read';
 
 /** Files that people may well try, by their first bytes. */
 const STRANGERS: readonly (readonly [start: string, what: string])[] = [
+  ['SPINBAK\0', 'a Spindle backup. Restore it, which makes a store'],
+  ['SPINDLE\0', "a store's data file. Dump the store that it is in, and load that"],
   ['TDB file\n', 'a TDB file. Write it out with tdbdump, and load that'],
   ['SQLite format 3', 'an SQLite database. Write its rows out as JSON Lines, and load those'],
   ['PK\x03\x04', `a zip archive. ${UNPACK}`],
