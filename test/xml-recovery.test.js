@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { open } from 'spindledb';
+import { open, salvage } from 'spindledb';
 import { openXml, xmlDictionary } from 'spindledb/xml';
 import { until } from './support/scenario.js';
 import { assertVerifies, failure, scratchDirectory } from './support/store.js';
-import { copyOf } from './support/wrecks.js';
+import { copyOf, destroy, pagesOf, Tree } from './support/wrecks.js';
 import { END, freshCollection, LARGE, pausedImport } from './support/xml-store.js';
 
 /** Far more nodes than bytes. */
@@ -69,6 +69,28 @@ test('an import whose child transaction ends under it fails at once, and leaves 
     await env.sync();
     assert.ok((await env.compact()).after < LARGE.length / 4);
   }
+});
+
+test('salvage brings back a collection whose definition is destroyed', async (t) => {
+  const { directory, env, books } = await freshCollection(t, { inMemory: false });
+  const xml = '<a xmlns="urn:a" k="1"><b>text</b></a>';
+  const id = await books.add(xml, { name: 'a.xml' });
+  await books.index('keys', { on: '@k' });
+  await env.checkpoint();
+  const wreck = copyOf(directory);
+  destroy(
+    wreck,
+    pagesOf(wreck).filter(({ tree }) => tree === Tree.definitions),
+  );
+  const target = scratchDirectory();
+  assert.match((await salvage(wreck, target)).lost[0].message, /has lost its definition, and with it any indexes/);
+  const rescued = await open(target);
+  t.after(() => rescued.close());
+  const again = await openXml(rescued, books.name);
+  assert.equal(await again.export(id), xml);
+  await again.index('keys', { on: '@k' });
+  assert.equal(await again.evaluate('count(//*[@k = "1"])'), 1);
+  await assertVerifies(rescued);
 });
 
 test("a DTD's defaults neither spoil nor change the names of an edited document", async (t) => {

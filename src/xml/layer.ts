@@ -10,7 +10,7 @@ import { documentReads, documentWrites } from './operations/documents.js';
 import { editWrites } from './operations/edits.js';
 import { nodeReads } from './operations/nodes.js';
 import { objectReads, objectWrites } from './operations/objects.js';
-import { checkVersion } from './store/collection.js';
+import { checkVersion, deduceUnit } from './store/collection.js';
 import { idSourceOf } from './store/ids.js';
 import { discardLeftovers } from './store/staging.js';
 import { repairUnit } from './upkeep/repair.js';
@@ -66,5 +66,6 @@ export const xmlLayer: Layer<XmlReads, XmlWrites> = {
   },
   tend: wakeAfterPrepared,
   verify: verifyUnit,
+  deduce: deduceUnit,
   repair: repairUnit,
 };

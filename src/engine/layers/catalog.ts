@@ -51,6 +51,8 @@ export const nameKey = (kind: string, name: string): Slice => Slice.ofText(`${ki
 
 export const kindIn = (key: Slice): string => key.toString().split('\0', 1)[0];
 
+export const nameIn = (key: Slice): string => key.toString().slice(kindIn(key).length + 1);
+
 export function isUnit(definition: Definition | undefined): definition is Unit {
   return definition?.layer !== undefined && 'kind' in definition.layer;
 }

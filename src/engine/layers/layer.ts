@@ -8,7 +8,7 @@ import type { Draft } from '../txn/draft.js';
 import type { Transaction } from '../txn/transaction.js';
 import type { Roots } from '../txn/view.js';
 import type { Writer } from '../writer.js';
-import type { Unit } from './catalog.js';
+import type { Unit, UnitMark } from './catalog.js';
 
 /** A table of operations, as a type. Inputs and outputs are whatever `v8.serialize` takes. */
 export type Operations = Record<string, { input: unknown; output: unknown }>;
@@ -69,6 +69,8 @@ export interface Layer<Reads extends Operations = Operations, Writes extends Ope
   tend?(writer: Writer, methods: Methods): boolean;
   /** Checks a unit whose trees are sound, and gives the problems. It yields often. */
   verify(reading: Reading, unit: Unit): Steps<string[]>;
+  /** For a salvage that has only the name and main tree of a unit: its parts and settings, if they follow from those. */
+  deduce?(name: string, main: TreeId, mainOf: (name: string) => TreeId | undefined): UnitMark;
   /** Makes a salvaged unit consistent again, after its `damaged` trees lost records. Gives what the user should know. */
   repair(workplace: Workplace, unit: Unit, damaged: readonly TreeId[]): Steps<string[]>;
 }

@@ -2,7 +2,7 @@
 
 import { Slice } from '../../common/bytes.js';
 import { toBytes } from '../../common/strings.js';
-import { isUnit, nameKey, PLAIN } from '../layers/catalog.js';
+import { isUnit, kindIn, nameIn, nameKey, PLAIN } from '../layers/catalog.js';
 import { Counter, raiseCounter } from '../methods/counters.js';
 import { EVERYTHING } from '../methods/databases.js';
 import { type Definition, treeKey, valueFound, writeDefinition } from '../methods/definition.js';
@@ -83,8 +83,7 @@ class Mender {
     const { target, holes, findings } = this.site;
     for (const { key, stored } of target.records(LAYERS_TREE)) {
       if (stored.length === 4 && isUnit(definitions.get(stored.block.view.getUint32(stored.start)))) continue;
-      const [kind, ...name] = key.toString().split('\0');
-      const text = `The ${kind} data called ${JSON.stringify(name.join('\0'))} is lost, since its definition was destroyed`;
+      const text = `The ${kindIn(key)} data called ${JSON.stringify(nameIn(key))} is lost, since its definition was destroyed`;
       findings.add('lost', 'layer', undefined, text);
     }
     for (const { tree: main, layer } of [...definitions.values()].filter(isUnit)) {

@@ -3,7 +3,7 @@
  *
  *   1. trees.ts copies what the checkpoint reaches, and fills the holes from leaves that nothing points to;
  *   2. replay.ts applies the log for as far as it is sound;
- *   3. definitions.ts, upkeep.ts, indexes.ts, prepared.ts and the layers make what is left agree with itself.
+ *   3. deduce.ts, definitions.ts, upkeep.ts, indexes.ts, prepared.ts and the layers make what is left agree with itself.
  */
 
 import { SpindleError } from '../../common/errors.js';
@@ -15,6 +15,7 @@ import type { Definition } from '../methods/definition.js';
 import type { Directory, DiskFile } from '../storage/files.js';
 import type { TreeId } from '../storage/page-format.js';
 import { DEFINITIONS_TREE, NAMES_TREE } from '../txn/system-trees.js';
+import { deduceUnits } from './deduce.js';
 import { mendDefinitions, readDefinitions } from './definitions.js';
 import { Findings, type SalvageReport, type Subject } from './findings.js';
 import { Holes } from './holes.js';
@@ -56,6 +57,7 @@ export function* salvageInto(target: Target, wreckage: Wreckage, host: SalvageHo
   const site: Site = { target, holes: new Holes(), findings: new Findings(), beginPhase: host.beginPhase };
   const commit = yield* recover(site, wreckage);
   site.beginPhase('mend', 'records');
+  yield* deduceUnits(site, host.loadLayer);
   const disturbed = mendDefinitions(site);
   yield* mendUpkeep(site);
   const states = yield* mendIndexes(site);

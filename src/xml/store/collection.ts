@@ -2,7 +2,7 @@
 
 import { SpindleError } from '../../common/errors.js';
 import { Cursor } from '../../engine/btree/cursor.js';
-import { createUnit, findUnit, isUnit, listUnits, type Unit } from '../../engine/layers/catalog.js';
+import { createUnit, findUnit, isUnit, listUnits, type Unit, type UnitMark } from '../../engine/layers/catalog.js';
 import type { Reading, Writing } from '../../engine/layers/layer.js';
 import type { Definition } from '../../engine/methods/definition.js';
 import type { TreeId } from '../../engine/storage/page-format.js';
@@ -67,6 +67,13 @@ export function findDictionary({ methods, roots, draft }: Reading): TreeId | und
 
 export function ensureDictionary(writing: Writing): TreeId {
   return findDictionary(writing) ?? createUnit(writing.draft, LAYER, DICTIONARY_UNIT, { version: VERSION }, []).tree;
+}
+
+/** A unit's parts are made right after its main tree. Nothing tells of its indexes. */
+export function deduceUnit(name: string, main: TreeId, mainOf: (name: string) => TreeId | undefined): UnitMark {
+  if (name === DICTIONARY_UNIT) return { kind: LAYER, name, parts: {}, settings: { version: VERSION } };
+  const parts = Object.fromEntries(PARTS.map((part, index) => [part, main + 1 + index]));
+  return { kind: LAYER, name, parts, settings: { dictionary: mainOf(DICTIONARY_UNIT) } };
 }
 
 export function checkVersion({ layer }: Unit): void {
