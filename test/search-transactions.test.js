@@ -42,6 +42,27 @@ test('the numbers of a recovered transaction are not given out again, before its
   await env.close();
 });
 
+test("after a clear that is rolled back, a new record does not get a deleted one's words", async () => {
+  const directory = scratchDirectory();
+  const first = await open(directory, { durability: 'none' });
+  const follow = await first.database('main', { values: 'utf8' });
+  await openSearch(first, 'index', { follow });
+  await follow.batch(Array.from({ length: 70 }, (_, key) => ({ type: 'put', key, value: 'old' })));
+  await follow.delete(69);
+  await first.close();
+
+  const env = await open(directory, { durability: 'none' });
+  const db = await env.database('main');
+  const txn = await env.begin();
+  await db.clear({ txn });
+  await db.put(0, 'lost', { txn });
+  await txn.abort();
+  await db.put(100, 'new');
+  assert.equal((await matching(await openSearch(env, 'index'), 'old')).length, 69);
+  await assertVerifies(env);
+  await env.close();
+});
+
 test('the first index of a store is kept up when a later process commits it', async () => {
   const directory = await preparedStore(async (env) => {
     const follow = await env.database('main');

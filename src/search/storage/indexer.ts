@@ -6,9 +6,9 @@ import { EVERYTHING } from '../../engine/methods/databases.js';
 import type { SentDocument } from '../common/documents.js';
 import { findDocument, openTermList, packDocument, packSlot, type StoredDocument, storedKey } from './documents.js';
 import type { IndexView } from './index-view.js';
-import { lastTaken, takeNumber } from './numbers.js';
+import { lastTaken, markTaken, takeNumber } from './numbers.js';
 import { SegmentBuilder } from './segment-builder.js';
-import { listSegments } from './segments.js';
+import { markStoredNumbers } from './segments.js';
 import { DELETED_ID, lastId, numberAt, TOTAL_LENGTH } from './tables.js';
 import { type TermList, TermListReader, writeTermList } from './term-list.js';
 import { segmentWritten } from './upkeep.js';
@@ -27,6 +27,7 @@ export class Indexer {
   private usedSlot: number | undefined;
 
   constructor(private readonly view: IndexView) {
+    markStoredNumbers(view);
     this.builder = new SegmentBuilder(view.analyzer.vocabulary);
   }
 
@@ -39,8 +40,7 @@ export class Indexer {
       throw refusal('SPINDLE_CONSTRAINT', 'UNIQUE', `The document ${holder.id} has that key already`);
     }
     const old = holder ?? findDocument(view, sent.id);
-    const { lastNumbers } = view.state.methods;
-    lastNumbers.set(view.main, Math.max(lastNumbers.get(view.main) ?? 0, sent.id));
+    markTaken(view, view.documents, sent.id);
     return this.store(sent.id, old, { ...sent, key: sent.key ?? old?.key });
   }
 
@@ -127,11 +127,7 @@ export class Indexer {
 
   private newSlot(): number {
     const { view } = this;
-    // The postings of a slot outlast its records.
-    this.usedSlot ??= (view.state.methods.lastNumbers.has(view.slots.tree) ? [] : listSegments(view)).reduce(
-      (last, segment) => Math.max(last, segment.lastSlot),
-      view.slots.lastNumber,
-    );
+    this.usedSlot ??= view.slots.lastNumber;
     return takeNumber(view, view.slots, this.usedSlot);
   }
 }

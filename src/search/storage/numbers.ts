@@ -25,10 +25,15 @@ export function lastTaken({ state: { methods } }: IndexView, { tree }: Part): nu
   return Math.max(methods.lastNumbers.get(tree) ?? 0, inherited.get(methods)?.get(tree) ?? 0);
 }
 
+/** Keeps all numbers up to this one from being given out. */
+export function markTaken({ state: { methods } }: IndexView, { tree }: Part, number: number): void {
+  methods.lastNumbers.set(tree, Math.max(methods.lastNumbers.get(tree) ?? 0, number));
+}
+
 /** Gives the number after `used` and after all that have been taken, so that no two transactions share one. */
 export function takeNumber(view: IndexView, part: Part, used: number): number {
   const number = Math.max(used, lastTaken(view, part)) + 1;
-  view.state.methods.lastNumbers.set(part.tree, number);
+  markTaken(view, part, number);
   // Another transaction may yet replace the document with that id, and commit first.
   view.draft.noteKey(part.tree, numberPiece(number));
   return number;

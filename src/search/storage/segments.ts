@@ -11,7 +11,7 @@ import { beginPiece, endPiece, numberIn, numberPiece } from '../../common/pieces
 import { writeVarint } from '../../common/varints.js';
 import { prefixRange } from '../../engine/methods/definition.js';
 import type { IndexView } from './index-view.js';
-import { takeNumber } from './numbers.js';
+import { markTaken, takeNumber } from './numbers.js';
 import { Unpacker, writeSigned, writeString } from './packing.js';
 
 export interface Segment {
@@ -33,6 +33,17 @@ export interface Segment {
 const input = new Unpacker();
 
 export const isWhole = (segment: Segment): boolean => segment.inputs.length === 0;
+
+/**
+ * Comes before a writer first changes an index. The postings of a slot outlast its records, so only the segments show
+ * that it was used. A later state may not show that: a clear or a merge removes them, and may yet be rolled back.
+ */
+export function markStoredNumbers(view: IndexView): void {
+  if (view.state.methods.lastNumbers.has(view.slots.tree)) return;
+  const lastSlot = listSegments(view).reduce((last, segment) => Math.max(last, segment.lastSlot), 0);
+  markTaken(view, view.segments, view.segments.lastNumber);
+  markTaken(view, view.slots, lastSlot);
+}
 
 export function newSegment(view: IndexView, base: number, lastSlot: number): Segment {
   const number = takeNumber(view, view.segments, view.segments.lastNumber);

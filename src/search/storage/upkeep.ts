@@ -20,7 +20,7 @@ import {
   SlotMap,
   sum,
 } from './merge.js';
-import { isWhole, listSegments, type Segment } from './segments.js';
+import { isWhole, listSegments, markStoredNumbers, type Segment } from './segments.js';
 
 /** In postings: a few milliseconds' worth. */
 const STEP_WORK = 2 ** 15;
@@ -132,6 +132,7 @@ function step(view: IndexView, choose: (segments: Segment[]) => Choice, most: nu
   const segments = listSegments(view);
   const choice = choose(segments);
   if (choice === undefined) return undefined;
+  markStoredNumbers(view);
   const output = Array.isArray(choice) ? beginMerge(view, choice) : choice;
   const backlog = upkeepOf(view.state.methods).backlogOf(view.main);
   const { failedGroups } = view.draft.fork;
