@@ -43,3 +43,12 @@ test('search indexes JSON Lines by their fields, values and keys', async () => {
   await fails(1, /Line 2 of - cannot be indexed/, index, { input: '{"a":"b"}\n{"a"' });
   await fails(2, /are for JSON Lines/, ['search', 'index', store, '-', '--key', 'slug']);
 });
+
+test('search names the line that it cannot index, and rounds no number', async () => {
+  const index = ['search', 'index', newPath(), '-', '--format', 'jsonl'];
+  await fails(1, /Line 1 of .* 9007199254740993 would lose digits/, index, { input: '{"id":9007199254740993}' });
+  await fails(1, /Line 3 of .* "by" must be a string/, [...index, '--values', 'by'], { input: '{}\n\n{"by":{}}' });
+  await fails(1, /Line 1 of .* one whole object/, index, { input: '[\n{}\n]' });
+  const input = ['{}\r', '{}\r', '\n\ufeff{}'].map((part) => Buffer.from(part));
+  assert.equal((await json(index, { input })).documents, 3);
+});

@@ -7,6 +7,7 @@ import { MAX_TEXT_LENGTH } from '../search/common/limits.js';
 import type { SearchDocument } from '../search/index.js';
 import { UsageError } from './failure.js';
 import { filesAt, sourceOf } from './files.js';
+import { inexactInteger } from './inexact-integer.js';
 import type { Shell } from './shell.js';
 
 export interface DocumentOptions {
@@ -15,6 +16,13 @@ export interface DocumentOptions {
   values?: string[];
   key?: string;
 }
+
+export interface Documents extends AsyncIterable<SearchDocument> {
+  /** Where the last one came from. */
+  place: string;
+}
+
+type Placed = [document: SearchDocument, place: string];
 
 const MARKS: readonly (readonly [mark: string, encoding: string])[] = [
   ['\xff\xfe', 'utf-16le'],
@@ -44,7 +52,7 @@ function checkLength(text: string, place: string): string {
 }
 
 /** A file that is no text, or too long, is passed over with a warning, since a folder may hold anything. */
-async function* wholeFile(shell: Shell, file: string): AsyncGenerator<SearchDocument> {
+async function* wholeFile(shell: Shell, file: string): AsyncGenerator<Placed> {
   let text = '';
   try {
     for await (const part of textOf(shell, file)) {
@@ -56,13 +64,15 @@ async function* wholeFile(shell: Shell, file: string): AsyncGenerator<SearchDocu
     shell.complain(`Skipped: ${error.message}`, error.code);
     return;
   }
-  yield { text, data: text, key: file === '-' ? undefined : file };
+  yield [{ text, data: text, key: file === '-' ? undefined : file }, file];
 }
 
 async function* linesOf(shell: Shell, file: string): AsyncGenerator<string> {
   let rest = '';
   for await (const part of textOf(shell, file)) {
-    const lines = part.split(/\r?\n|\r(?=[^\n])/);
+    // Only this part shows whether a CR that ended the last one stands alone.
+    const held = rest.endsWith('\r') ? '\r' : '';
+    const lines = (held + part).split(/\r?\n|\r(?=[^\n])/);
     lines[0] = checkLength(rest + lines[0], `A line of ${file}`);
     rest = lines.pop() as string;
     yield* lines;
@@ -104,18 +114,33 @@ function documentOf(
   };
 }
 
-async function* jsonLines(shell: Shell, file: string, options: DocumentOptions): AsyncGenerator<SearchDocument> {
+/** A number that lost digits would be stored changed, and as a key it could replace another document. */
+function recordIn(line: string): unknown {
+  let record: unknown;
+  try {
+    // This also takes off the byte-order marks of files that were joined.
+    record = JSON.parse(line.trim());
+  } catch (error) {
+    throw new Error(`it is not JSON (${messageOf(error)}). Each line must hold one whole object`);
+  }
+  const digits = inexactInteger(line);
+  if (digits === undefined) return untagged(record);
+  throw new Error(`the number ${digits} would lose digits. Write it as a string, or as {"$bigint":"${digits}"}`);
+}
+
+async function* jsonLines(shell: Shell, file: string, options: DocumentOptions): AsyncGenerator<Placed> {
   let number = 0;
   for await (const line of linesOf(shell, file)) {
     number++;
     if (line.trim() === '') continue;
+    const place = `Line ${number} of ${file}`;
     let document: SearchDocument;
     try {
-      document = documentOf(untagged(JSON.parse(line)), file === '-' ? undefined : `${file}:${number}`, options);
+      document = documentOf(recordIn(line), file === '-' ? undefined : `${file}:${number}`, options);
     } catch (error) {
-      throw new SpindleError('SPINDLE_PARSE', `Line ${number} of ${file} cannot be indexed: ${messageOf(error)}`);
+      throw new SpindleError('SPINDLE_PARSE', `${place} cannot be indexed: ${messageOf(error)}`);
     }
-    yield document;
+    yield [document, place];
   }
 }
 
@@ -124,17 +149,23 @@ export async function documentsIn(
   shell: Shell,
   paths: readonly string[],
   options: DocumentOptions,
-): Promise<AsyncIterable<SearchDocument>> {
+): Promise<Documents> {
   const files = (await Promise.all(paths.map(filesAt))).flat();
   const isJson = (file: string): boolean =>
     (options.format ?? (/\.(jsonl|ndjson)$/i.test(file) ? 'jsonl' : 'text')) === 'jsonl';
   if ((options.fields ?? options.values ?? options.key) !== undefined && !files.some(isJson)) {
     throw new UsageError('--fields, --values and --key are for JSON Lines. Give --format jsonl');
   }
-  return (async function* () {
-    for (const [done, file] of files.entries()) {
-      shell.job.onProgress?.({ phase: 'files', unit: 'records', done, total: files.length });
-      yield* isJson(file) ? jsonLines(shell, file, options) : wholeFile(shell, file);
-    }
-  })();
+  return {
+    place: '',
+    async *[Symbol.asyncIterator](this: Documents) {
+      for (const [done, file] of files.entries()) {
+        shell.job.onProgress?.({ phase: 'files', unit: 'records', done, total: files.length });
+        for await (const [document, place] of isJson(file) ? jsonLines(shell, file, options) : wholeFile(shell, file)) {
+          this.place = place;
+          yield document;
+        }
+      }
+    },
+  };
 }

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { SpindleError } from '../../common/errors.js';
 import { toTaggedJson } from '../../interchange/tagged-json.js';
 import { listSearch, openSearch } from '../../search/api/open.js';
 import { LANGUAGES } from '../../search/common/languages.js';
@@ -130,7 +131,12 @@ async function addFiles(shell: Shell, store: Store, paths: string[], options: In
   const name = await nameIn(store, options.index);
   const documents = await documentsIn(shell, paths, options);
   const index = await openSearch(store.env, name, { language, stopWords, fields, signal });
-  const { length } = await index.addMany(documents, { signal });
+  const { length } = await index.addMany(documents, { signal }).catch((error) => {
+    // addMany checks each document as it takes it, and knows no file or line.
+    if (error instanceof SpindleError)
+      error.message = error.message.replace(/^The document at index \d+/, () => documents.place);
+    throw error;
+  });
   shell.conclude({ name, documents: length }, `Indexed ${counted(length, 'document')} in ${JSON.stringify(name)}`);
 }
 
