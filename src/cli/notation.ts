@@ -3,9 +3,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { Option } from 'commander';
 import { messageOf } from '../common/errors.js';
+import { inexactInteger } from '../common/inexact-integer.js';
 import { toTaggedJson, untagged } from '../interchange/tagged-json.js';
 import { UsageError } from './failure.js';
-import { inexactInteger } from './inexact-integer.js';
 import { choice } from './options.js';
 import { bytesAsText, escapeJson, escapeLine, escapeLines } from './terminal/escape.js';
 

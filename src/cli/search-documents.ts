@@ -2,12 +2,12 @@
 
 import { createReadStream } from 'node:fs';
 import { ioError, messageOf, SpindleError } from '../common/errors.js';
+import { inexactInteger } from '../common/inexact-integer.js';
 import { isObject, untagged } from '../interchange/tagged-json.js';
 import { MAX_TEXT_LENGTH } from '../search/common/limits.js';
 import type { SearchDocument } from '../search/index.js';
 import { UsageError } from './failure.js';
 import { filesAt, sourceOf } from './files.js';
-import { inexactInteger } from './inexact-integer.js';
 import type { Shell } from './shell.js';
 
 export interface DocumentOptions {

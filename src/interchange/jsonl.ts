@@ -15,10 +15,11 @@ import { isAscii, readText } from '../codecs/raw.js';
 import type { ByteWriter } from '../common/byte-writer.js';
 import { NEVER } from '../common/deadline-keys.js';
 import { describeType, messageOf, SpindleError } from '../common/errors.js';
+import { inexactInteger } from '../common/inexact-integer.js';
 import type { Steps } from '../common/progress.js';
 import type { Input } from './input.js';
 import { headingFrom, headingLine, sequenceFrom, sequenceLine } from './jsonl-heading.js';
-import { addObject, checkExact, PLAIN_HEADING } from './plain-objects.js';
+import { addObject, PLAIN_HEADING } from './plain-objects.js';
 import type { Reading, RecordReader, RecordWriter } from './records.js';
 import { isObject, toTaggedJson, untagged } from './tagged-json.js';
 
@@ -27,8 +28,8 @@ const ONE_TO_A_LINE = 'Each line must hold one whole object: jq -c . writes them
 
 type Line = Record<string, unknown>;
 
-/** Gives nothing for a blank line. */
-function parseLine(input: Input): Line | undefined {
+/** Gives nothing for a blank line. The numbers in a dump of ours were doubles to begin with. */
+function parseLine(input: Input, isOurs = false): Line | undefined {
   const { block, start, end } = input.line;
   if (!isAscii(block.view, start, end) && !isUtf8(block.part(start, end - start))) {
     throw input.malformed('the line is not valid UTF-8. Save the file as UTF-8');
@@ -43,6 +44,9 @@ function parseLine(input: Input): Line | undefined {
     if (!input.isLineEnded && !text.endsWith('}')) throw input.cutShort('in the middle of a line');
     throw input.malformed(`the line is not JSON (${messageOf(error)}). ${ONE_TO_A_LINE}`);
   }
+  const digits = isOurs ? undefined : inexactInteger(text);
+  if (digits !== undefined)
+    throw input.malformed(`the number ${digits.slice(0, 40)} is too large to be read exactly. Write it as a string`);
   if (isObject(line)) return line;
   throw input.malformed(`the line holds ${describeType(line)}. ${ONE_TO_A_LINE}`);
 }
@@ -81,13 +85,11 @@ function* readDump(reading: Reading): Steps {
   let isOpen = false;
   let hasDatabase = false;
   while (input.nextLine() || (yield* input.awaitLine())) {
-    const line = parseLine(input);
+    const line = parseLine(input, isOpen);
     if (line === undefined) continue;
     if (isRecord(line)) {
       if (!hasDatabase) yield* sink.begin(PLAIN_HEADING);
       hasDatabase = true;
-      // A dump's numbers were doubles to begin with.
-      if (!isOpen) checkExact(input, line.key);
       if (addRecord(reading, line)) yield* sink.flush();
     } else if (typeof line.spindle === 'number') {
       if (isOpen) throw input.malformed('another dump begins before this one has ended. This one was cut short');
