@@ -47,9 +47,12 @@ export function mayReadInline(): boolean {
   return readsLeft > 0;
 }
 
-/** Whether a read past the turn's share is the only request. To answer it in the next turn is then cheaper than to wake a thread. */
-export function mayAnswerNextTurn(): boolean {
-  return settings.autoPoll && settings.maxParallel > 0 && dispatcher.deliveries.outstanding === 0;
+/**
+ * Whether a read past the turn's share is cheaper to make here, and answer in the next turn, than to send. So it is if
+ * a thread would have to be woken just for it, or if it `needsSnapshot` of its own.
+ */
+export function mayAnswerNextTurn(needsSnapshot: boolean): boolean {
+  return settings.autoPoll && settings.maxParallel > 0 && (needsSnapshot || dispatcher.deliveries.outstanding === 0);
 }
 
 const largeValue = new ByteWriter(2 ** 16);

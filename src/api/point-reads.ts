@@ -55,8 +55,10 @@ export function lookUp<T>(
   const pin = pinOf(context);
   const store = connection.preferences.inlineReads ? connection.check(context.txn) : undefined;
   const mayRead = pin !== null && store !== undefined && !context.signal?.aborted;
+  // A shared store's requests all go one way, in call order.
+  const needsSnapshot = asOfNow && context.txn === undefined && connection.session.share === undefined;
   const isPrompt = mayRead && mayReadInline();
-  if (isPrompt || (mayRead && mayAnswerNextTurn())) {
+  if (isPrompt || (mayRead && mayAnswerNextTurn(needsSnapshot))) {
     const stored = table.storedKey(encodedKey.set(message.block, start, message.length));
     const codec = op === Op.get ? table.values : undefined;
     const value = stored === undefined ? UNCACHED : readCached(store, table.tree, pin, encodedKey, stored, codec);
@@ -67,10 +69,7 @@ export function lookUp<T>(
       return isPrompt ? answered(result) : answeredNextTurn(result);
     }
   }
-  // A shared store's requests all go one way, in call order.
-  if (!asOfNow || context.txn !== undefined || connection.session.share !== undefined) {
-    return connection.request(op, message, context, decode, stopwatch);
-  }
+  if (!needsSnapshot) return connection.request(op, message, context, decode, stopwatch);
   const txn = TransactionState.snapshot(connection, true);
   try {
     return connection.request(op, message, { ...context, txn }, decode, stopwatch);
