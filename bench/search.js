@@ -2,7 +2,7 @@
  * Full-text search on dict-gcide, beside Xapian, SQLite's FTS5 and MiniSearch. Each runs in a process of its own.
  * The queries are two words of one document, joined by OR, for the top ten with their text.
  *
- *   node bench/search.js [--documents 100000] [--queries 10000] [--scale 1] [--only spindle,xapian] [--json]
+ *   node bench/search.js [--documents 100000] [--queries 10000] [--scale 1] [--runs 1] [--only spindle,xapian] [--json]
  *
  * `--scale 10` indexes the corpus ten times over, to show the memory that takes; by default only with Spindle.
  * It needs Debian's dict-gcide and python3-xapian, and `npm ci` in bench/.
@@ -17,6 +17,7 @@ import { parseArgs } from 'node:util';
 import { drawWords, readGcide } from '../test/support/gcide.js';
 import { Random } from '../test/support/random.js';
 import { askXapian } from '../test/support/xapian.js';
+import { medians } from './summary.js';
 
 /** The slow peers get through fewer queries. */
 const QUERY_SECONDS = 15;
@@ -27,6 +28,7 @@ const { values: options } = parseArgs({
     documents: { type: 'string', default: '100000' },
     queries: { type: 'string', default: '10000' },
     scale: { type: 'string', default: '1' },
+    runs: { type: 'string', default: '1' },
     only: { type: 'string' },
     json: { type: 'boolean' },
     child: { type: 'string' },
@@ -108,7 +110,8 @@ async function measure(name, input) {
   };
 }
 
-function measureXapian(folder, texts, queries) {
+function measureXapian(parent, texts, queries) {
+  const folder = mkdtempSync(join(parent, 'xapian-'));
   const { indexSeconds, querySeconds } = askXapian(folder, texts, { queries, scale });
   return { indexSeconds, queriesPerSecond: queries.length / querySeconds, diskBytes: sizeOf(join(folder, 'xapian')) };
 }
@@ -126,8 +129,9 @@ function compare(folder) {
     const argv = [fileURLToPath(import.meta.url), '--child', input, '--only', name, '--scale', options.scale];
     return JSON.parse(execFileSync(process.execPath, argv, { stdio: ['ignore', 'pipe', 'inherit'] }));
   };
-  const results = names.map((name) => {
-    const { indexSeconds, ...rest } = name === 'xapian' ? measureXapian(folder, texts, queries) : inChild(name);
+  const once = (name) => [name, name === 'xapian' ? measureXapian(folder, texts, queries) : inChild(name)];
+  const runs = Array.from({ length: Number(options.runs) }, () => Object.fromEntries(names.map(once)));
+  const results = Object.entries(medians(runs)).map(([name, { indexSeconds, ...rest }]) => {
     return { name, documentsPerSecond: (scale * texts.length) / indexSeconds, ...rest };
   });
   const textBytes = scale * texts.reduce((sum, text) => sum + text.length, 0);
