@@ -21,7 +21,10 @@ const ENTRY_POINTS = Object.values(exports).flatMap((entry) => entry.default ?? 
 
 const pathFrom = (folder, path) => relative(folder, path).replaceAll(sep, '/');
 
-/** Comments and indentation are nearly half of what a starting thread would have to scan. Names and lines of code stay. */
+/**
+ * Comments and indentation are nearly half of what a starting thread would have to scan. Names and lines of code stay.
+ * A single ellipsis would have V8 decode and keep the whole text at two bytes a character.
+ */
 function stripped(code, format) {
   const tokens = [];
   parse(code, { ecmaVersion: 'latest', sourceType: format === 'cjs' ? 'script' : 'module', onToken: tokens });
@@ -29,7 +32,7 @@ function stripped(code, format) {
   const parts = tokens.map(
     ({ start, end }, index) => spaceFor(code.slice(tokens[index - 1]?.end, start)) + code.slice(start, end),
   );
-  return parts.join('');
+  return parts.join('').replaceAll('…', '\\u2026');
 }
 
 /** One side of the rings. All that its first entry point loads at once goes into one file, which the rest share. */
