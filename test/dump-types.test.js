@@ -162,6 +162,8 @@ test('plain objects are stored whole, under a field', async (t) => {
   await refused('{"id":12345678901234567891}', 'id', 'PARSE', /too large/);
   await refused('{"id":["a",[12345678901234567891]]}', 'id', 'PARSE', /too large/);
   await refused('{"key":12345678901234567891,"value":1}', undefined, 'PARSE', /line 1: .*too large/);
+  await refused('{"id":9007199254740993.0}', 'id', 'PARSE', /key .*too large/);
+  await refused('{"key":[9.007199254740993e15],"value":1}', undefined, 'PARSE', /key .*too large/);
   await refused('{"id":1,"n":9007199254740993}', 'id', 'PARSE', /9007199254740993 is too large/);
   await refused('{"key":1,"value":[9007199254740993]}', undefined, 'PARSE', /too large/);
   await refused('+1,1:a->b\n\n', 'id', 'INVALID', /keys of its own/);

@@ -19,7 +19,7 @@ import { inexactInteger } from '../common/inexact-integer.js';
 import type { Steps } from '../common/progress.js';
 import type { Input } from './input.js';
 import { headingFrom, headingLine, sequenceFrom, sequenceLine } from './jsonl-heading.js';
-import { addObject, PLAIN_HEADING } from './plain-objects.js';
+import { addObject, checkExact, PLAIN_HEADING } from './plain-objects.js';
 import type { Reading, RecordReader, RecordWriter } from './records.js';
 import { isObject, toTaggedJson, untagged } from './tagged-json.js';
 
@@ -90,6 +90,7 @@ function* readDump(reading: Reading): Steps {
     if (isRecord(line)) {
       if (!hasDatabase) yield* sink.begin(PLAIN_HEADING);
       hasDatabase = true;
+      if (!isOpen) checkExact(input, line.key);
       if (addRecord(reading, line)) yield* sink.flush();
     } else if (typeof line.spindle === 'number') {
       if (isOpen) throw input.malformed('another dump begins before this one has ended. This one was cut short');

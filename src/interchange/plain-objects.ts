@@ -1,6 +1,7 @@
 /** Records that are objects of the user's own, with their key in one field. */
 
 import { NEVER } from '../common/deadline-keys.js';
+import type { Input } from './input.js';
 import type { Heading, Reading } from './records.js';
 import { isObject } from './tagged-json.js';
 
@@ -20,11 +21,27 @@ export function listFields(object: object): string {
   return names.map((name) => JSON.stringify(name.slice(0, 40))).join(', ') || 'no fields';
 }
 
+/** Rounded keys may fall together, and one record would replace the other. This also sees `1.5e18` and the like. */
+export function checkExact(input: Input, key: unknown): void {
+  if (!Array.isArray(key) && !isRounded(key)) return;
+  for (const parts = [key]; parts.length > 0; ) {
+    const part = parts.pop();
+    if (isRounded(part))
+      throw input.malformed('the key has a number too large to be read exactly. Write it as a string');
+    if (Array.isArray(part)) for (const item of part) parts.push(item);
+  }
+}
+
+function isRounded(value: unknown): boolean {
+  return Number.isInteger(value) && !Number.isSafeInteger(value);
+}
+
 /** Says whether the sink is due to be flushed. */
 export function addObject({ input, sink }: Reading, field: string, object: Record<string, unknown>): boolean {
   const key = fieldAt(object, field);
   if (key === undefined || key === null) {
     throw input.malformed(`the object has no ${JSON.stringify(field)} to be its key. It has ${listFields(object)}`);
   }
+  checkExact(input, key);
   return sink.addValues(key, object, NEVER);
 }
